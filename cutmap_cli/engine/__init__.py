@@ -1,0 +1,1 @@
+"""The cut map loop and its parts."""

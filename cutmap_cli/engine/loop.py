@@ -1,0 +1,52 @@
+"""The cut map loop, which every method runs (Chapter II, Algorithm 2)."""
+
+from collections.abc import Generator
+
+from cutmap_cli.engine.records import Iteration
+from cutmap_cli.engine.state import GiveUp, Method, State
+from cutmap_cli.errors import LimitReached
+from cutmap_cli.search.verdict import assess
+
+
+def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp | None]:
+    """Yield a record for each iteration, until a design is accepted or the method gives up.
+
+    Unlike the thesis's loop, which refines its search for ever at a solution, this one hands
+    a settled design over for a verdict. A counterexample becomes the next cut.
+    """
+    problem, limits = state.problem, state.evaluator.limits
+    while state.accepted is None:
+        if state.k == problem.algorithm.max_iterations:
+            raise LimitReached(f"the limit of {state.k} iterations was reached")
+        limits.check_time()
+        spent = limits.evaluations
+        choice = method.choose()
+        if isinstance(choice, GiveUp):
+            return choice
+        state.design = choice
+        finding = method.search()
+        failure, note = finding.failure, finding.note
+        if failure is None and finding.settled:
+            verdict = assess(state.evaluator, state.design, state.rng, finding.hints)
+            if verdict.status.passes:
+                state.accepted = verdict
+            elif verdict.worst.fails:
+                failure, note = verdict.worst, "counterexample"
+            else:
+                return GiveUp(verdict.reason)
+        if failure is not None:
+            state.failures.append(failure)
+            method.cut(failure)
+        yield Iteration(
+            k=state.k,
+            x=problem.named(state.design.nominal),
+            y=None if failure is None else problem.named(failure.part),
+            delta=0.0 if failure is None else state.separator(failure.part),
+            evaluations=limits.evaluations - spent,
+            cuts=method.active_cuts(),
+            effort=finding.effort,
+            margin=finding.margin,
+            note=note,
+        )
+        state.k += 1
+    return None

@@ -1,0 +1,87 @@
+"""What the loop and its method share, and what a method must provide."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats
+from cutmap_cli.engine.records import Cut
+from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.problem.coordinates import Coordinates
+from cutmap_cli.problem.design import Design
+from cutmap_cli.search.verdict import Assessment
+
+
+class State:
+    """The search so far."""
+
+    def __init__(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
+        self.evaluator = evaluator
+        self.problem = evaluator.problem
+        self.coordinates = Coordinates(self.problem)
+        self.rng = rng
+        self.k = 0
+        self.design: Design = self.problem.design
+        """The design x_k."""
+        self.failures: list[Witness] = []
+        """Every failing part that a cut was made from."""
+        self.accepted: Assessment | None = None
+        """The verdict on `design`, once it passes."""
+
+    @property
+    def centre(self) -> Floats:
+        return self.coordinates.centre(self.design.nominal)
+
+    def design_at(self, centre: Floats) -> Design:
+        return self.design.moved(self.coordinates.nominal(centre))
+
+    def separator(self, part: Floats) -> float:
+        """The thesis's estimate for a failing part: how far x_k must move to leave it out."""
+        coordinates = self.coordinates
+        away = abs(coordinates.position(part) - self.centre)
+        return max(0.0, 1 - float(away[coordinates.free].max(initial=0.0)))
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The outcome of step 2."""
+
+    failure: Witness | None = None
+    settled: bool = False
+    """Without a failure: whether the method has looked enough and wants a verdict."""
+    hints: tuple[Witness, ...] = ()
+    """Parts near the worst cases, from which the verdict's own search may start."""
+    effort: Mapping[str, int] = field(default_factory=dict)
+    margin: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class GiveUp:
+    """Step 1 has no design left to try."""
+
+    reason: str
+    """A sentence for the user."""
+    covering: tuple[Witness, ...] = ()
+    """Failing parts whose boxes cover the bounds, if it is proved that no design exists."""
+
+
+class Method(Protocol):
+    """The parts that are plugged into the loop. A method is built from the `State`."""
+
+    def choose(self) -> Design | GiveUp:
+        """Step 1: a design within the bounds and outside the cuts, or the same one again."""
+
+    def search(self) -> Finding:
+        """Step 2: look for a failing part in the box of `State.design`."""
+
+    def cut(self, failure: Witness) -> None:
+        """Step 4: rule out what this part rules out. It may come from the prover."""
+
+    def active_cuts(self) -> tuple[Cut, ...]: ...
+
+    def best(self) -> Design:
+        """The best design so far. It is asked for at any moment, and may not run the model."""

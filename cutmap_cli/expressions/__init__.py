@@ -1,0 +1,1 @@
+"""Text to one shared graph, and the graph to values, gradients and enclosures."""

@@ -1,0 +1,1 @@
+"""Points in, margins out."""

@@ -1,0 +1,153 @@
+"""The one door to the model: it counts, keeps the limits and applies the rule for NaN."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.models.execution import Execution, Simulator
+from cutmap_cli.models.limits import Limits
+from cutmap_cli.models.margins import Margins
+from cutmap_cli.problem.problem import Problem
+
+_FAULTS_KEPT = 20
+
+
+@dataclass(frozen=True)
+class Batch:
+    """All that is known of some evaluated points."""
+
+    margins: Floats
+    """(points, rows). An undefined margin is -inf, and so is every margin after a fault."""
+    undefined: Bools
+    """Where the margin was NaN."""
+    faults: Mapping[int, str]
+    inputs: Floats
+    """The graph's inputs, the model's outputs among them."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A point at which the model crashed, hung or left an output out."""
+
+    point: dict[str, float]
+    message: str
+
+
+class Evaluator:
+    """Points in, margins out. A point passes when all its margins are 0 or more.
+
+    Points are rows in the user's units. No margin that leaves here is NaN, and no derivative
+    is NaN or infinite. A call that would pass a limit raises `LimitReached` before it starts.
+    """
+
+    def __init__(
+        self, problem: Problem, limits: Limits | None = None, simulator: Simulator | None = None
+    ) -> None:
+        self.problem = problem
+        self.limits = limits or Limits()
+        self.simulator = simulator
+        self.formulas = Margins(problem.requirements)
+        self.nominal_formulas = Margins(problem.nominal_requirements)
+        self.fault_count = 0
+        self.faults: list[Fault] = []
+        """The first few."""
+        self._outputs = [output.input for output in problem.model.outputs] if problem.model else []
+
+    @property
+    def exact(self) -> bool:
+        """Whether the model is all expressions: cheap, with exact gradients and enclosures."""
+        return self.simulator is None
+
+    def run(self, points: Floats) -> Batch:
+        self.limits.spend(len(points))
+        inputs = self.formulas.inputs(points)
+        faults: Mapping[int, str] = {}
+        if self.simulator is not None and len(points):
+            inputs[:, self._outputs], faults = self.simulator.run(points)
+            self._note(points, faults)
+        margins = self.formulas.values(inputs)
+        margins[list(faults)] = np.nan
+        return Batch(_failing_if_undefined(margins), np.isnan(margins), faults, inputs)
+
+    def margins(self, points: Floats) -> Floats:
+        """(points, rows)."""
+        return self.run(points).margins
+
+    def jacobian(self, points: Floats, columns: Ints | None = None) -> tuple[Floats, Floats]:
+        """The margins, and their derivatives by some or all parameters: (points, rows, columns)."""
+        columns = np.arange(points.shape[1]) if columns is None else columns
+        if not self.exact:
+            return self._differences(points, columns)
+        self.limits.spend(len(points) * (1 + len(columns)))
+        margins, slopes = self.formulas.jacobian(self.formulas.inputs(points), columns)
+        return _failing_if_undefined(margins), _finite(slopes)
+
+    def gradients(
+        self, points: Floats, rows: Ints, at: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """One row's margin at each point, and its gradient. Equal points are counted once.
+
+        With an exact model, `at` pins the continuous ranges: (points, ranges).
+        """
+        distinct, which = np.unique(points, axis=0, return_inverse=True)
+        count = points.shape[1]
+        if not self.exact:
+            margins, slopes = self._differences(distinct, np.arange(count))
+            return margins[which.ravel(), rows], slopes[which.ravel(), rows]
+        self.limits.spend(len(distinct) * (1 + count))
+        margins, slopes = self.formulas.gradients(self.formulas.inputs(points), rows, at)
+        return _failing_if_undefined(margins), _finite(slopes[:, :count])
+
+    def nominal_margins(self, nominal: Floats) -> tuple[Floats, Floats]:
+        """The margins of the nominal constraints, and their gradients. No model is run."""
+        formulas = self.nominal_formulas
+        margins, slopes = formulas.jacobian(formulas.inputs(nominal[None]), np.arange(len(nominal)))
+        return _failing_if_undefined(margins[0]), _finite(slopes[0])
+
+    def _differences(self, points: Floats, columns: Ints) -> tuple[Floats, Floats]:
+        """Forward differences, sized for the simulator's noise and taken towards the nominal."""
+        assert self.simulator is not None
+        design = self.problem.design
+        span = abs(design.tolerance.reach(design.nominal))
+        span[design.tuned] += abs(design.tuning.reach(design.nominal[design.tuned]))
+        span = np.where(span > 0, span, np.where(design.nominal != 0, abs(design.nominal), 1.0))
+        steps = np.sqrt(self.simulator.noise * span * np.maximum(abs(points), span))
+        steps = np.where(points > design.nominal, -steps, steps)[:, columns]
+        probes = np.repeat(points[:, None], 1 + len(columns), axis=1)
+        probes[:, 1 + np.arange(len(columns)), columns] += steps
+        margins = self.margins(probes.reshape(-1, points.shape[1]))
+        margins = margins.reshape(*probes.shape[:2], len(self.problem.requirements.rows))
+        with np.errstate(all="ignore"):
+            slopes = (margins[:, 1:] - margins[:, :1]) / steps[:, :, None]
+        return margins[:, 0], _finite(slopes.transpose(0, 2, 1))
+
+    def _note(self, points: Floats, faults: Mapping[int, str]) -> None:
+        self.fault_count += len(faults)
+        for index in sorted(faults)[: _FAULTS_KEPT - len(self.faults)]:
+            self.faults.append(Fault(self.problem.named(points[index]), faults[index]))
+
+
+@contextmanager
+def open_evaluator(
+    problem: Problem, limits: Limits | None = None, execution: Execution | None = None
+) -> Iterator[Evaluator]:
+    """An evaluator whose simulator, if it needs one, is stopped on the way out."""
+    limits = limits or Limits()
+    if problem.model is None:
+        yield Evaluator(problem, limits)
+        return
+    from cutmap_cli.models.simulator import start_simulator
+
+    with closing(start_simulator(problem, limits, execution or Execution())) as simulator:
+        yield Evaluator(problem, limits, simulator)
+
+
+def _failing_if_undefined(margins: Floats) -> Floats:
+    return np.where(np.isnan(margins), -np.inf, margins)
+
+
+def _finite(slopes: Floats) -> Floats:
+    return np.where(np.isfinite(slopes), slopes, 0.0)

@@ -1,0 +1,1 @@
+"""The search for a design's worst parts, and the verdict drawn from it."""

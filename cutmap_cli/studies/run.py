@@ -1,0 +1,93 @@
+"""What every study starts and ends with: its options, its evaluator and its result."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypedDict
+
+import numpy as np
+
+from cutmap_cli.errors import LimitReached
+from cutmap_cli.models.evaluator import Evaluator, open_evaluator
+from cutmap_cli.models.execution import Execution
+from cutmap_cli.models.limits import Limits
+from cutmap_cli.problem.design import Design
+from cutmap_cli.problem.problem import Problem
+from cutmap_cli.problem.saved import with_design
+from cutmap_cli.search.status import Status
+from cutmap_cli.studies.results import Interrupted, Result
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of every study. They mean what the flags of the same names do."""
+
+    design: Result | Mapping[str, float] | None
+    seed: int | None
+    max_evals: int | None
+    time_limit: float | None
+    jobs: int | None
+    scheduler: str | None
+    cache: str | PathLike[str] | None
+
+
+class Run:
+    """One command at work on one problem."""
+
+    def __init__(self, command: str, evaluator: Evaluator, seed: int, jobs: int | None) -> None:
+        self.command = command
+        self.evaluator = evaluator
+        self.problem = evaluator.problem
+        self.seed = seed
+        self.jobs = jobs
+        self.rng = np.random.default_rng(seed)
+        self.stopped = ""
+        """A sentence that says what cut the work short, if anything did."""
+        self._interrupted = False
+
+    @contextmanager
+    def until_stopped(self) -> Iterator[None]:
+        """Leave the block quietly at a limit or at Ctrl-C, and say so in `stopped`."""
+        try:
+            yield
+        except LimitReached as limit:
+            self.stopped = self.stopped or f"Stopped early: {limit}."
+        except KeyboardInterrupt:
+            self.stopped, self._interrupted = "Interrupted.", True
+
+    def result(self, status: Status, reason: str, design: Design, **fields: Any) -> Result:
+        """The study's result, or after Ctrl-C an `Interrupted` that carries it."""
+        evaluator = self.evaluator
+        result = Result(
+            command=self.command,
+            status=status,
+            reason=reason,
+            seed=self.seed,
+            seconds=evaluator.limits.seconds,
+            design=self.problem.named(design.nominal),
+            evaluations=evaluator.limits.evaluations,
+            fault_count=evaluator.fault_count,
+            faults=tuple(evaluator.faults),
+            warnings=tuple(evaluator.simulator.warnings) if evaluator.simulator else (),
+            **fields,
+        )
+        if self._interrupted:
+            raise Interrupted(result)
+        return result
+
+
+@contextmanager
+def start(command: str, problem: Problem, options: Options) -> Iterator[Run]:
+    unknown = sorted(set(options) - set(Options.__annotations__))
+    if unknown:
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    design, seed, cache = options.get("design"), options.get("seed"), options.get("cache")
+    if isinstance(design, Result):
+        problem = with_design(problem, design.design, design.tolerances)
+    elif design is not None:
+        problem = with_design(problem, design)
+    limits = Limits(options.get("max_evals"), options.get("time_limit"))
+    jobs = options.get("jobs")
+    execution = Execution(jobs, options.get("scheduler"), Path(cache) if cache else None)
+    with open_evaluator(problem, limits, execution) as evaluator:
+        yield Run(command, evaluator, problem.algorithm.seed if seed is None else seed, jobs)
