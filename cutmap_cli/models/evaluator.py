@@ -67,7 +67,8 @@ class Evaluator:
         faults: Mapping[int, str] = {}
         if self.simulator is not None and len(points):
             inputs[:, self._outputs], faults = self.simulator.run(points)
-            self._note(points, faults)
+            for index in sorted(faults):
+                self.note_fault(points[index], faults[index])
         margins = self.formulas.values(inputs)
         margins[list(faults)] = np.nan
         return Batch(_failing_if_undefined(margins), np.isnan(margins), faults, inputs)
@@ -107,6 +108,11 @@ class Evaluator:
         margins, slopes = formulas.jacobian(formulas.inputs(nominal[None]), np.arange(len(nominal)))
         return _failing_if_undefined(margins[0]), _finite(slopes[0])
 
+    def note_fault(self, point: Floats, message: str) -> None:
+        self.fault_count += 1
+        if len(self.faults) < _FAULTS_KEPT:
+            self.faults.append(Fault(self.problem.named(point), message))
+
     def _differences(self, points: Floats, columns: Ints) -> tuple[Floats, Floats]:
         """Forward differences, sized for the simulator's noise and taken towards the nominal."""
         assert self.simulator is not None
@@ -124,11 +130,6 @@ class Evaluator:
             slopes = (margins[:, 1:] - margins[:, :1]) / steps[:, :, None]
         return margins[:, 0], _finite(slopes.transpose(0, 2, 1))
 
-    def _note(self, points: Floats, faults: Mapping[int, str]) -> None:
-        self.fault_count += len(faults)
-        for index in sorted(faults)[: _FAULTS_KEPT - len(self.faults)]:
-            self.faults.append(Fault(self.problem.named(points[index]), faults[index]))
-
 
 @contextmanager
 def open_evaluator(
@@ -142,7 +143,9 @@ def open_evaluator(
     from cutmap_cli.models.simulator import start_simulator
 
     with closing(start_simulator(problem, limits, execution or Execution())) as simulator:
-        yield Evaluator(problem, limits, simulator)
+        evaluator = Evaluator(problem, limits, simulator)
+        simulator.on_stray_fault = evaluator.note_fault
+        yield evaluator
 
 
 def _failing_if_undefined(margins: Floats) -> Floats:

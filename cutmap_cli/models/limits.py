@@ -37,3 +37,7 @@ class Limits:
         if evaluations > self.evaluations_left:
             raise LimitReached(f"the limit of {self.max_evals} evaluations was reached")
         self.evaluations += evaluations
+
+    def refund(self, evaluations: int) -> None:
+        """Take back evaluations that were counted and then never begun."""
+        self.evaluations -= evaluations

@@ -1,0 +1,1 @@
+"""Models that are programs. Each kind runs in worker processes, whose code is in `child`."""

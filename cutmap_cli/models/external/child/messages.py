@@ -1,0 +1,74 @@
+"""What passes between the command and a worker process."""
+
+import signal
+from typing import Any, NamedTuple, TypeAlias
+
+Value: TypeAlias = float | bool | str
+"""An output. Text describes something that is neither a number nor a boolean."""
+
+
+class Deck(NamedTuple):
+    """A circuit for one ngspice process, and what that process does at each point."""
+
+    files: dict[str, bytes]
+    script: tuple[str, ...]
+    reusable: bool
+    """Whether the script leaves nothing behind that could change the next evaluation."""
+
+
+class Circuit(NamedTuple):
+    """A netlist, ready to run. Parameters that are not in it have no entry in `settings`."""
+
+    decks: tuple[Deck, ...]
+    settings: dict[str, tuple[str, float, float]]
+    """For a parameter: the `.param` that it sets, the factor on its value, and its nominal."""
+    measures: tuple[str, ...]
+
+
+class Recipe(NamedTuple):
+    """All that a worker needs to run a model."""
+
+    kind: str
+    target: tuple[str, ...]
+    folder: str
+    names: tuple[str, ...]
+    wanted: tuple[str, ...]
+    vectorized: bool
+    timeout: float | None
+    circuit: Circuit | None = None
+    shipped: tuple[tuple[str, bytes, int], ...] = ()
+    """The path, content and mode of files to unpack. `folder` is then relative to them."""
+
+
+class Reply(NamedTuple):
+    """What came of one call of the model, or of loading it."""
+
+    outputs: dict[str, Any]
+    """A `Value` for each name or, from a vectorized model, an array."""
+    fault: str = ""
+    """Why there is no answer."""
+    note: str = ""
+    """What the model said that may explain a missing output."""
+    read: tuple[str, ...] = ()
+    """Files of the user's that the model has newly read."""
+
+
+class Failure(Exception):
+    """The model gave no answer, and the message says why."""
+
+
+def last_words(printed: bytes) -> str:
+    """The end of what a program printed, on one line."""
+    lines = printed[-4000:].decode(errors="replace").splitlines()
+    text = " | ".join([" ".join(line.split()) for line in lines if line.strip()][-4:])
+    return "".join(filter(str.isprintable, text))[-600:]
+
+
+def ending(who: str, status: int, printed: bytes) -> str:
+    """How a process ended, with its last words."""
+    how = f"exited with status {status}"
+    if status < 0:
+        names = {known.value: known.name for known in signal.Signals}
+        how = f"was killed by {names.get(-status, f'signal {-status}')}"
+    words = last_words(printed)
+    return f"{who} {how}: {words}" if words else f"{who} {how}"
