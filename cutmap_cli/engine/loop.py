@@ -5,6 +5,7 @@ from collections.abc import Generator
 from cutmap_cli.engine.records import Iteration
 from cutmap_cli.engine.state import GiveUp, Method, State
 from cutmap_cli.errors import LimitReached
+from cutmap_cli.search.nominal import is_allowed
 from cutmap_cli.search.verdict import assess
 
 
@@ -20,13 +21,14 @@ def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp |
             raise LimitReached(f"the limit of {state.k} iterations was reached")
         limits.check_time()
         spent = limits.evaluations
-        choice = method.choose()
+        forced, state.forced = state.forced, None
+        choice = forced or method.choose()
         if isinstance(choice, GiveUp):
             return choice
         state.design = choice
         finding = method.search()
         failure, note = finding.failure, finding.note
-        if failure is None and finding.settled:
+        if failure is None and finding.settled and is_allowed(state.evaluator, choice.nominal):
             verdict = assess(state.evaluator, state.design, state.rng, finding.hints)
             if verdict.status.passes:
                 state.accepted = verdict
@@ -34,6 +36,10 @@ def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp |
                 failure, note = verdict.worst, "counterexample"
             else:
                 return GiveUp(verdict.reason)
+        elif failure is None and finding.settled:
+            if not forced:
+                return GiveUp("No design was found that meets the nominal constraints.")
+            note = "outside the bounds or the nominal constraints"
         if failure is not None:
             state.failures.append(failure)
             method.cut(failure)

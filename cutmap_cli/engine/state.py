@@ -28,6 +28,8 @@ class State:
         """The design x_k."""
         self.failures: list[Witness] = []
         """Every failing part that a cut was made from."""
+        self.forced: Design | None = None
+        """A design that the designer wants searched next, in place of step 1."""
         self.accepted: Assessment | None = None
         """The verdict on `design`, once it passes."""
 

@@ -43,7 +43,7 @@ class Run:
         self.rng = np.random.default_rng(seed)
         self.stopped = ""
         """A sentence that says what cut the work short, if anything did."""
-        self._interrupted = False
+        self.interrupted = False
 
     @contextmanager
     def until_stopped(self) -> Iterator[None]:
@@ -53,7 +53,7 @@ class Run:
         except LimitReached as limit:
             self.stopped = self.stopped or f"Stopped early: {limit}."
         except KeyboardInterrupt:
-            self.stopped, self._interrupted = "Interrupted.", True
+            self.stopped, self.interrupted = "Interrupted.", True
 
     def result(self, status: Status, reason: str, design: Design, **fields: Any) -> Result:
         """The study's result, or after Ctrl-C an `Interrupted` that carries it."""
@@ -71,7 +71,7 @@ class Run:
             warnings=tuple(evaluator.simulator.warnings) if evaluator.simulator else (),
             **fields,
         )
-        if self._interrupted:
+        if self.interrupted:
             raise Interrupted(result)
         return result
 

@@ -1,0 +1,33 @@
+"""The method behind each name."""
+
+from cutmap_cli.engine.state import Method, State
+
+_EVALUATIONS_FOR_GRADIENTS = 1000
+"""For each parameter: the least budget with which gradients do better than a surrogate."""
+
+
+def build_method(name: str, state: State) -> Method:
+    """Methods are imported here, one at a time, to keep start-up short."""
+    if name == "classic":
+        from cutmap_cli.engine.classic import Classic
+
+        return Classic(state)
+    if name == "boundary":
+        from cutmap_cli.engine.boundary import Boundary
+
+        return Boundary(state)
+    if name == "box":
+        from cutmap_cli.engine.box import Box
+
+        return Box(state)
+    if name != "guided":
+        raise ValueError(f"unknown method {name!r}")
+    evaluator, design = state.evaluator, state.design
+    needed = _EVALUATIONS_FOR_GRADIENTS * len(design.nominal) * (1 + 10 * len(design.tuned))
+    if evaluator.exact and evaluator.limits.evaluations_left >= needed:
+        from cutmap_cli.engine.guided.method import Guided
+
+        return Guided(state)
+    from cutmap_cli.engine.surrogate.method import SurrogateGuided
+
+    return SurrogateGuided(state)

@@ -1,0 +1,81 @@
+"""Local descent to the worst part, from many starts at once."""
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.search.slopes import part_slopes
+from cutmap_cli.search.survey import LocalWorst, Survey
+from cutmap_cli.tuning.settings import Tuned
+
+_SHORTENING = 0.3
+
+
+def descend(survey: Survey, starts: Ints, rows: Ints, steps: int, precision: float) -> None:
+    """Follow each row down from a part that the survey has seen, and record where it ends.
+
+    This is the projected gradient method with the step length of Barzilai and Borwein. The
+    first step aims at the vertex that the gradient points to, which is right for most rows.
+    With tuning it is the least margin that is followed, whichever row has it.
+    """
+    offsets = survey.offsets[starts]
+    here = Tuned(*(array[starts] for array in survey.seen))
+    slopes = _slopes(survey, here, rows, np.arange(len(rows)))
+    lengths = np.full(len(rows), np.inf)
+    for _ in range(steps):
+        trials = _step(offsets, slopes, lengths)
+        active = np.flatnonzero(abs(trials - offsets).max(axis=1) > precision)
+        if not len(active):
+            break
+        there = survey.look(trials[active], here.settings[active])
+        old = _followed(survey, here.margins[active], rows[active])
+        better = _followed(survey, there.margins, rows[active]) < old
+        missed, moved = active[~better], active[better]
+        whole = _crossing_length(offsets[missed], slopes[missed])
+        lengths[missed] = _SHORTENING * np.minimum(lengths[missed], whole)
+        if len(moved):
+            for array, new in zip(here, there, strict=True):
+                array[moved] = new[better]
+            new_slopes = _slopes(survey, here, rows, moved)
+            lengths[moved] = _spectral(trials[moved] - offsets[moved], new_slopes - slopes[moved])
+            offsets[moved], slopes[moved] = trials[moved], new_slopes
+    for index, row in enumerate(rows):
+        witness = here.witness(index)
+        followed = witness.row if len(survey.design.tuned) else int(row)
+        survey.minima.append(LocalWorst(offsets[index], followed, witness))
+
+
+def _followed(survey: Survey, margins: Floats, rows: Ints) -> Floats:
+    """The margin being followed. An undefined one is on record, but is no place to go on from."""
+    values = (
+        margins.min(axis=1) if len(survey.design.tuned) else margins[np.arange(len(rows)), rows]
+    )
+    return np.where(np.isneginf(values), np.inf, values)
+
+
+def _slopes(survey: Survey, here: Tuned, rows: Ints, which: Ints) -> Floats:
+    design = survey.design
+    chosen = Tuned(*(array[which] for array in here))
+    slopes = part_slopes(survey.evaluator, design, chosen, rows[which])
+    slopes = slopes * design.tolerance.reach(design.nominal)
+    survey.note_slopes(chosen.margins.argmin(axis=1) if len(design.tuned) else rows[which], slopes)
+    return slopes
+
+
+def _step(offsets: Floats, slopes: Floats, lengths: Floats) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.clip(offsets - np.where(slopes == 0, 0.0, lengths[:, None] * slopes), -1, 1)
+
+
+def _crossing_length(offsets: Floats, slopes: Floats) -> Floats:
+    """The step length at which the steepest coordinate that can move reaches its end."""
+    room = abs(-np.sign(slopes) - offsets)
+    steepness = np.where(room > 0, abs(slopes), 0.0)
+    steepest = np.arange(len(slopes)), steepness.argmax(axis=1)
+    with np.errstate(over="ignore"):
+        return np.asarray(room[steepest] / np.maximum(steepness[steepest], 1e-300))
+
+
+def _spectral(moves: Floats, changes: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        curvature = (moves * changes).sum(axis=1)
+        return np.where(curvature > 0, (moves * moves).sum(axis=1) / curvature, np.inf)

@@ -1,0 +1,122 @@
+"""The parts of one design that have been evaluated, and what they show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.problem.design import Design
+from cutmap_cli.tuning.settings import Tuned, best_settings, rescue
+
+_SAMPLE_BATCH = 64
+_TUNED_FULLY = 4
+
+
+@dataclass(frozen=True, eq=False)
+class LocalWorst:
+    """Where a descent ended: a local minimum of one row or, with tuning, of the least margin."""
+
+    offset: Floats
+    row: int
+    witness: Witness
+
+
+class Survey:
+    """Evaluates parts in a design's box and keeps them, so that a limit loses nothing.
+
+    A part is kept with its best setting, or as one that no setting rescued.
+    """
+
+    def __init__(self, evaluator: Evaluator, design: Design) -> None:
+        self.evaluator = evaluator
+        self.design = design
+        count, rows = len(design.nominal), len(evaluator.problem.requirements.rows)
+        self.seen = Tuned(
+            np.empty((0, count)), np.empty((0, len(design.tuned))), np.empty((0, rows))
+        )
+        self.offsets: Floats = np.empty((0, count))
+        self.minima: list[LocalWorst] = []
+        self.nominal_margins: Floats | None = None
+        self.sensitivity: Floats = np.zeros((rows, count))
+        """The steepest slope seen of each row along each offset."""
+
+    def look(self, offsets: Floats, guess: Floats | None = None) -> Tuned:
+        """Evaluate these parts, each at its best setting."""
+        tuned = best_settings(self.evaluator, self.design, self._parts(offsets), guess)
+        self._keep(offsets, tuned)
+        return tuned
+
+    def sample(self, offsets: Floats) -> None:
+        """Evaluate many parts, the first of them first, at the least cost for a simulator."""
+        evaluator = self.evaluator
+        if len(self.design.tuned) and not evaluator.exact:
+            for start in range(0, len(offsets), _SAMPLE_BATCH):
+                self._screen(offsets[start : start + _SAMPLE_BATCH])
+            return
+        affordable = int(min(len(offsets), evaluator.limits.evaluations_left))
+        for batch in (offsets[:affordable], offsets[affordable:]):
+            if len(batch):
+                self.look(batch)
+
+    def add(self, witness: Witness) -> None:
+        """Keep a part that was evaluated elsewhere. It replaces earlier records of that part."""
+        others = (self.seen.parts != witness.part).any(axis=1)
+        self.seen = Tuned(*(array[others] for array in self.seen))
+        self.offsets = self.offsets[others]
+        found = Tuned(witness.part[None], witness.setting[None], witness.margins[None])
+        self._keep(np.clip(self.design.offsets(found.parts), -1, 1), found)
+
+    def note_slopes(self, rows: Ints, slopes: Floats) -> None:
+        np.maximum.at(self.sensitivity, rows, abs(slopes))
+
+    def worst(self, rows: range | None = None) -> Witness:
+        """The worst part for these rows, or for all.
+
+        A part that fails by a number comes before one at which the model is undefined or broke
+        down: the second would hide the first, and is reported apart.
+        """
+        margins = (
+            self.seen.margins if rows is None else self.seen.margins[:, rows.start : rows.stop]
+        )
+        least = margins.min(axis=1)
+        measured = np.where(np.isneginf(least), np.inf, least)
+        return self.seen.witness(int((measured if measured.min() < 0 else least).argmin()))
+
+    @property
+    def found_failure(self) -> bool:
+        return bool((self.seen.margins < 0).any())
+
+    @property
+    def drop(self) -> Floats:
+        """For each row, how far the worst finite margin lies below the typical one."""
+        margins = self.seen.margins
+        ordered = np.sort(np.where(np.isfinite(margins), margins, np.inf), axis=0)
+        middle = ordered[np.isfinite(ordered).sum(axis=0) // 2, np.arange(margins.shape[1])]
+        return np.subtract(middle, ordered[0], out=np.zeros(len(middle)), where=middle < np.inf)
+
+    def _screen(self, offsets: Floats) -> None:
+        """Only rescue the parts, and tune in full the few that then have the least to spare."""
+        tuned = rescue(self.evaluator, self.design, self._parts(offsets), self._guess(offsets))
+        least = tuned.margins.min(axis=1)
+        self._keep(offsets[least < 0], Tuned(*(array[least < 0] for array in tuned)))
+        closest = np.argsort(least, kind="stable")[:_TUNED_FULLY]
+        closest = closest[least[closest] >= 0]
+        if len(closest):
+            self.look(offsets[closest], tuned.settings[closest])
+
+    def _guess(self, offsets: Floats) -> Floats | None:
+        """Settings from an affine fit to the best ones so far."""
+        if not len(self.offsets):
+            return None
+        middle, typical = self.offsets.mean(axis=0), self.seen.settings.mean(axis=0)
+        rule = np.linalg.lstsq(self.offsets - middle, self.seen.settings - typical, rcond=1e-3)[0]
+        return np.clip(typical + (offsets - middle) @ rule, -1, 1)
+
+    def _parts(self, offsets: Floats) -> Floats:
+        return np.clip(self.design.parts(offsets), *self.design.box)
+
+    def _keep(self, offsets: Floats, tuned: Tuned) -> None:
+        self.offsets = np.concatenate([self.offsets, offsets])
+        self.seen = Tuned(*(np.concatenate(pair) for pair in zip(self.seen, tuned, strict=True)))

@@ -1,0 +1,153 @@
+"""The one place that decides whether a design passes, and on what evidence."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutmap_cli.errors import LimitReached
+from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.problem.design import Design
+from cutmap_cli.proof.outcome import Proof
+from cutmap_cli.search.descent import descend
+from cutmap_cli.search.status import Status
+from cutmap_cli.search.survey import Survey
+from cutmap_cli.search.worst import explore, full_plan, hinted_offsets
+
+_TUNED_PARTS_EXAMINED = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """A verdict on one design: proved, sampled, violated or undecided."""
+
+    status: Status
+    reason: str
+    survey: Survey
+    proof: Proof | None = None
+
+    @property
+    def worst(self) -> Witness:
+        return self.survey.worst()
+
+
+def assess(
+    evaluator: Evaluator,
+    design: Design,
+    rng: np.random.Generator,
+    hints: Sequence[Witness] = (),
+    survey: Survey | None = None,
+) -> Assessment:
+    """Search the design's box and, if no part fails, try to prove that none does.
+
+    Raises `LimitReached` if a limit leaves no verdict. A caller that passes an empty `survey`
+    still has what was seen by then.
+    """
+    survey = survey or Survey(evaluator, design)
+    unfinished = None
+    try:
+        explore(survey, rng, hinted_offsets(design, hints), full_plan(evaluator, design))
+    except LimitReached as limit:
+        unfinished = limit
+    verdict = _failure(survey)
+    if verdict is not None:
+        return verdict
+    proof = attempt_proof(survey)
+    if proof is not None and proof.counterexample is not None:
+        return _counterexample(survey, proof, proof.counterexample)
+    if proof is not None and proof.proved:
+        return Assessment(Status.PROVED, proved_reason(design), survey, proof)
+    if unfinished is not None:
+        raise unfinished
+    return Assessment(Status.SAMPLED, _sampled_reason(evaluator, proof), survey, proof)
+
+
+def attempt_proof(survey: Survey) -> Proof | None:
+    """What the prover says of the surveyed design, unless proofs are out of the question."""
+    evaluator = survey.evaluator
+    effort = evaluator.problem.algorithm.proof_effort
+    if not evaluator.exact or effort == 0:
+        return None
+    from cutmap_cli.proof.prover import prove
+
+    worst = survey.seen.margins.min(axis=0) if len(survey.offsets) else None
+    return prove(evaluator, survey.design, effort=effort, worst=worst)
+
+
+def proved_reason(design: Design) -> str:
+    tuning = " after tuning" if len(design.tuned) else ""
+    return f"Every part within the tolerances passes{tuning}, by rigorous bounds."
+
+
+def _sampled_reason(evaluator: Evaluator, proof: Proof | None) -> str:
+    if proof is not None:
+        cause = proof.reason.rstrip(".")
+    elif evaluator.exact:
+        cause = "proof_effort is 0"
+    else:
+        cause = "the model is a black box"
+    return f"The search found no failing part, but there is no proof: {cause}."
+
+
+def _counterexample(survey: Survey, proof: Proof, found: Witness) -> Assessment:
+    """The verdict on a part that the prover found, or on a worse one nearby."""
+    survey.add(found)
+    plan = full_plan(survey.evaluator, survey.design)
+    last = np.array([len(survey.offsets) - 1])
+    with suppress(LimitReached):
+        descend(survey, last, np.array([found.row]), plan.steps, plan.precision)
+    doubt = "The prover found a failing part that passes when it is evaluated again."
+    verdict = _failure(survey) or Assessment(Status.UNDECIDED, doubt, survey)
+    return Assessment(verdict.status, verdict.reason, survey, proof)
+
+
+def _failure(survey: Survey) -> Assessment | None:
+    """The verdict that the surveyed failures support, if any withstands a second look."""
+    if not survey.found_failure:
+        return None
+    if survey.evaluator.exact and len(survey.design.tuned):
+        return _untunable(survey)
+    return _confirmed(survey)
+
+
+def _untunable(survey: Survey) -> Assessment | None:
+    """With tuning, a part of an exact model fails only if all of Q is shown not to help."""
+    from cutmap_cli.proof.prover import examine_part
+
+    for _ in range(_TUNED_PARTS_EXAMINED):
+        witness, shown = examine_part(survey.evaluator, survey.design, survey.worst())
+        survey.add(witness)
+        if witness.fails:
+            if shown:
+                return _confirmed(survey)
+            break
+        if not survey.found_failure:
+            return None
+    reason = "No setting was found for the worst part, but it is not shown that none exists."
+    return Assessment(Status.UNDECIDED, reason, survey)
+
+
+def _confirmed(survey: Survey) -> Assessment:
+    """Evaluate the worst part again, unless no evaluation is left for that."""
+    evaluator, design, worst = survey.evaluator, survey.design, survey.worst()
+    requirements = evaluator.problem.requirements
+    name = requirements.constraints[requirements.rows[worst.row].constraint].name
+    reason = f"A part within the tolerances fails {name} by {-worst.margin:.4g}"
+    if worst.margin == -np.inf:
+        reason = f"A part within the tolerances gives no finite margin for {name}"
+    try:
+        again = evaluator.run(design.points(worst.part, worst.setting)[None])
+    except LimitReached:
+        return Assessment(Status.VIOLATED, reason + ".", survey)
+    if again.margins.min() >= 0:
+        reason = "A part failed, and passed when it was run again: the model is not repeatable."
+        return Assessment(Status.UNDECIDED, reason, survey)
+    if again.faults:
+        reason = f"The model breaks down on a part within the tolerances: {again.faults[0]}"
+    elif again.undefined[0, worst.row]:
+        reason = f"{name} is undefined (NaN) for a part within the tolerances"
+    elif len(design.tuned):
+        reason += ", at the best setting" + ("" if evaluator.exact else " found")
+    return Assessment(Status.VIOLATED, reason.rstrip(".") + ".", survey)

@@ -1,0 +1,74 @@
+"""Turns what a search saw into the fields of a result."""
+
+from typing import Any
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.proof.outcome import Proof
+from cutmap_cli.search.survey import Survey
+from cutmap_cli.studies.results import ProofSummary, WorstCase
+
+_CONTRIBUTORS = 10
+
+
+def describe(survey: Survey, proof: Proof | None = None) -> dict[str, Any]:
+    """The fields `worst`, `constraints` and `proof`, for whatever was seen. No model is run."""
+    fields: dict[str, Any] = {}
+    if proof is not None:
+        fields["proof"] = ProofSummary(proof.boxes, proof.open_share)
+    if len(survey.offsets):
+        requirements = survey.evaluator.problem.requirements
+        cases = tuple(_worst_case(survey, proof, i) for i in range(len(requirements.constraints)))
+        fields["constraints"] = cases
+        fields["worst"] = cases[requirements.rows[survey.worst().row].constraint]
+    return fields
+
+
+def _worst_case(survey: Survey, proof: Proof | None, index: int) -> WorstCase:
+    problem, design = survey.evaluator.problem, survey.design
+    constraint = problem.requirements.constraints[index]
+    rows = slice(constraint.rows.start, constraint.rows.stop)
+    witness = survey.worst(constraint.rows)
+    row = rows.start + int(witness.margins[rows].argmin())
+    margin = float(witness.margins[row])
+    point = design.points(witness.part, witness.setting)
+    bound = -np.inf if proof is None else min(float(proof.bounds[rows].min()), margin)
+    nominal = survey.nominal_margins
+    return WorstCase(
+        constraint=constraint.name,
+        margin=margin,
+        point=problem.named(witness.part),
+        tuned={problem.names[i]: float(point[i]) for i in design.tuned},
+        at=_for_values(survey, point, row),
+        nominal_margin=None if nominal is None else float(nominal[rows].min()),
+        bound=None if bound == -np.inf else bound,
+        contributions=_shares(problem.names, survey.sensitivity[row]),
+        undefined=margin == -np.inf and _is_undefined(survey, witness, row),
+    )
+
+
+def _for_values(survey: Survey, point: Floats, row: int) -> dict[str, float]:
+    evaluator = survey.evaluator
+    requirements, formulas = evaluator.problem.requirements, evaluator.formulas
+    values = dict(requirements.rows[row].at)
+    if requirements.rows[row].ranges and evaluator.exact:
+        at = formulas.locate(formulas.inputs(point[None]), np.array([row]))[0]
+        values |= {requirements.ranges[i].name: float(at[i]) for i in requirements.rows[row].ranges}
+    return values
+
+
+def _shares(names: tuple[str, ...], slopes: Floats) -> dict[str, float]:
+    """Each parameter's share of the worst-case stack, for those with the largest."""
+    order = np.argsort(-slopes, kind="stable")[:_CONTRIBUTORS]
+    return {names[i]: float(slopes[i] / slopes.sum()) for i in order if 0 < slopes[i] < np.inf}
+
+
+def _is_undefined(survey: Survey, witness: Witness, row: int) -> bool:
+    """Tells NaN from a true -inf. A simulator is not run again for that."""
+    if not survey.evaluator.exact:
+        return True
+    formulas = survey.evaluator.formulas
+    point = survey.design.points(witness.part, witness.setting)
+    return bool(np.isnan(formulas.values(formulas.inputs(point[None]))[0, row]))
