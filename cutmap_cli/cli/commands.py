@@ -1,0 +1,182 @@
+"""The commands. Each imports its study when it runs, so that `--help` starts at once."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cutmap_cli import __version__
+from cutmap_cli.cli import flags
+from cutmap_cli.cli.flags import Flags
+
+if TYPE_CHECKING:
+    from cutmap_cli.cli.session import Session
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="cutmap %(version)s")
+def cutmap() -> None:
+    """Find nominal values for which every manufactured part passes.
+
+    \b
+    Example:
+      cutmap init filter.yaml
+      cutmap solve filter.yaml -o design.json
+      cutmap yield filter.yaml --design design.json
+
+    \b
+    Exit codes:
+      0 passes      2 bad usage or input    4 the model cannot be run
+      1 fails       3 undecided           130 interrupted
+    """
+
+
+def _session(command: str, given: dict[str, Any], *also_reads: str) -> "Session":
+    from cutmap_cli.cli.session import Session
+
+    return Session(command, Flags(**given), also_reads)
+
+
+@cutmap.command(short_help="Find nominal values that make every part pass.")
+@flags.files
+@flags.method
+@flags.switch("--interactive", "Stop at a prompt between iterations.")
+@flags.min_yield("Without a 100 % design, exit 0 if the best one reaches this yield.")
+@flags.together(flags.require_proof, flags.problem, flags.work, flags.output, flags.junit)
+def solve(method: str | None, interactive: bool, **given: Any) -> int:
+    """Find nominal values that make every part pass, or else the best there are.
+
+    \b
+    Example:
+      cutmap solve filter.yaml -o design.json
+    """
+    from cutmap_cli.cli.following import solve_and_follow
+
+    if interactive and given["design"] == "-":
+        raise click.UsageError("--interactive and --design - cannot both read standard input.")
+    session = _session("solve", given)
+    return session.answer(
+        lambda problem, activity: solve_and_follow(session, problem, activity, method, interactive),
+        silent=interactive,
+    )
+
+
+@cutmap.command("yield", short_help="Estimate the share of parts that passes.")
+@flags.together(flags.files, flags.samples)
+@flags.min_yield("Exit 0 if this yield is reached, 1 if it is not, 3 if that is still open.")
+@flags.together(flags.problem, flags.work, flags.output, flags.junit)
+def yield_(samples: int | None, **given: Any) -> int:
+    """Estimate the share of parts that passes, by Monte Carlo, with 95 % limits.
+
+    \b
+    Example:
+      cutmap yield filter.yaml --design design.json -n 1e6 --min-yield 99.9%
+    """
+    from cutmap_cli.studies.yields import estimate_yield
+
+    session = _session("yield", given)
+    return session.answer(
+        lambda problem, activity: estimate_yield(
+            problem, samples=samples, on_progress=activity.advance, **session.options
+        )
+    )
+
+
+@cutmap.command(short_help="Prove that every part passes, or show one that fails.")
+@flags.files
+@flags.together(flags.require_proof, flags.problem, flags.work, flags.output, flags.junit)
+def verify(**given: Any) -> int:
+    """Prove that every part of a design passes, or show one that fails.
+
+    \b
+    Example:
+      cutmap verify filter.yaml --design design.json --require-proof
+    """
+    from cutmap_cli.studies.verify import verify
+
+    session = _session("verify", given)
+    return session.answer(lambda problem, _: verify(problem, **session.options))
+
+
+@cutmap.command(short_help="Find the factor by which all tolerances can grow.")
+@flags.together(flags.files, flags.keep_nominal, flags.require_proof)
+@flags.together(flags.problem, flags.work, flags.output)
+def widen(keep_nominal: bool, **given: Any) -> int:
+    """Find the largest factor on all tolerances at which every part passes.
+
+    Tuning ranges stay as they are.
+
+    \b
+    Example:
+      cutmap widen filter.yaml -o wide.json
+    """
+    from cutmap_cli.studies.widen import widen
+
+    session = _session("widen", given)
+    return session.answer(
+        lambda problem, _: widen(problem, keep_nominal=keep_nominal, **session.options)
+    )
+
+
+@cutmap.command(short_help="Find the cheapest tolerances.")
+@flags.together(flags.files, flags.keep_nominal, flags.require_proof)
+@flags.together(flags.problem, flags.work, flags.output)
+def allocate(keep_nominal: bool, **given: Any) -> int:
+    """Find the tolerances of least total cost at which every part passes.
+
+    It chooses for the parameters that have `allocate` and `cost` in the file.
+
+    \b
+    Example:
+      cutmap allocate filter.yaml --keep-nominal -o cheap.json
+    """
+    from cutmap_cli.studies.allocate import allocate
+
+    session = _session("allocate", given)
+    return session.answer(
+        lambda problem, _: allocate(problem, keep_nominal=keep_nominal, **session.options)
+    )
+
+
+@cutmap.command(short_help="Find the trim settings for measured parts.")
+@flags.one_file
+@click.argument("parts", metavar="PARTS.csv", type=flags.PATH)
+@flags.together(flags.problem, flags.work, flags.output)
+def tune(file: str, parts: str, **given: Any) -> int:
+    """Give each measured part the trim setting with the best margin.
+
+    PARTS.csv has a row for each part, and a column for each measured parameter.
+    The exit code is 1 if a part cannot be rescued.
+
+    \b
+    Example:
+      cutmap tune filter.yaml measured.csv -o settings.csv
+    """
+    from cutmap_cli.studies.tune import tune
+
+    session = _session("tune", given | {"files": (file,)}, parts)
+    return session.answer(lambda problem, _: tune(problem, parts, **session.options))
+
+
+@cutmap.command(short_help="Show how a file is read, and its nominal margins.")
+@flags.files
+@flags.switch("--run", "Run the file's `model:` once, at the nominal design.")
+@flags.together(flags.problem, flags.output)
+def check(run: bool, **given: Any) -> int:
+    """Show how a file is read, and the margins of its nominal design.
+
+    The exit code is 0 for any file that can be read.
+
+    \b
+    Example:
+      cutmap check filter.yaml --set parameters.C.tolerance=2%
+    """
+    from cutmap_cli.render.outcome import Checked
+    from cutmap_cli.studies.check import check
+
+    session = _session("check", given)
+    return session.for_each_file(lambda problem: Checked(problem, check(problem, run_model=run)))

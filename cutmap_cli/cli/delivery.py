@@ -1,0 +1,125 @@
+"""Takes outcomes to standard output and to files, so that no result is lost."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import click
+
+from cutmap_cli.cli.files import OutputFile
+from cutmap_cli.cli.flags import Flags
+from cutmap_cli.cli.terminal import Stream, show_error, show_warnings
+from cutmap_cli.errors import InputError
+from cutmap_cli.render import document
+from cutmap_cli.render.blocks import Block, Text
+from cutmap_cli.render.outcome import Answered, Checked, Failed, Outcome, worst_of
+
+_SAVED_FORMATS = {".json": "json", ".jsonl": "jsonl", ".csv": "csv"}
+
+
+class Delivery:
+    """Making one tests the output files, before any work is done."""
+
+    def __init__(self, flags: Flags, inputs: Sequence[str]) -> None:
+        if flags.json and flags.format not in (None, "json"):
+            raise click.UsageError(f"--json and --format {flags.format} contradict each other.")
+        self.stdout, self.stderr = Stream(sys.stdout), Stream(sys.stderr)
+        self.format = "json" if flags.json else flags.format or "table"
+        self.files: list[tuple[OutputFile, str]] = []
+        self._flags = flags
+        if flags.output is not None:
+            file = OutputFile(flags.output, inputs)
+            usual = "json" if self.format == "table" else self.format
+            self._add(file, _SAVED_FORMATS.get(file.suffix, usual))
+        if flags.junit is not None:
+            others = [name for name in (flags.output, flags.design) if name]
+            self._add(OutputFile(flags.junit, [*inputs, *others]), "junit")
+
+    def keep_apart(self, inputs: Sequence[Path]) -> None:
+        for file, _ in self.files:
+            file.keep_apart(inputs)
+
+    def begin(self, file: str) -> None:
+        if self.format == "table" and len(self._flags.files) > 1:
+            self.stdout.show([Text(f"== {file}", "strong")])
+
+    def finish(self, outcomes: Sequence[Outcome]) -> int:
+        """Save the files, show the last outcome, and return the exit code."""
+        code = worst_of(outcomes).code
+        errors = [Failed.of(None, None, error) for error in self._save(outcomes)]
+        if errors:
+            code = worst_of([*outcomes, *errors]).code
+        self.show(outcomes[-1])
+        if self.format == "json":
+            self.stdout.write(document.dumps(document.of_all(outcomes) | {"exit_code": int(code)}))
+        elif self.format in ("csv", "junit"):
+            self.stdout.write(_rendered(outcomes, self.format))
+        elif self.format == "table" and len(outcomes) > 1:
+            from cutmap_cli.render.summary import overview
+
+            self.stdout.show([overview(outcomes)])
+        if errors and self.format == "table":
+            self.stdout.write(_rendered(outcomes, "json"))
+        broken = self.stdout.error
+        if broken and not isinstance(broken, BrokenPipeError):
+            lost = InputError(f"cannot write to standard output: {broken.strerror}")
+            errors.append(Failed.of(None, None, lost))
+            self.stderr.write(_rendered(outcomes, "json"))
+        for error in errors:
+            show_error(self.stderr, error)
+        return worst_of([*outcomes, *errors]).code
+
+    def show(self, outcome: Outcome) -> None:
+        """What can be shown of one file's outcome before the others are known."""
+        if self.format == "jsonl":
+            self.stdout.write(document.dumps(document.of(outcome), one_line=True))
+        if isinstance(outcome, Failed):
+            return
+        if self.format == "table":
+            self.stdout.show(_blocks(outcome))
+            self.stdout.show([Text()] if len(self._flags.files) > 1 else [])
+        record = outcome.result if isinstance(outcome, Answered) else outcome.reading
+        show_warnings(self.stderr, record.warnings)
+
+    def _add(self, file: OutputFile, format: str) -> None:
+        if not file.is_stdout:
+            self.files.append((file, format))
+        elif self.format in ("table", format):
+            self.format = format
+        else:
+            raise click.UsageError(f"Standard output cannot hold both {self.format} and {format}.")
+
+    def _save(self, outcomes: Sequence[Outcome]) -> Iterator[InputError]:
+        """An earlier result is not replaced by errors alone. An earlier JUnit report is."""
+        found = not all(isinstance(outcome, Failed) for outcome in outcomes)
+        for file, format in self.files:
+            try:
+                if found or format == "junit":
+                    file.write(_rendered(outcomes, format).encode(errors="backslashreplace"))
+            except InputError as error:
+                yield InputError(error.message, hint="the result is on standard output instead")
+
+
+def _blocks(outcome: Answered | Checked) -> Iterable[Block]:
+    if isinstance(outcome, Checked):
+        from cutmap_cli.render.reading import reading
+
+        return reading(outcome)
+    from cutmap_cli.render.summary import summary
+
+    return summary(outcome)
+
+
+def _rendered(outcomes: Sequence[Outcome], format: str) -> str:
+    if format == "csv":
+        from cutmap_cli.render import sheet
+
+        return sheet.dumps(outcomes)
+    if format == "junit":
+        from cutmap_cli.render import junit
+
+        return junit.dumps(outcomes)
+    if format == "jsonl":
+        lines = (line for outcome in outcomes for line in document.lines(outcome))
+        return "".join(document.dumps(line, one_line=True) for line in lines)
+    return document.dumps(document.of_all(outcomes))

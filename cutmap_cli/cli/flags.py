@@ -1,0 +1,113 @@
+"""The flags that commands share, and the record that holds their values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import click
+
+from cutmap_cli.cli import values
+
+Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
+PATH = click.Path(readable=False)
+
+
+@dataclass(frozen=True)
+class Flags:
+    """A flag that a command does not have keeps its default here."""
+
+    files: tuple[str, ...]
+    design: str | None = None
+    overrides: tuple[str, ...] = ()
+    no_exec: bool = False
+    seed: int | None = None
+    max_evals: int | None = None
+    time_limit: float | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
+    cache: str | None = None
+    min_yield: float | None = None
+    require_proof: bool = False
+    json: bool = False
+    format: str | None = None
+    output: str | None = None
+    junit: str | None = None
+    quiet: bool = False
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _value(names: str, metavar: str, kind: Any, meaning: str, **more: Any) -> Decorator:
+    return click.option(*names.split(), metavar=metavar, type=kind, help=meaning, **more)
+
+
+def switch(names: str, meaning: str) -> Decorator:
+    return click.option(*names.split(), is_flag=True, help=meaning)
+
+
+files = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
+one_file = click.argument("file", type=PATH)
+
+problem = together(
+    _value(
+        "--design",
+        "RESULT",
+        PATH,
+        "Take the nominals, and any tolerances, from a saved result; - is stdin.",
+    ),
+    _value(
+        "--set overrides",
+        "KEY=VALUE",
+        str,
+        "Change the file for this run, as in parameters.C.nominal=1.1. Repeatable.",
+        multiple=True,
+    ),
+    switch("--no-exec", "Refuse a file that has a `model:`, which is code."),
+)
+
+work = together(
+    _value("--seed", "N", values.seed, "Seed of all random choices. [default: 0]"),
+    _value("--max-evals", "N", values.count, "Never evaluate the model more often than this."),
+    _value("--time-limit", "SECONDS", values.seconds, "Stop after this long, for each file."),
+    _value("-j --jobs", "N", values.count, "Evaluate in N processes or threads."),
+    _value("--scheduler", "ADDRESS", str, "Run the model on this Dask cluster."),
+    _value("--cache", "FILE", PATH, "Keep the model's answers in this file, and reuse them."),
+)
+
+json = switch("--json", "Short for --format json.")
+quiet = switch("-q --quiet", "Show the result alone, without iterations or progress.")
+output = together(
+    json,
+    click.option(
+        "--format",
+        type=click.Choice(["table", "json", "jsonl", "csv"]),
+        help="The form of stdout. [default: table]",
+    ),
+    _value("-o --output", "FILE", PATH, "Also save the result: JSON, unless .csv or .jsonl."),
+    quiet,
+)
+
+junit = _value("--junit", "FILE", PATH, "Write JUnit XML, with a case for each constraint.")
+require_proof = switch("--require-proof", "Exit 3 when a design passes without a proof.")
+keep_nominal = switch("--keep-nominal", "Do not move the nominal values.")
+samples = _value("-n --samples", "N", values.count, "How many parts to draw, as in 1e6.")
+method = click.option(
+    "--method",
+    type=click.Choice(["guided", "classic", "boundary", "box"]),
+    help="The search method. [default: guided]",
+)
+
+
+def min_yield(meaning: str) -> Decorator:
+    return _value("--min-yield", "SHARE", values.share, meaning)
+
+
+def picture(meaning: str) -> Decorator:
+    return _value("-o --output target", "FILE", PATH, meaning, required=True)

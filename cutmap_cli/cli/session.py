@@ -1,0 +1,74 @@
+"""One command at work: load each file, call its study, and deliver the outcomes."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from cutmap_cli.cli import process
+from cutmap_cli.cli.activity import Activity
+from cutmap_cli.cli.delivery import Delivery
+from cutmap_cli.cli.flags import Flags
+from cutmap_cli.cli.inputs import Inputs
+from cutmap_cli.cli.terminal import show_error
+from cutmap_cli.problem.problem import Problem
+from cutmap_cli.render.outcome import Answered, Demands, Exit, Failed, Outcome
+from cutmap_cli.studies.results import Interrupted, Result
+from cutmap_cli.studies.run import Options
+
+
+class Session:
+    """Runs a study on every file. One bad file does not stop the rest, but Ctrl-C does."""
+
+    def __init__(self, command: str, flags: Flags, also_reads: Sequence[str] = ()) -> None:
+        self.command, self.flags = command, flags
+        self.reads = [*flags.files, *also_reads, *([flags.cache] if flags.cache else [])]
+        self.delivery = Delivery(flags, self.reads)
+        self.inputs = Inputs(flags)
+        self.demands = Demands(flags.min_yield, flags.require_proof)
+        self.options = Options(
+            seed=flags.seed,
+            max_evals=flags.max_evals,
+            time_limit=flags.time_limit,
+            jobs=flags.jobs,
+            scheduler=flags.scheduler,
+            cache=flags.cache,
+        )
+
+    def answer(self, study: Callable[[Problem, Activity], Result], silent: bool = False) -> int:
+        def work(problem: Problem) -> Outcome:
+            try:
+                with self.activity(silent) as activity:
+                    return Answered(problem, study(problem, activity), self.demands)
+            except Interrupted as stop:
+                return Answered(problem, stop.result, self.demands, interrupted=True)
+
+        return self.for_each_file(work)
+
+    def activity(self, silent: bool = False) -> Activity:
+        return Activity(self.command, self.delivery.stderr, silent or self.flags.quiet)
+
+    def for_each_file(self, work: Callable[[Problem], Outcome]) -> int:
+        outcomes: list[Outcome] = []
+        for file in self.flags.files:
+            if outcomes:
+                if outcomes[-1].code is Exit.INTERRUPTED:
+                    break
+                self.delivery.show(outcomes[-1])
+            self.delivery.begin(file)
+            outcomes.append(self._attempt(file, work))
+        return self.delivery.finish(outcomes)
+
+    def _attempt(self, file: str, work: Callable[[Problem], Outcome]) -> Outcome:
+        try:
+            problem = self.inputs.problem(file)
+            if problem.model:
+                self.delivery.keep_apart(model_files(problem))
+                process.restore_environment()
+            return work(problem)
+        except (Exception, KeyboardInterrupt) as error:
+            failure = Failed.of(self.command, file, error)
+            show_error(self.delivery.stderr, failure, error)
+            return failure
+
+
+def model_files(problem: Problem) -> list[Path]:
+    return [problem.model.folder / word for word in problem.model.target] if problem.model else []

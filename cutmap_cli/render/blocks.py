@@ -1,0 +1,62 @@
+"""Sentences and tables, before they are laid out for a terminal or a page."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Tone: TypeAlias = Literal["", "good", "bad", "doubt", "strong", "faint"]
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph, or an empty line."""
+
+    text: str = ""
+    tone: Tone = ""
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: Sequence[str]
+    numeric: bool = False
+    """Numbers stand to the right, and are never broken across lines."""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[Column]
+    tones: Sequence[Tone]
+    """One for each row."""
+    note: str = ""
+
+
+Block: TypeAlias = Text | Table
+
+
+def table(
+    title: str,
+    rows: Sequence[Mapping[str, str]],
+    *,
+    numeric: Sequence[str] = (),
+    tones: Sequence[Tone] = (),
+    note: str = "",
+) -> Table:
+    """A table of rows that have the same headings, without the columns that are empty."""
+    columns = [
+        Column(heading, [row[heading] for row in rows], heading in numeric)
+        for heading in (rows[0] if rows else ())
+    ]
+    return Table(title, [c for c in columns if any(c.cells)], tones or [""] * len(rows), note)
+
+
+def printable(text: str) -> str:
+    """Text from a file, with control characters spelt out so that they cannot act."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c.isspace() else _spelt(c) for c in text)
+
+
+def _spelt(character: str) -> str:
+    return character.encode("unicode_escape").decode()

@@ -1,0 +1,166 @@
+"""The JSON result. Its keys are a promise to scripts: add to them, and never change one."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from typing import TYPE_CHECKING, Any
+
+from cutmap_cli import __version__
+from cutmap_cli.render.outcome import Answered, Checked, Failed, Outcome, worst_of
+
+if TYPE_CHECKING:
+    from cutmap_cli.engine.records import Iteration
+    from cutmap_cli.problem.parameter import Parameter
+    from cutmap_cli.problem.problem import Problem
+    from cutmap_cli.studies.results import WorstCase
+
+FORMAT = 1
+Document = dict[str, Any]
+
+_ALWAYS = {
+    "solve": ("iterations", "worst", "constraints"),
+    "verify": ("worst", "constraints"),
+    "yield": ("yield",),
+    "widen": ("scale", "tolerances", "cost"),
+    "allocate": ("tolerances", "cost"),
+    "tune": ("parts",),
+}
+"""The keys that a command's result has even when they are empty."""
+
+
+def dumps(document: Document, *, one_line: bool = False) -> str:
+    """Strict JSON in ASCII, which any stream can carry."""
+    return json.dumps(document, allow_nan=False, indent=None if one_line else 2) + "\n"
+
+
+def of_all(outcomes: Sequence[Outcome]) -> Document:
+    """One object for any number of files."""
+    documents = [of(outcome) for outcome in outcomes]
+    if len(documents) == 1:
+        return documents[0]
+    worst = documents[outcomes.index(worst_of(outcomes))]
+    shared = ("format", "command", "status", "reason", "exit_code", "version", "file", "error")
+    return {key: worst[key] for key in shared if key in worst} | {"results": documents}
+
+
+def of(outcome: Outcome) -> Document:
+    if isinstance(outcome, Failed):
+        body = _error(outcome)
+    elif isinstance(outcome, Checked):
+        body = _reading(outcome) | _source(outcome.problem)
+    else:
+        body = _result(outcome) | _source(outcome.problem)
+    head = {"format": FORMAT} | {key: body[key] for key in ("command", "status", "reason")}
+    return head | {"exit_code": int(outcome.code), "version": __version__} | body
+
+
+def lines(outcome: Outcome) -> list[Document]:
+    """The objects of `--format jsonl`: the iterations, then the result."""
+    result = of(outcome)
+    return [*result.get("iterations", ()), result]
+
+
+class IterationWriter:
+    """Turns iterations into JSON. Each cut is written once, and is then known by its number."""
+
+    def __init__(self) -> None:
+        self._active: dict[object, int] = {}
+        self._count = 0
+
+    def __call__(self, iteration: Iteration) -> Document:
+        before, self._active, added = self._active, {}, []
+        for cut in iteration.cuts:
+            key = cut.shape, cut.radius, *cut.centre.values()
+            if key in before:
+                self._active[key] = before[key]
+            elif key not in self._active:
+                self._active[key] = self._count
+                added.append({"id": self._count} | _plain(cut))
+                self._count += 1
+        dropped = [number for key, number in before.items() if key not in self._active]
+        cuts = {"active_cuts": len(iteration.cuts), "new_cuts": added, "dropped_cuts": dropped}
+        return _record(iteration, without=("cuts",)) | cuts
+
+
+def _result(outcome: Answered) -> Document:
+    result = outcome.result
+    body = _record(result, without=("iterations", "worst", "constraints"))
+    body["yield"] = body.pop("yield_")
+    body["worst"] = result.worst and _worst_case(result.worst)
+    body["constraints"] = [_worst_case(case) for case in result.constraints]
+    body["iterations"] = list(map(IterationWriter(), result.iterations))
+    body["min_yield"] = outcome.demands.min_yield
+    kept = _ALWAYS.get(result.command, ())
+    return {key: value for key, value in body.items() if value not in (None, []) or key in kept}
+
+
+def _worst_case(case: WorstCase) -> Document:
+    return _record(case) | {"passes": bool(case.margin >= 0)}
+
+
+def _reading(outcome: Checked) -> Document:
+    problem, model = outcome.problem, outcome.problem.model
+    return {
+        "command": "check",
+        "status": "ok",
+        "seed": problem.algorithm.seed,
+        **_record(outcome.reading),
+        "design": {p.name: p.nominal for p in problem.parameters},
+        "parameters": {p.name: _parameter(p) for p in problem.parameters},
+        "constants": _plain(problem.constants),
+        "model": model
+        and {
+            "kind": model.kind,
+            "target": list(model.target),
+            "outputs": [output.name for output in model.outputs],
+        },
+    }
+
+
+def _parameter(parameter: Parameter) -> Document:
+    allocation = parameter.allocation and _record(parameter.allocation, without=("cost",))
+    return _record(parameter, without=("name", "allocation")) | {"allocate": allocation}
+
+
+def _source(problem: Problem) -> Document:
+    return {"file": problem.file, "name": problem.name, "digest": problem.digest}
+
+
+def _error(failure: Failed) -> Document:
+    error, place = failure.error, failure.error.place
+    return {
+        "command": failure.command,
+        "status": "error",
+        "reason": error.message,
+        "file": failure.file,
+        "error": {
+            "message": error.message,
+            "hint": error.hint or None,
+            "file": place and place.file,
+            "line": (place and place.line) or None,
+            "column": (place and place.column) or None,
+        },
+    }
+
+
+def _record(record: Any, without: Sequence[str] = ()) -> Document:
+    names = (field.name for field in fields(record) if field.name not in without)
+    return {name: _plain(getattr(record, name)) for name in names}
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's types. A number that is not finite becomes null."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, complex):
+        return {"real": _plain(value.real), "imag": _plain(value.imag)}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return _record(value) if is_dataclass(value) else _plain(value.tolist())

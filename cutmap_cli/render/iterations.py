@@ -1,0 +1,101 @@
+"""The table that grows by a row for each iteration of `solve`."""
+
+from collections.abc import Iterator, Mapping
+
+from cutmap_cli.engine.records import Iteration
+from cutmap_cli.problem.problem import Problem
+from cutmap_cli.render import numbers
+from cutmap_cli.render.blocks import Text
+from cutmap_cli.render.layout import Layout, padded, width_of
+
+_SYMBOLS = {"sigma": "σ", "tau": "τ", "tau_bar": "τ̄"}
+_Cell = tuple[str, str, int]
+"""A heading, a value and the least width."""
+
+
+class IterationTable:
+    """Shows all of x_k where it fits, and otherwise the parameters that moved most."""
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self._layout = layout
+        design = problem.design
+        reach = abs(design.tolerance.reach(design.nominal)).tolist()
+        self._scales = {
+            p.name: span or abs(p.nominal) or 1.0
+            for p, span in zip(problem.parameters, reach, strict=True)
+            if not p.fixed
+        }
+        self._last: Mapping[str, float] = problem.named(design.nominal)
+        self._efforts: dict[str, None] = {}
+        self._has_margins = False
+        self._heading = ""
+
+    @property
+    def begun(self) -> bool:
+        return bool(self._heading)
+
+    def lines(self, step: Iteration) -> Iterator[Text]:
+        """The row, after a heading if this is the first or the columns have changed."""
+        cells = self._with_values(step)
+        heading, row = self._joined(cells or [self._count(step), *self._figures(step)])
+        if cells is None:
+            heading += "  largest moves"
+            row += "  " + self._moves(step, self._layout.width - width_of(row) - 2)
+        note = self._layout.clean(step.note)
+        if note and width_of(row) + 2 + width_of(note) <= self._layout.width:
+            row += f"  {note}"
+        if heading != self._heading:
+            self._heading = heading
+            yield Text(heading, "faint")
+        self._last = step.x
+        yield Text(row.rstrip())
+
+    def _with_values(self, step: Iteration) -> list[_Cell] | None:
+        figures = self._figures(step)
+        narrow = [cell for cell in figures if cell[0] != "margin"]
+        for digits, width, others in ((6, 10, figures), (5, 8, figures), (4, 6, narrow)):
+            values = [(name, _within(step.x[name], digits, width), width) for name in self._scales]
+            cells = [self._count(step), *values, *others]
+            if width_of(self._joined(cells)[0]) <= self._layout.width:
+                return cells
+        return None
+
+    def _count(self, step: Iteration) -> _Cell:
+        return "k", str(step.k), 3
+
+    def _figures(self, step: Iteration) -> list[_Cell]:
+        self._efforts |= dict.fromkeys(step.effort)
+        self._has_margins |= step.margin is not None
+        cells = [("δ", _within(step.delta, 3, 6), 6)]
+        for key in self._efforts:
+            symbol = _SYMBOLS.get(key, key)
+            heading = symbol if self._layout.clean(symbol) == symbol else key
+            cells.append((heading, str(step.effort.get(key, "")), 4))
+        cells += [("N(k)", str(step.evaluations), 6), ("cuts", str(len(step.cuts)), 4)]
+        if self._has_margins:
+            cells.append(("margin", "" if step.margin is None else _within(step.margin, 4, 9), 9))
+        return cells
+
+    def _joined(self, cells: list[_Cell]) -> tuple[str, str]:
+        headings = [self._layout.clean(heading) for heading, _, _ in cells]
+        widths = [max(width_of(h), cell[2]) for h, cell in zip(headings, cells, strict=True)]
+        return (
+            " ".join(padded(h, w, True) for h, w in zip(headings, widths, strict=True)),
+            " ".join(padded(c[1], w, True) for c, w in zip(cells, widths, strict=True)),
+        )
+
+    def _moves(self, step: Iteration, room: int) -> str:
+        moves = {n: abs(step.x[n] - self._last[n]) / scale for n, scale in self._scales.items()}
+        text = ""
+        for name in sorted(filter(moves.get, moves), key=lambda name: -moves[name]):
+            longer = text + self._layout.clean(f"{name}={numbers.compact(step.x[name])} ")
+            if width_of(longer) > room + 1:
+                break
+            text = longer
+        return text.rstrip()
+
+
+def _within(value: float, digits: int, width: int) -> str:
+    """The number with as many of the digits as fit."""
+    texts = [numbers.compact(value, fewer) for fewer in range(digits, 0, -1)]
+    return next((text for text in texts if len(text) <= width), texts[-1])

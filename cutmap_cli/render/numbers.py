@@ -1,0 +1,92 @@
+"""Numbers as text. Rounding never makes a design look better than it is."""
+
+import math
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+from cutmap_cli.problem.parameter import Band
+
+_PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "u", -3: "m", 3: "k", 6: "M", 9: "G", 12: "T"}
+_CLEAN_DIGITS = 13
+"""Enough for any tolerance, and few enough to hide the rounding of a product."""
+
+
+def exact(value: float) -> str:
+    """The shortest text that reads back as this very number."""
+    return rounded(value, 17)
+
+
+def rounded(value: float, digits: int = 4, rounding: str = ROUND_HALF_EVEN) -> str:
+    """Significant digits, so that only zero is shown as 0. Exponents are multiples of three."""
+    if not math.isfinite(value):
+        return "undefined" if math.isnan(value) else str(float(value))
+    if value == 0:
+        return "0"
+    number = _decimal(value, digits, rounding)
+    if -4 <= number.adjusted() < 6:
+        return f"{number:f}"
+    power = number.adjusted() // 3 * 3
+    return f"{number.scaleb(-power):f}e{power}"
+
+
+def at_least(value: float, digits: int = 4) -> str:
+    """A lower bound, rounded down."""
+    return rounded(value, digits, ROUND_FLOOR)
+
+
+def compact(value: float, digits: int = 4) -> str:
+    """A number for a narrow column, with an SI prefix where that is shorter."""
+    if not math.isfinite(value) or value == 0:
+        return rounded(value)
+    number = _decimal(value, digits, ROUND_HALF_EVEN)
+    power = number.adjusted() // 3 * 3
+    if -2 <= number.adjusted() < 4 or power not in _PREFIXES:
+        return rounded(value, digits)
+    return f"{number.scaleb(-power):f}{_PREFIXES[power]}"
+
+
+def percent(share: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    """A share, with as many decimals as it takes to tell it from 100 % and from 0."""
+    if share in (0, 1):
+        return f"{share:.0%}".replace("%", " %")
+    places = max(2, -math.floor(math.log10(min(share, 1 - share))) - 1)
+    number = Decimal(repr(float(share))) * 100
+    return f"{number.quantize(Decimal(1).scaleb(-places), rounding):f} %"
+
+
+def percent_range(low: float, high: float) -> str:
+    """Confidence limits, rounded outward."""
+    return f"{percent(low, ROUND_FLOOR)} to {percent(high, ROUND_CEILING)}"
+
+
+def percent_at_least(share: float) -> str:
+    return percent(share, ROUND_FLOOR)
+
+
+def band(deviations: Band) -> str:
+    """A tolerance or a tuning range, as on a drawing."""
+    factor, unit = (100, " %") if deviations.relative else (1, "")
+    lower, upper = (
+        rounded(end * factor, _CLEAN_DIGITS) for end in (deviations.lower, deviations.upper)
+    )
+    if lower == upper == "0":
+        return ""
+    if lower == f"-{upper}":
+        return f"±{upper}{unit}"
+    signed = (end if end[0] in "-0" and float(end) <= 0 else f"+{end}" for end in (lower, upper))
+    return " / ".join(signed) + unit
+
+
+def assignments(values: Mapping[str, float], digits: int = 6, most: int = 12) -> str:
+    """The first few values, as `name=value`."""
+    shown = [f"{name}={rounded(values[name], digits)}" for name in list(values)[:most]]
+    return ", ".join(shown + ([f"and {len(values) - most:,} more"] if len(values) > most else []))
+
+
+def counted(count: int, noun: str) -> str:
+    ending = "" if count == 1 else "es" if noun.endswith("x") else "s"
+    return f"{count:,} {noun}{ending}"
+
+
+def _decimal(value: float, digits: int, rounding: str) -> Decimal:
+    return Decimal(repr(float(value))).normalize(Context(prec=digits, rounding=rounding))

@@ -1,0 +1,100 @@
+"""How a problem file was read, as `check` shows it."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from cutmap_cli.problem.parameter import Band, Parameter
+from cutmap_cli.render import numbers
+from cutmap_cli.render.blocks import Block, Table, Text, table
+from cutmap_cli.render.outcome import Checked
+from cutmap_cli.render.tables import MOST_ROWS, left_out, margin
+from cutmap_cli.studies.check import NominalMargin
+
+_LONGEST_TEXT = 160
+
+
+def reading(outcome: Checked) -> Iterator[Block]:
+    problem, found = outcome.problem, outcome.reading
+    counts = (
+        numbers.counted(len(problem.parameters), "parameter"),
+        numbers.counted(len(found.constraints), "constraint"),
+        numbers.counted(len(problem.requirements.rows), "row"),
+    )
+    yield Text(f"{problem.name or problem.file}: {', '.join(counts)}", "strong")
+    if problem.model:
+        outputs = ", ".join(output.name for output in problem.model.outputs)
+        target = (":" if problem.model.kind == "python" else " ").join(problem.model.target)
+        yield Text(f"Model: {problem.model.kind} {target}, for {_shortened(outputs)}")
+    rows = [_parameter(parameter) for parameter in problem.parameters]
+    yield table("Parameters", rows, numeric=("nominal", "tolerance", "tuning"))
+    constants = [{"constant": name, "value": _constant(v)} for name, v in problem.constants.items()]
+    note = left_out(len(constants), MOST_ROWS)
+    yield table("Constants", constants[:MOST_ROWS], numeric=("value",), note=note)
+    yield _margins("Constraints, at the nominal design", found.constraints)
+    yield _margins("Nominal constraints", found.nominal_constraints)
+    yield Text()
+    yield Text(found.reason)
+
+
+def _parameter(parameter: Parameter) -> dict[str, str]:
+    low, high = parameter.bounds
+    bounds = f"{numbers.exact(low)} to {numbers.exact(high)}"
+    return {
+        "parameter": parameter.name,
+        "nominal": numbers.exact(parameter.nominal),
+        "unit": parameter.unit,
+        "tolerance": numbers.band(parameter.tolerance) or "exact",
+        "tuning": numbers.band(parameter.tuning),
+        "bounds": bounds if math.isfinite(low) or math.isfinite(high) else "",
+        "notes": ", ".join(_notes(parameter)),
+    }
+
+
+def _notes(parameter: Parameter) -> Iterator[str]:
+    if parameter.fixed:
+        yield "fixed"
+    if parameter.distribution.endswith("normal"):
+        yield f"{parameter.distribution} ±{parameter.sigmas:g}σ"
+    elif parameter.distribution != "uniform":
+        yield parameter.distribution
+    if isinstance(parameter.series, str):
+        yield parameter.series
+    elif parameter.series:
+        yield numbers.counted(len(parameter.series), "stock value")
+    if choice := parameter.allocation:
+        sizes = choice.grades or (choice.low, choice.high)
+        bands = (numbers.band(Band(-size, size, choice.relative)) or "0" for size in sizes)
+        yield "allocate " + (" or " if choice.grades else " to ").join(bands)
+
+
+def _margins(title: str, found: Sequence[NominalMargin]) -> Table:
+    shown = found
+    if len(found) > MOST_ROWS:
+        shown = sorted(found, key=lambda c: math.inf if c.margin is None else c.margin)[:MOST_ROWS]
+    rows = [
+        {
+            "constraint": "" if c.constraint == c.require else _shortened(c.constraint),
+            "requires": _shortened(c.require),
+            "value": "" if c.value is None else numbers.rounded(c.value, 5),
+            "margin": margin(c.margin),
+            "at": numbers.assignments(c.at, 4),
+            "": "FAILS" if c.passes is False else "",
+        }
+        for c in shown
+    ]
+    return table(
+        title,
+        rows,
+        numeric=("value", "margin"),
+        tones=["bad" if c.passes is False else "" for c in shown],
+        note=left_out(len(found), len(shown)),
+    )
+
+
+def _constant(value: float | complex) -> str:
+    return str(value).strip("()") if isinstance(value, complex) else numbers.exact(value)
+
+
+def _shortened(text: str) -> str:
+    half = _LONGEST_TEXT // 2
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:half]} … {text[-half:]}"

@@ -1,0 +1,167 @@
+"""The tables of a result, which the terminal and the report share."""
+
+import math
+from collections.abc import Mapping
+
+from cutmap_cli.problem.parameter import Band, Parameter
+from cutmap_cli.problem.problem import Problem
+from cutmap_cli.render import numbers
+from cutmap_cli.render.blocks import Table, table
+from cutmap_cli.studies.results import Result, WorstCase, YieldEstimate
+
+MOST_ROWS = 60
+"""Longer lists of constraints are cut to the worst ones."""
+
+
+def design_table(problem: Problem, result: Result) -> Table:
+    """The design in full: every digit that was verified."""
+    rows = []
+    for parameter in problem.parameters:
+        nominal = result.design[parameter.name]
+        tolerance = _tolerance(parameter, nominal, result.tolerances or {})
+        rows.append(
+            {
+                "parameter": parameter.name,
+                "nominal": numbers.exact(nominal),
+                "unit": parameter.unit,
+                "tolerance": numbers.band(tolerance),
+                "tuning": numbers.band(parameter.tuning),
+                "was": _former(parameter, nominal, tolerance),
+            }
+        )
+    searched = result.command in ("solve", "widen", "allocate")
+    title = "Best design found" if searched and not result.status.passes else "Design"
+    return table(title, rows, numeric=("nominal", "tolerance", "tuning"))
+
+
+def margins_table(result: Result, most: int = MOST_ROWS) -> Table:
+    cases = result.constraints
+    if len(cases) > most:
+        cases = tuple(sorted(cases, key=lambda case: case.margin)[:most])
+    rows = [
+        {
+            "constraint": case.constraint,
+            "nominal": margin(case.nominal_margin),
+            "worst": margin(case.margin),
+            "proved": _bound(case),
+            "at": numbers.assignments(case.at, 4),
+            "": "" if case.margin >= 0 else "FAILS",
+            "most due to": _contributors(case),
+        }
+        for case in cases
+    ]
+    return table(
+        "Margins (positive passes)",
+        rows,
+        numeric=("nominal", "worst", "proved"),
+        tones=["" if case.margin >= 0 else "bad" for case in cases],
+        note=left_out(len(result.constraints), len(cases)),
+    )
+
+
+def worst_part_table(problem: Problem, worst: WorstCase, design: Mapping[str, float]) -> Table:
+    varied = [
+        p
+        for p in problem.parameters
+        if p.name in worst.point
+        and (worst.point[p.name] != design[p.name] or p.name in worst.tuned)
+    ]
+    shown = sorted(varied, key=lambda p: -worst.contributions.get(p.name, 0.0))[:MOST_ROWS]
+    rows = [
+        {
+            "parameter": p.name,
+            "as built": numbers.rounded(worst.point[p.name], 10),
+            "tuned to": numbers.rounded(worst.tuned[p.name], 10) if p.name in worst.tuned else "",
+            "unit": p.unit,
+            "share": f"{100 * worst.contributions[p.name]:.0f} %"
+            if p.name in worst.contributions
+            else "",
+        }
+        for p in (varied if len(shown) == len(varied) else shown)
+    ]
+    where = f" at {numbers.assignments(worst.at)}" if worst.at else ""
+    title = f"Worst part: margin {margin(worst.margin)} on {worst.constraint}{where}"
+    note = left_out(len(varied), len(shown))
+    return table(title, rows, numeric=("as built", "tuned to", "share"), note=note)
+
+
+def failures_table(found: YieldEstimate, most: int = MOST_ROWS) -> Table:
+    counts = sorted(found.by_constraint.items(), key=lambda item: -item[1])
+    rows = [
+        {
+            "constraint": name,
+            "failing parts": f"{count:,}",
+            "share": numbers.percent(count / found.samples),
+        }
+        for name, count in counts[:most]
+        if found.failures
+    ]
+    note = left_out(len(counts), len(rows))
+    return table("Failures by constraint", rows, numeric=("failing parts", "share"), note=note)
+
+
+def parts_table(problem: Problem, result: Result) -> Table:
+    first = result.parts[0].cells if result.parts else {}
+    names = {name.casefold() for name in problem.names}
+    label = next(iter(first), "")
+    label = "" if label.casefold().split(" ")[0] in names else label
+    rows = [
+        {
+            "line": str(part.line),
+            "part": part.cells.get(label, "") if label else "",
+            **{f"set {name} to": numbers.rounded(v, 8) for name, v in part.tuned.items()},
+            **{f"trim {name}": numbers.rounded(v) for name, v in part.trims.items()},
+            "margin": margin(part.margin),
+            "limited by": part.constraint,
+            "result": "passes" if part.passes else "cannot be rescued",
+        }
+        for part in result.parts
+    ]
+    numeric = [h for h in (rows[0] if rows else ()) if h not in ("part", "limited by", "result")]
+    tones = [("" if part.passes else "bad") for part in result.parts]
+    return table("Parts", rows, numeric=numeric, tones=tones)
+
+
+def margin(value: float | None) -> str:
+    return "" if value is None else "undefined" if value == -math.inf else numbers.rounded(value)
+
+
+def left_out(total: int, shown: int) -> str:
+    return f"{total - shown:,} more are in the JSON result." if total > shown else ""
+
+
+def _bound(case: WorstCase) -> str:
+    known = case.bound is not None and math.isfinite(case.bound)
+    return f"≥ {numbers.at_least(case.bound)}" if known and case.bound is not None else ""
+
+
+def _contributors(case: WorstCase) -> str:
+    names, explained = [], 0.0
+    for name, share in list(case.contributions.items())[:3]:
+        if explained < 0.8 and share > 0:
+            names.append(name)
+        explained += share
+    return ", ".join(names)
+
+
+def _tolerance(
+    parameter: Parameter, nominal: float, tolerances: Mapping[str, tuple[float, float]]
+) -> Band:
+    """The result's tolerance, as a percentage where the file speaks in percentages."""
+    if parameter.name not in tolerances:
+        return parameter.tolerance
+    lower, upper = tolerances[parameter.name]
+    stated = parameter.tolerance.relative or (
+        parameter.allocation and parameter.allocation.relative
+    )
+    if stated and nominal:
+        lower, upper = sorted((lower / nominal, upper / nominal))
+        return Band(lower, upper, relative=True)
+    return Band(lower, upper)
+
+
+def _former(parameter: Parameter, nominal: float, tolerance: Band) -> str:
+    """What the file says, where the result differs."""
+    former = numbers.band(parameter.tolerance)
+    moved = numbers.rounded(parameter.nominal, 6) if nominal != parameter.nominal else ""
+    return f"{moved} {former if former != numbers.band(tolerance) else ''}".strip()
