@@ -9,7 +9,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cutmap_cli.arithmetic import elementary, intervals
+from cutmap_cli.arithmetic.intervals import (
+    Intervals,
+    add,
+    divide,
+    exactly,
+    multiply,
+    negative,
+    square,
+    subtract,
+)
 from cutmap_cli.arrays import Floats
+
+_ONE, _TWO, _HALF = exactly(1.0), exactly(2.0), exactly(0.5)
+_MINUS_ONE = exactly(-1.0)
+_LOG10_E = intervals.outward(exactly(0.4342944819032518))
 
 
 @dataclass(frozen=True)
@@ -19,6 +34,13 @@ class Operation:
     value: np.ufunc
     partials: Callable[..., tuple[Floats | float, ...]]
     """The derivative by each argument, given the result and then the arguments."""
+    enclosure: Callable[..., Intervals]
+    slopes: Callable[..., tuple[Intervals, ...]]
+    """Like `partials`, over intervals. Across a jump they are not finite."""
+    second: Callable[..., Intervals] | None = None
+    """The second derivative by the first argument, given its slope, the result and the arguments."""
+    domain: tuple[float, float] | None = None
+    """The value is NaN for an argument outside this."""
 
 
 def _power_partials(result: Floats, base: Floats, exponent: Floats) -> tuple[Floats, Floats]:
@@ -31,29 +53,170 @@ def _choice_partials(result: Floats, first: Floats, _: Floats) -> tuple[Floats, 
     return chosen, 1.0 - chosen
 
 
+def _less_one(exponent: Intervals) -> Intervals:
+    return np.where(elementary.is_whole(exponent), exponent - 1, subtract(exponent, _ONE))
+
+
+def _power_slopes(result: Intervals, base: Intervals, exponent: Intervals) -> tuple[Intervals, ...]:
+    by_base = multiply(exponent, elementary.power(base, _less_one(exponent)))
+    return by_base, multiply(result, elementary.log(base))
+
+
+def _power_second(_: Intervals, __: Intervals, base: Intervals, exponent: Intervals) -> Intervals:
+    lower = _less_one(exponent)
+    return multiply(multiply(exponent, lower), elementary.power(base, _less_one(lower)))
+
+
+def _choice_slopes(smaller: Intervals, larger: Intervals) -> tuple[Intervals, ...]:
+    """1 and 0 where the order is as named, 0 and 1 where it is not, and between where in doubt."""
+    surely = smaller[1] <= larger[0]
+    chosen = np.array((surely, surely | (smaller[0] < larger[1])), dtype=float)
+    return chosen, 1 - chosen[::-1]
+
+
+def _abs_slopes(_: Intervals, a: Intervals) -> tuple[Intervals, ...]:
+    return (np.where((a[0] >= 0, (a[1] > 0) | (a[0] >= 0)), 1.0, -1.0),)
+
+
+def _atan2_slopes(_: Intervals, y: Intervals, x: Intervals) -> tuple[Intervals, ...]:
+    norm = intervals.unless(elementary.crosses_cut(y, x), add(square(x), square(y)))
+    return divide(x, norm), negative(divide(y, norm))
+
+
+def _asin_slope(a: Intervals) -> Intervals:
+    return divide(_ONE, intervals.sqrt(subtract(_ONE, square(a))))
+
+
+def _asin_second(slope: Intervals, _: Intervals, a: Intervals) -> Intervals:
+    return multiply(a, multiply(slope, square(slope)))
+
+
+def _log_second(slope: Intervals, _: Intervals, a: Intervals) -> Intervals:
+    return negative(divide(slope, a))
+
+
+def _twice(a: Intervals, b: Intervals) -> Intervals:
+    return multiply(_TWO, multiply(a, b))
+
+
 OPERATIONS: dict[str, Operation] = {
-    "add": Operation(np.add, lambda r, a, b: (1.0, 1.0)),
-    "sub": Operation(np.subtract, lambda r, a, b: (1.0, -1.0)),
-    "mul": Operation(np.multiply, lambda r, a, b: (b, a)),
-    "div": Operation(np.divide, lambda r, a, b: (1 / b, -r / b)),
-    "pow": Operation(np.power, _power_partials),
-    "min": Operation(np.minimum, _choice_partials),
-    "max": Operation(np.maximum, _choice_partials),
-    "atan2": Operation(np.arctan2, lambda r, y, x: (x / (x * x + y * y), -y / (x * x + y * y))),
-    "neg": Operation(np.negative, lambda r, a: (-1.0,)),
-    "square": Operation(np.square, lambda r, a: (2 * a,)),
-    "abs": Operation(np.absolute, lambda r, a: (np.sign(a),)),
-    "sqrt": Operation(np.sqrt, lambda r, a: (0.5 / r,)),
-    "exp": Operation(np.exp, lambda r, a: (r,)),
-    "log": Operation(np.log, lambda r, a: (1 / a,)),
-    "log10": Operation(np.log10, lambda r, a: (1 / (a * math.log(10)),)),
-    "sin": Operation(np.sin, lambda r, a: (np.cos(a),)),
-    "cos": Operation(np.cos, lambda r, a: (-np.sin(a),)),
-    "tan": Operation(np.tan, lambda r, a: (1 + r * r,)),
-    "asin": Operation(np.arcsin, lambda r, a: (1 / np.sqrt(1 - a * a),)),
-    "acos": Operation(np.arccos, lambda r, a: (-1 / np.sqrt(1 - a * a),)),
-    "atan": Operation(np.arctan, lambda r, a: (1 / (1 + a * a),)),
-    "sinh": Operation(np.sinh, lambda r, a: (np.cosh(a),)),
-    "cosh": Operation(np.cosh, lambda r, a: (np.sinh(a),)),
-    "tanh": Operation(np.tanh, lambda r, a: (1 - r * r,)),
+    "add": Operation(np.add, lambda r, a, b: (1.0, 1.0), add, lambda r, a, b: (_ONE, _ONE)),
+    "sub": Operation(
+        np.subtract, lambda r, a, b: (1.0, -1.0), subtract, lambda r, a, b: (_ONE, _MINUS_ONE)
+    ),
+    "mul": Operation(np.multiply, lambda r, a, b: (b, a), multiply, lambda r, a, b: (b, a)),
+    "div": Operation(
+        np.divide,
+        lambda r, a, b: (1 / b, -r / b),
+        divide,
+        lambda r, a, b: (divide(_ONE, b), negative(divide(r, b))),
+    ),
+    "pow": Operation(np.power, _power_partials, elementary.power, _power_slopes, _power_second),
+    "min": Operation(
+        np.minimum, _choice_partials, np.minimum, lambda r, a, b: _choice_slopes(a, b)
+    ),
+    "max": Operation(
+        np.maximum, _choice_partials, np.maximum, lambda r, a, b: _choice_slopes(b, a)
+    ),
+    "atan2": Operation(
+        np.arctan2,
+        lambda r, y, x: (x / (x * x + y * y), -y / (x * x + y * y)),
+        elementary.atan2,
+        _atan2_slopes,
+    ),
+    "neg": Operation(np.negative, lambda r, a: (-1.0,), negative, lambda r, a: (_MINUS_ONE,)),
+    "square": Operation(np.square, lambda r, a: (2 * a,), square, lambda r, a: (add(a, a),)),
+    "abs": Operation(np.absolute, lambda r, a: (np.sign(a),), intervals.absolute, _abs_slopes),
+    "sqrt": Operation(
+        np.sqrt,
+        lambda r, a: (0.5 / r,),
+        intervals.sqrt,
+        lambda r, a: (divide(_HALF, r),),
+        lambda s, r, a: negative(divide(square(s), r)),
+        (0.0, math.inf),
+    ),
+    "exp": Operation(
+        np.exp, lambda r, a: (r,), elementary.exp, lambda r, a: (r,), lambda s, r, a: r
+    ),
+    "log": Operation(
+        np.log,
+        lambda r, a: (1 / a,),
+        elementary.log,
+        lambda r, a: (divide(_ONE, a),),
+        _log_second,
+        (0.0, math.inf),
+    ),
+    "log10": Operation(
+        np.log10,
+        lambda r, a: (1 / (a * math.log(10)),),
+        elementary.log10,
+        lambda r, a: (divide(_LOG10_E, a),),
+        _log_second,
+        (0.0, math.inf),
+    ),
+    "sin": Operation(
+        np.sin,
+        lambda r, a: (np.cos(a),),
+        elementary.sin,
+        lambda r, a: (elementary.cos(a),),
+        lambda s, r, a: negative(r),
+    ),
+    "cos": Operation(
+        np.cos,
+        lambda r, a: (-np.sin(a),),
+        elementary.cos,
+        lambda r, a: (negative(elementary.sin(a)),),
+        lambda s, r, a: negative(r),
+    ),
+    "tan": Operation(
+        np.tan,
+        lambda r, a: (1 + r * r,),
+        elementary.tan,
+        lambda r, a: (add(_ONE, square(r)),),
+        lambda s, r, a: _twice(r, s),
+    ),
+    "asin": Operation(
+        np.arcsin,
+        lambda r, a: (1 / np.sqrt(1 - a * a),),
+        elementary.rising(np.arcsin),
+        lambda r, a: (_asin_slope(a),),
+        _asin_second,
+        (-1.0, 1.0),
+    ),
+    "acos": Operation(
+        np.arccos,
+        lambda r, a: (-1 / np.sqrt(1 - a * a),),
+        elementary.acos,
+        lambda r, a: (negative(_asin_slope(a)),),
+        _asin_second,
+        (-1.0, 1.0),
+    ),
+    "atan": Operation(
+        np.arctan,
+        lambda r, a: (1 / (1 + a * a),),
+        elementary.rising(np.arctan),
+        lambda r, a: (divide(_ONE, add(_ONE, square(a))),),
+        lambda s, r, a: negative(_twice(a, square(s))),
+    ),
+    "sinh": Operation(
+        np.sinh,
+        lambda r, a: (np.cosh(a),),
+        elementary.rising(np.sinh),
+        lambda r, a: (elementary.cosh(a),),
+        lambda s, r, a: r,
+    ),
+    "cosh": Operation(
+        np.cosh,
+        lambda r, a: (np.sinh(a),),
+        elementary.cosh,
+        lambda r, a: (elementary.rising(np.sinh)(a),),
+        lambda s, r, a: r,
+    ),
+    "tanh": Operation(
+        np.tanh,
+        lambda r, a: (1 - r * r,),
+        elementary.tanh,
+        lambda r, a: (subtract(_ONE, square(r)),),
+        lambda s, r, a: negative(_twice(r, s)),
+    ),
 }
