@@ -1,0 +1,1 @@
+"""The default method for expression models, which have exact gradients."""
