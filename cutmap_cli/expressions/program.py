@@ -14,8 +14,11 @@ import numpy as np
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.functions import OPERATIONS, Operation
 from cutmap_cli.expressions.graph import Graph
+from cutmap_cli.expressions.kernel import Kernel
 
 _BLOCK_ELEMENTS = 1 << 20
+_MANY_POINTS = 512
+"""From here on, a call for each node costs less than gathering the nodes of a level."""
 
 
 class _Level(NamedTuple):
@@ -28,6 +31,7 @@ class Program:
     """A graph, scheduled. Points are rows, with a column for each input number."""
 
     def __init__(self, graph: Graph) -> None:
+        self._graph = graph
         nodes = graph.nodes
         depths: list[int] = []
         groups: dict[tuple[int, str], list[int]] = defaultdict(list)
@@ -52,6 +56,9 @@ class Program:
 
     def values(self, points: Floats) -> Floats:
         """Every output at every point: (points, outputs)."""
+        if len(points) >= _MANY_POINTS:
+            with np.errstate(all="ignore"):
+                return self._kernel(np.ascontiguousarray(points.T)).T
         result = np.empty((len(points), len(self._outputs)))
         for block in self._blocks(len(points), 1):
             result[block] = self._forward(points[block])[self._outputs].T
@@ -95,6 +102,10 @@ class Program:
         return values, slopes
 
     @cached_property
+    def _kernel(self) -> Kernel:
+        return Kernel(self._graph)
+
+    @cached_property
     def _sums(self) -> list[list[tuple[Ints, Ints, Ints]]]:
         """For each level and argument, how to add up the flows that reach the same node."""
 
@@ -115,7 +126,7 @@ class Program:
         state[len(self._inputs) : self._leaves] = self._constants[:, None]
         with np.errstate(all="ignore"):
             for operation, slots, args in self._levels:
-                operation.value(*(state[arg] for arg in args), out=state[slots])
+                operation.value(*[state.take(arg, axis=0) for arg in args], out=state[slots])
         return state
 
 

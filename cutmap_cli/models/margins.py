@@ -1,14 +1,18 @@
 """The margins of compiled constraints, each at the worst value of its continuous ranges."""
 
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.program import Program
+from cutmap_cli.models.ranges import with_points
+from cutmap_cli.models.sweep import Sweep
 from cutmap_cli.problem.problem import Requirements
 
-_GRID = 65
+_ROWS_IN_A_SWEEP = 8
+"""Rows swept together share their work on the grid, but each pays for the others' dips."""
 
 
 class Margins:
@@ -20,12 +24,35 @@ class Margins:
     def __init__(self, requirements: Requirements) -> None:
         self.requirements = requirements
         self._columns = np.array([r.input for r in requirements.ranges], dtype=np.intp)
-        ends = np.array([(r.low, r.high) for r in requirements.ranges]).reshape(-1, 2)
-        self._grid = np.linspace(ends[:, 0], ends[:, 1], _GRID)
+        self._lows = np.array([r.low for r in requirements.ranges], dtype=float)
+
+    @cached_property
+    def sweeps(self) -> list[Sweep]:
+        """The rows that have continuous ranges."""
+        groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
+        for index, row in enumerate(self.requirements.rows):
+            if row.ranges:
+                groups[row.ranges].append(index)
+        return [
+            Sweep(self.requirements, rows[start : start + _ROWS_IN_A_SWEEP])
+            for rows in groups.values()
+            for start in range(0, len(rows), _ROWS_IN_A_SWEEP)
+        ]
+
+    @property
+    def work(self) -> int:
+        """Roughly how many operations one point takes."""
+        return len(self.requirements.margins.nodes) + sum(sweep.work for sweep in self.sweeps)
 
     @cached_property
     def _program(self) -> Program:
         return Program(self.requirements.margins)
+
+    @cached_property
+    def _plain(self) -> tuple[Ints, Program]:
+        """The rows without ranges, and their program."""
+        rows = [i for i, row in enumerate(self.requirements.rows) if not row.ranges]
+        return np.array(rows, dtype=np.intp), Program(self.requirements.margins.select(rows))
 
     def inputs(self, points: Floats) -> Floats:
         """Graph inputs that hold these parameter values."""
@@ -35,40 +62,50 @@ class Margins:
 
     def watch(self, at: Floats) -> None:
         """From now on, always try these values of the ranges (one for each) as well."""
-        self._grid = np.vstack([self._grid, at])
+        at = np.atleast_2d(at)
+        for sweep in self.sweeps:
+            sweep.axes = [
+                axis._replace(grid=with_points(axis.grid, at[:, position]))
+                for axis, position in zip(sweep.axes, sweep.positions, strict=True)
+            ]
 
     def values(self, inputs: Floats) -> Floats:
         """(points, rows)."""
         if not len(self._columns):
             return self._program.values(inputs)
-        return np.asarray(self._sweep(inputs).min(axis=0))
+        values = np.empty((len(inputs), len(self.requirements.rows)))
+        rows, program = self._plain
+        values[:, rows] = program.values(inputs)
+        for sweep in self.sweeps:
+            values[:, sweep.rows] = sweep.values(inputs)
+        return values
 
     def locate(self, inputs: Floats, rows: Ints) -> Floats:
         """The values of the ranges at which each point's row is worst: (points, ranges)."""
-        if not len(self._columns):
-            return np.empty((len(inputs), 0))
-        return self._grid[self._sweep(inputs)[:, np.arange(len(inputs)), rows].argmin(axis=0)]
+        at = np.tile(self._lows, (len(inputs), 1))
+        for sweep in self.sweeps:
+            points, members = np.nonzero(np.asarray(rows)[:, None] == sweep.rows)
+            if len(points):
+                at[points[:, None], sweep.positions] = sweep.locate(inputs[points], members)
+        return at
 
     def gradients(
         self, inputs: Floats, rows: Ints, at: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """One row at each point, with its derivative by every input. `at` pins the ranges."""
-        at = self.locate(inputs, rows) if at is None else at
-        return self._program.gradients(self._pinned(inputs, at), rows)
+        if len(self._columns):
+            inputs = inputs.copy()
+            inputs[:, self._columns] = self.locate(inputs, rows) if at is None else at
+        return self._program.gradients(inputs, rows)
 
     def jacobian(self, inputs: Floats, columns: Ints) -> tuple[Floats, Floats]:
         """The values, and their derivatives by these inputs: (points, rows, columns)."""
         if not len(self._columns):
             return self._program.jacobian(inputs, columns)
-        shape = len(inputs), len(self.requirements.rows)
-        rows = np.tile(np.arange(shape[1]), shape[0])
-        values, slopes = self.gradients(np.repeat(inputs, shape[1], axis=0), rows)
-        return values.reshape(shape), slopes[:, columns].reshape(*shape, len(columns))
-
-    def _sweep(self, inputs: Floats) -> Floats:
-        return np.stack([self._program.values(self._pinned(inputs, at)) for at in self._grid])
-
-    def _pinned(self, inputs: Floats, at: Floats) -> Floats:
-        pinned = inputs.copy()
-        pinned[:, self._columns] = at
-        return pinned
+        values = np.empty((len(inputs), len(self.requirements.rows)))
+        slopes = np.empty((*values.shape, len(columns)))
+        rows, program = self._plain
+        values[:, rows], slopes[:, rows] = program.jacobian(inputs, columns)
+        for sweep in self.sweeps:
+            values[:, sweep.rows], slopes[:, sweep.rows] = sweep.jacobian(inputs, columns)
+        return values, slopes

@@ -8,6 +8,15 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
+from cutmap_cli.tuning.climb import plan_step
+from cutmap_cli.tuning.line import search_line
+from cutmap_cli.tuning.region import search_region
+from cutmap_cli.tuning.trials import Trials
+
+_BLOCK_ELEMENTS = 1 << 20
+_AIMED_STEPS = 3
+_BOOLEAN_FACTOR = 4
+"""A true-or-false row gives no hint between the points tried, so it gets this many more."""
 
 
 class Tuned(NamedTuple):
@@ -28,22 +37,93 @@ def best_settings(
 
     Without tuning this is one evaluation a part. `guess` holds a likely setting for each.
     """
-    count, trims = len(parts), len(design.tuned)
-    if not trims:
-        return Tuned(parts, np.empty((count, 0)), evaluator.margins(parts))
-    grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 9)] * trims), axis=-1).reshape(-1, trims)
-    settings, each = np.zeros((count, trims)), np.arange(count)
-    for level in range(10):
-        trials = np.clip(settings[:, None] + grid / 4**level, -1, 1)
-        points = design.points(parts[:, None], trials).reshape(-1, parts.shape[1])
-        margins = evaluator.margins(points).reshape(count, len(grid), -1)
-        best = margins.min(axis=2).argmax(axis=1)
-        settings = trials[each, best]
-    return Tuned(parts, settings, margins[each, best])
+    return _search(evaluator, design, parts, guess, None, until_pass=False)
 
 
 def rescue(
-    evaluator: Evaluator, design: Design, parts: Floats, guess: Floats | None = None
+    evaluator: Evaluator,
+    design: Design,
+    parts: Floats,
+    guess: Floats | None = None,
+    known: Floats | None = None,
 ) -> Tuned:
-    """Like `best_settings`, but the search for a part stops at the first setting that passes."""
-    return best_settings(evaluator, design, parts, guess)
+    """Like `best_settings`, but the search for a part stops at the first setting that passes.
+
+    For a part that fails, the setting is the best one tried, and is not refined further.
+    `known` holds the margins at the first setting, if the caller has them.
+    """
+    return _search(evaluator, design, parts, guess, known, until_pass=True)
+
+
+def resting_setting(design: Design) -> Floats:
+    """The setting that leaves a part as built, or as near to that as the ranges allow."""
+    lower, upper = design.tuning.lower, design.tuning.upper
+    middle, half = (lower + upper) / 2, (upper - lower) / 2
+    return np.clip(np.divide(-middle, half, out=np.zeros(len(half)), where=half > 0), -1.0, 1.0)
+
+
+def _search(
+    evaluator: Evaluator,
+    design: Design,
+    parts: Floats,
+    guess: Floats | None,
+    known: Floats | None,
+    until_pass: bool,
+) -> Tuned:
+    trims = len(design.tuned)
+    if not trims:
+        return Tuned(parts, np.empty((len(parts), 0)), evaluator.margins(parts))
+    first = resting_setting(design) if guess is None else np.clip(guess, -1.0, 1.0)
+    first = np.broadcast_to(first, (len(parts), trims))
+    rows = len(evaluator.problem.requirements.rows)
+    step = max(1, _BLOCK_ELEMENTS // (32 * trims * (rows + parts.shape[1])))
+    settings, margins = np.empty((len(parts), trims)), np.empty((len(parts), rows))
+    for start in range(0, len(parts), step):
+        block = slice(start, start + step)
+        trials = Trials(evaluator, design, parts[block], until_pass)
+        owners = np.arange(len(trials.parts))
+        if known is None:
+            trials.attempt(owners, first[block, None])
+        else:
+            trials.keep(owners, first[block], known[block])
+        _search_further(trials)
+        settings[block], margins[block] = trials.settings, trials.margins
+    return Tuned(parts, settings, margins)
+
+
+def _search_further(trials: Trials) -> None:
+    """Go on from the first tries: locally if any pass will do, and then over all of Q."""
+    evaluator, effort, trims = trials.evaluator, trials.effort, trials.settings.shape[1]
+    if trials.until_pass and (trims > 1 or not evaluator.exact):
+        _aim(trials)
+    if not len(trials.remaining()):
+        return
+    boolean = any(row.side == "boolean" for row in evaluator.problem.requirements.rows)
+    factor = _BOOLEAN_FACTOR if boolean else 1
+    if trims == 1:
+        search_line(trials, effort.grid * factor)
+    else:
+        search_region(trials, effort.spread * trims * factor)
+
+
+def _aim(trials: Trials) -> None:
+    """Step to where linear rows would pass, with the slopes of one part standing in for all."""
+    owners = np.flatnonzero(np.isfinite(trials.least) & (trials.least < 0))
+    if not len(owners):
+        return
+    _, slopes = trials.linearise(owners[:1], trials.settings[owners[:1]])
+    scales = abs(slopes).sum(axis=2)
+    if not scales.any():
+        return
+    scales = np.where(scales > 0, scales, scales[scales > 0].min())
+    settings, margins = trials.settings[owners], trials.margins[owners]
+    for _ in range(_AIMED_STEPS):
+        shared = np.broadcast_to(slopes, (len(owners), *slopes.shape[1:]))
+        aimed = plan_step(margins, shared, scales, settings)
+        moved = (abs(aimed - settings).max(axis=1) > 1e-9) & trials.wanted(owners)
+        owners, settings = owners[moved], aimed[moved]
+        margins = trials.attempt(owners, settings[:, None])[:, 0]
+        going = trials.wanted(owners) & np.isfinite(margins.min(axis=1))
+        owners, settings, margins = owners[going], settings[going], margins[going]
+        if not len(owners):
+            return

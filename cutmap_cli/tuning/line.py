@@ -1,0 +1,83 @@
+"""The global search along a single trim.
+
+The least margin has kinks and narrow peaks where rows cross, but each row by itself is mostly
+smooth. So every row is bounded over each step of a grid from its own values, and a step is
+divided further as long as no row rules out a better setting in it.
+"""
+
+import numpy as np
+
+from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.tuning.trials import Trials, row_scales
+
+_NARROWEST = 4e-16
+
+
+def search_line(trials: Trials, steps: int) -> None:
+    """Search the whole range of the one trim, starting from a grid of so many steps."""
+    effort = trials.effort
+    grid = np.linspace(-1.0, 1.0, steps + 1)
+    owners, margins = trials.survey(grid[:, None])
+    scales = np.ones(trials.margins.shape)
+    scales[owners] = row_scales(margins)
+    starts, width = np.full(len(owners), -1.0), 2.0 / steps
+    shares = np.arange(1, effort.split) / effort.split
+    for _ in range(effort.rounds):
+        ceilings, crossings = _ceilings(margins)
+        spans, cells = np.nonzero(_worth_a_look(trials, owners, ceilings, scales))
+        kept = _highest(owners[spans], ceilings[spans, cells], effort.branches)
+        spans, cells = spans[kept], cells[kept]
+        if not len(spans) or width < _NARROWEST:
+            return
+        owners, starts = owners[spans], starts[spans] + width * cells
+        tries = np.column_stack([np.tile(shares, (len(spans), 1)), crossings[spans, cells]])
+        found = trials.attempt(owners, np.minimum(starts[:, None] + width * tries, 1.0)[..., None])
+        ends = margins[spans, cells, None], margins[spans, cells + 1, None]
+        margins = np.concatenate([ends[0], found[:, :-1], ends[1]], axis=1)
+        width /= effort.split
+
+
+def _ceilings(margins: Floats) -> tuple[Floats, Floats]:
+    """For each step, a ceiling on the least margin, and the share of it at which that may peak.
+
+    The ceiling is sure for rows that are concave or convex around the step. A row that is
+    undefined at one end only sets none, since anything may happen at the edge of its domain.
+    """
+    left, right = margins[:, :-1], margins[:, 1:]
+    with np.errstate(all="ignore"):
+        bend = np.fmax(margins[:, 1:-1] - (margins[:, :-2] + margins[:, 2:]) / 2, 0.0)
+        bend[np.isinf(bend)] = 0.0
+        bend = np.concatenate([bend[:, :1], bend, bend[:, -1:]], axis=1)
+        bulge = np.maximum(bend[:, :-1], bend[:, 1:])
+        alone = np.maximum(np.maximum(left, right), (left + right) / 2 + bulge)
+        edge = (left == -np.inf) != (right == -np.inf)
+        ceilings = np.where(edge, np.inf, alone).min(axis=2)
+
+        # The row that limits the left end rises, and the one that limits the right end falls.
+        span, cell = np.ogrid[: left.shape[0], : left.shape[1]]
+        limiting = margins.argmin(axis=2)
+        rising, falling = (span, cell, limiting[:, :-1]), (span, cell, limiting[:, 1:])
+        rise, fall = right[rising] - left[rising], left[falling] - right[falling]
+        crossings = (left[falling] - left[rising]) / (rise + fall)
+        crossed = (rise > 0) & (fall > 0) & np.isfinite(rise + fall)
+        peak = (left[rising] + bulge[rising]) * (fall / (rise + fall))
+        peak += (left[falling] + bulge[falling]) * (rise / (rise + fall))
+    ceilings = np.where(crossed, np.minimum(ceilings, peak), ceilings)
+    return ceilings, np.where(crossed, crossings, 0.382)
+
+
+def _worth_a_look(trials: Trials, owners: Ints, ceilings: Floats, scales: Floats) -> Bools:
+    least = trials.least[owners, None]
+    may_pass = (least < 0) & (ceilings >= 0)
+    if trials.until_pass:
+        return may_pass
+    limiting = trials.margins[owners].argmin(axis=1)
+    gain = trials.effort.precision * scales[owners, limiting, None]
+    return may_pass | (ceilings > least + gain)
+
+
+def _highest(owners: Ints, ceilings: Floats, most: int) -> Ints:
+    """The positions of each owner's highest ceilings."""
+    order = np.lexsort((-ceilings, owners))
+    ranked = owners[order]
+    return order[np.arange(len(order)) - np.searchsorted(ranked, ranked) < most]

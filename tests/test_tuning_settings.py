@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from cutmap_cli.problem.loader import loads
+
+from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.tuning.settings import best_settings, rescue
+
+HEAT_EXCHANGER = """
+parameters:
+  T1: {nominal: 620, tolerance: 10}
+  T3: {nominal: 388, tolerance: 10}
+  T5: {nominal: 583, tolerance: 10}
+  T8: {nominal: 313, tolerance: 10}
+  Q: {nominal: 150, fixed: true, tuning: 150}
+define:
+  T2: 350 + Q/1.5
+  T4: T3 + 0.75*(T1 - T2)
+  T6: T5 - 2*(563 - T4)
+  T7: T6 - 3*(393 - T8)
+constraints: [T3 <= T2, T4 <= T6, T8 <= T7, T6 >= 393, T7 <= 323]
+"""
+
+
+def trimmed(trims, *constraints, model=""):
+    """A part x in [-1, 1], and trims in [-1, 1] named by letters."""
+    lines = [f"  {name}: {{nominal: 0, fixed: true, tuning: 1}}" for name in trims]
+    lines += ["  x: {nominal: 0, tolerance: 1}", model, "constraints:"]
+    return "\n".join(["parameters:", *lines, *(f"  - '{c}'" for c in constraints)])
+
+
+def parts_of(problem, count=21):
+    parts = np.zeros((count, len(problem.parameters)))
+    parts[:, -1] = np.linspace(-0.97, 0.93, count)
+    return parts
+
+
+def test_heat_exchanger_has_its_reference_margin():
+    problem = loads(HEAT_EXCHANGER)
+    part = np.array([[610.0, 378, 573, 303, 150]])
+    tuned = best_settings(Evaluator(problem), problem.design, part)
+    assert tuned.margins.min() == pytest.approx(-8.8, abs=1e-9)
+
+
+OPTIMA = {
+    "kink": ("a", ["exp(a) >= exp(x/2) + 1", "exp(x - a) >= exp(x/2) + 1"], lambda x: -1 + 0 * x),
+    "smooth": ("a", ["cos(a - x) >= 0.5"], lambda x: 0.5 + 0 * x),
+    "tent": ("a", ["abs(a - x) <= 0.25"], lambda x: 0.25 + 0 * x),
+    "end": ("a", ["a >= x"], lambda x: 1 - x),
+    "many peaks": ("a", ["cos(14*(a - x)) - (a - x)^2 >= 0"], lambda x: 1 + 0 * x),
+    "ridge": ("ab", ["a + b >= x", "a + b <= x", "a - b >= 5"], lambda x: -3 + 0 * x),
+    "bowl": ("abc", ["(a - x)^2 + 9*(a - b)^2 + (c + b/2)^2 <= 1"], lambda x: 1 + 0 * x),
+    "curved ridge": (
+        "ab",
+        ["a^2 + b^2 <= 0.5", "a*cos(3*x) + b*sin(3*x) >= 0.25"],
+        lambda x: 0.25 + 0 * x,
+    ),
+    "four trims": (
+        "abcd",
+        ["a^2 + b^2 + c^2 + d^2 <= 0.5", "(a + b)*cos(x) + (c - d)*sin(x) >= sqrt(0.5) - 0.25"],
+        lambda x: 0.25 + 0 * x,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_best_margin_matches_the_closed_form(name):
+    trims, constraints, optimum = OPTIMA[name]
+    problem = loads(trimmed(trims, *constraints))
+    evaluator, parts = Evaluator(problem), parts_of(problem)
+    tuned = best_settings(evaluator, problem.design, parts)
+    print(name, evaluator.limits.evaluations / len(parts))
+    assert tuned.margins.min(axis=1) == pytest.approx(optimum(parts[:, -1]), abs=1e-7)
+    again = evaluator.margins(problem.design.points(parts, tuned.settings))
+    assert again == pytest.approx(tuned.margins, abs=1e-12)
+
+
+WINDOWS = {
+    "between steps": ("a", ["-1e-7 <= a^3 + a - x <= 1e-7"]),
+    "one row": ("a", ["abs(a - x) <= 1e-8"]),
+    "behind a local peak": ("a", ["min(0.01 + (a + x)^2, 5*abs(a - x)) <= 1e-5"]),
+    "scales": ("a", ["1e9*(exp(a) - exp(x)) >= 0", "1e-9*(a - x - 1e-6) <= 0"]),
+    "beside NaN": ("a", ["sqrt(a - x) <= 1e-3"]),
+    "two trims": ("ab", ["-1e-7 <= a + b^3 - x <= 1e-7", "-1e-7 <= a - b - x/3 <= 1e-7"]),
+    "two scales": ("ab", ["0 <= 1e9*(a + sin(b) - x) <= 100", "1e-9*abs(a - b) <= 1e-13"]),
+    "two, behind a peak": ("ab", ["min(0.01 + (a+x)^2 + (b+.5)^2, (a-x)^2 + (b-.6)^2) <= 1e-8"]),
+    "two, beside NaN": ("ab", ["sqrt(a + b - x) <= 1e-2"]),
+    "four trims": ("abcd", ["(a - x)^2 + (a + b)^2 + (c - b*a)^2 + (d - c/2)^2 <= 1e-8"]),
+}
+
+
+@pytest.mark.parametrize("search", [rescue, best_settings])
+@pytest.mark.parametrize("name", WINDOWS)
+def test_narrow_windows_are_found(name, search):
+    problem = loads(trimmed(WINDOWS[name][0], *WINDOWS[name][1]))
+    evaluator, parts = Evaluator(problem), parts_of(problem)
+    tuned = search(evaluator, problem.design, parts)
+    print(name, evaluator.limits.evaluations / len(parts))
+    assert (abs(tuned.settings) <= 1).all()
+    assert (evaluator.margins(problem.design.points(parts, tuned.settings)) >= 0).all()
