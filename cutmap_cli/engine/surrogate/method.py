@@ -1,0 +1,221 @@
+"""The guided method where evaluations are the cost."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats
+from cutmap_cli.engine.covering import prove_covered
+from cutmap_cli.engine.records import Cut
+from cutmap_cli.engine.state import Finding, GiveUp, State
+from cutmap_cli.engine.surrogate.descent import Descent
+from cutmap_cli.engine.surrogate.goals import WorstCase, Yield
+from cutmap_cli.engine.surrogate.laboratory import Laboratory
+from cutmap_cli.engine.surrogate.restarts import fresh_start
+from cutmap_cli.engine.surrogate.room import estimate_room, limiting_rows
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.problem.design import Design
+from cutmap_cli.search.worst import planned_evaluations
+
+_LAST_RESTART = 0.55
+_LAST_SEEKING = 0.7
+"""The share of the effort after which a failing design is improved for yield instead."""
+_CUTS_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class _Jam:
+    """Where a search for a design that passes came to rest."""
+
+    descent: Descent
+    rank: tuple[float, float]
+
+
+class SurrogateGuided:
+    """Step 1 centres the box on a surrogate; step 2 evaluates where that is in doubt.
+
+    A design that passes is sought first, from several starts. Failing that, the design whose
+    yield looks best is improved for yield.
+    """
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._lab = Laboratory(state)
+        self._worst_case = WorstCase(self._lab.space, self._lab.rng)
+        self._descent = Descent(self._lab, self._worst_case, self._lab.space.centre(state.design))
+        self._chosen: Design | None = None
+        self._news = False
+        """Whether there are evaluations that no step has used yet."""
+        self._jams: list[_Jam] = []
+        self._visited: list[Floats] = []
+
+    def choose(self) -> Design | GiveUp:
+        choice = self._first() if self._chosen is None else self._next()
+        if isinstance(choice, GiveUp):
+            return choice
+        self._chosen = self._lab.space.design(choice)
+        return self._chosen
+
+    def search(self) -> Finding:
+        lab, design = self._lab, self._state.design
+        if not lab.space.size:
+            return Finding(settled=True)
+        if design is not self._chosen:
+            self._chosen = design
+            self._descent = Descent(lab, self._worst_case, lab.space.centre(design))
+        descent, first = self._descent, not len(lab.archive.points)
+        seen = lab.run(descent.centre, descent.probes(lab.batch))
+        self._news = True
+        if first:
+            lab.equalise(seen)
+            descent.centre = lab.space.centre(design)
+        inside = sorted((w for w in seen if design.contains(w.part)), key=lambda w: w.margin)
+        failure = lab.archive.worst_in(design)
+        margins = [witness.margin for witness in (*inside, failure) if witness is not None]
+        return Finding(
+            failure,
+            settled=failure is None and self._wants_verdict(margins),
+            hints=tuple(inside[:4]),
+            effort={"tau": len(seen)},
+            margin=min(margins, default=None),
+            note=self._note(),
+        )
+
+    def cut(self, failure: Witness) -> None:
+        self._lab.archive.add_failure(failure)
+        self._news = True
+
+    def active_cuts(self) -> tuple[Cut, ...]:
+        coordinates, problem = self._state.coordinates, self._state.problem
+        if not coordinates.cuts_are_valid:
+            return ()
+        centres = coordinates.position(self._lab.archive.failing[-_CUTS_SHOWN:])
+        return tuple(Cut("box", problem.named(coordinates.nominal(c)), 1.0) for c in centres)
+
+    def best(self) -> Design:
+        return self._lab.space.design(self._leader().centre)
+
+    @property
+    def room(self) -> float | None:
+        outlook = self._leader().outlook
+        return None if outlook is None else estimate_room(self._lab, outlook[0], outlook[1].centre)
+
+    @property
+    def limiting(self) -> tuple[int, ...]:
+        outlook = self._leader().outlook
+        return () if outlook is None else limiting_rows(self._lab, outlook[0], outlook[1].centre)
+
+    @cached_property
+    def _yield(self) -> Yield:
+        return Yield(self._state.problem, self._lab.space, np.random.default_rng(0))
+
+    @property
+    def _seeking(self) -> bool:
+        return self._descent.goal is self._worst_case
+
+    def _first(self) -> Floats | GiveUp:
+        lab = self._lab
+        centre = lab.centring.admitted(self._descent.centre, lab.space.low, lab.space.high)
+        for radius in np.repeat([1.0, 10.0, 100.0], 4):
+            if centre is None:
+                nudge = radius * lab.rng.standard_normal(lab.space.size)
+                centre = lab.centring.admitted(nudge, lab.space.low, lab.space.high)
+        if centre is None:
+            return GiveUp("No design was found that meets the nominal constraints.")
+        self._descent.centre = centre
+        return centre
+
+    def _next(self) -> Floats | GiveUp:
+        lab = self._lab
+        if not lab.space.size:
+            return GiveUp("Nothing in this design can vary, and it fails.")
+        self._digest()
+        descent = self._descent
+        if not self._seeking:
+            if descent.stalled or (lab.spent >= 1 and lab.evaluator.limits.max_evals is None):
+                return self._give_up()
+            return descent.centre
+        if self._promising(descent) and (lab.spent < 2 or not self._jams):
+            return descent.centre
+        if not (descent.stalled or self._returned(descent) or lab.spent >= _LAST_SEEKING):
+            return descent.centre
+        self._jams.append(_Jam(descent, self._rank(descent)))
+        self._visited.append(descent.centre)
+        best = max(self._jams, key=lambda jam: jam.rank).descent
+        centre = self._restart(best)
+        if centre is not None:
+            self._visited.append(centre)
+            self._descent = Descent(lab, self._worst_case, centre)
+            return centre
+        self._descent = Descent(lab, self._yield, best.centre, 0.3)
+        self._descent.step()
+        return self._descent.centre
+
+    def _digest(self) -> None:
+        if self._news and self._lab.space.size:
+            self._descent.step()
+            self._news = False
+
+    def _promising(self, descent: Descent) -> bool:
+        """Whether the design is predicted to pass, and no part of it is known to fail."""
+        design = self._lab.space.design(descent.centre)
+        hopeless = descent.outlook is None or descent.outlook[0].hopeless
+        return descent.merit > 0 and not hopeless and not self._lab.archive.held_by(design).any()
+
+    def _returned(self, descent: Descent) -> bool:
+        """Whether a search has run into an earlier jam."""
+        return any(abs(jam.descent.centre - descent.centre).max() < 0.2 for jam in self._jams)
+
+    def _restart(self, best: Descent) -> Floats | None:
+        lab = self._lab
+        tries = len(self._jams) - 1
+        if lab.spent >= _LAST_RESTART or not lab.space.free.any() or tries >= 10 + lab.effort / 100:
+            return None
+        radius = (3.0, 5.0, 8.0)[tries % 3] * 1.5 ** (tries // 3)
+        return fresh_start(lab, best.centre, np.array(self._visited), radius)
+
+    def _wants_verdict(self, margins: list[float]) -> bool:
+        """A verdict is asked for once the design is centred, or while it can still be paid for."""
+        lab, descent = self._lab, self._descent
+        if not (self._seeking and self._promising(descent)) or min(margins, default=0) < 0:
+            return False
+        if lab.evaluator.exact and descent.stalled:
+            return True
+        needed = planned_evaluations(lab.evaluator, self._state.design)
+        spare = lab.evaluator.limits.evaluations_left - needed
+        return spare >= 0 and (descent.stalled or spare < lab.batch or lab.spent >= 1)
+
+    def _rank(self, descent: Descent) -> tuple[float, float]:
+        """Designs are compared by their predicted yield, and then by their worst case."""
+        if descent.outlook is None or descent.outlook[0].hopeless:
+            return -np.inf, -np.inf
+        merit = self._yield.survey(descent.outlook[0], descent.centre, None).merit
+        return min(merit, 15.0), descent.merit
+
+    def _leader(self) -> Descent:
+        if self._state.accepted is not None:
+            return self._descent
+        self._digest()
+        descent = self._descent
+        if not self._jams or not self._seeking or self._promising(descent):
+            return descent
+        return max([*self._jams, _Jam(descent, self._rank(descent))], key=lambda j: j.rank).descent
+
+    def _give_up(self) -> GiveUp:
+        covering = prove_covered(self._state, self._lab.archive.failures)
+        if covering:
+            return GiveUp(
+                f"No design exists within the bounds: each has one of {len(covering)} failing parts.",
+                covering,
+            )
+        starts = "1 start" if len(self._jams) == 1 else f"{len(self._jams)} starts"
+        return GiveUp(
+            f"No design whose parts all pass was found from {starts}. "
+            "This one has the highest predicted yield."
+        )
+
+    def _note(self) -> str:
+        if not self._seeking:
+            return "raising the yield"
+        return "restart" if self._jams and self._descent.outlook is None else ""

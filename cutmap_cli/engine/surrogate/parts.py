@@ -1,0 +1,162 @@
+"""Searches of the surrogate for the best settings of parts, and for the worst parts of a box."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.engine.surrogate.model import Surrogate
+from cutmap_cli.engine.surrogate.space import Space
+
+_SOFTNESS = 0.01
+_CORNERS = 128
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Parts by their displacement from a centre, each with its trims' shifts and least margin."""
+
+    offsets: Floats
+    shifts: Floats
+    margins: Floats
+
+    def __getitem__(self, which: Ints) -> "Parts":
+        return Parts(self.offsets[which], self.shifts[which], self.margins[which])
+
+    def __add__(self, other: "Parts") -> "Parts":
+        return Parts(
+            np.vstack([self.offsets, other.offsets]),
+            np.vstack([self.shifts, other.shifts]),
+            np.concatenate([self.margins, other.margins]),
+        )
+
+    def lowest(self, count: int) -> "Parts":
+        """The worst ones in order, of which no two are the same."""
+        order = np.argsort(self.margins, kind="stable")
+        size = abs(self.offsets).max(axis=0) + 1e-300
+        cells = np.round(self.offsets[order] / size * 25) @ np.sqrt(np.arange(len(size)) + np.pi)
+        return self[order[np.sort(np.unique(cells, return_index=True)[1])[:count]]]
+
+
+def climb(
+    function: Callable[[Floats], tuple[Floats, Floats]],
+    start: Floats,
+    low: Floats,
+    high: Floats,
+    steps: int,
+    stride: float,
+) -> Floats:
+    """Raise a function from many starts at once, within bounds. Returns the best points seen.
+
+    Each coordinate follows the sign of its derivative, with a stride that begins as a share
+    of its range and halves whenever the sign turns.
+    """
+    here, best = start, start.copy()
+    strides = stride * (high - low) * np.ones(start.shape)
+    record, last = np.full(len(start), -np.inf), np.zeros(start.shape)
+    for _ in range(steps):
+        values, gradients = function(here)
+        better = values > record
+        best[better], record[better] = here[better], values[better]
+        signs = np.sign(gradients)
+        strides *= np.where(signs * last < 0, 0.45, 1.0)
+        here, last = np.clip(here + signs * strides, low, high), signs
+    return best
+
+
+def tuned(
+    surrogate: Surrogate, space: Space, centre: Floats, offsets: Floats, guess: Floats | None = None
+) -> Parts:
+    """The parts at the settings that the surrogate thinks best, searched near `guess` if given."""
+    parts, trims = centre + offsets, space.trims
+    low, high = space.trim_range(parts)
+    if not len(trims):
+        return Parts(offsets, low, surrogate.least(parts))
+    stride = 0.05
+    if guess is None:
+        shares = _trial_shares(len(trims))
+        trials = low + shares[:, None] * (high - low)
+        margins = [surrogate.least(space.shifted(parts, shifts)) for shifts in trials]
+        guess, stride = trials[np.argmax(margins, axis=0), np.arange(len(parts))], 0.12
+
+    def margin(shifts: Floats) -> tuple[Floats, Floats]:
+        least, gradients = surrogate.soft_least(space.shifted(parts, shifts), _SOFTNESS)
+        return least, gradients[:, trims]
+
+    shifts = climb(margin, np.clip(guess, low, high), low, high, 6 * len(trims[:4]), stride)
+    return Parts(offsets, shifts, surrogate.least(space.shifted(parts, shifts)))
+
+
+def _trial_shares(trims: int) -> Floats:
+    if trims == 1:
+        return np.array([[0.5], [0.0], [0.25], [0.75], [1.0]])
+    return np.vstack([np.full(trims, 0.5), np.random.default_rng(0).random((7, trims))])
+
+
+def scattered(width: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Offsets on the edges and faces of a box and inside it."""
+    return (
+        np.clip(rng.uniform(-1, 1, (count, len(width))) * rng.uniform(1, 3, (count, 1)), -1, 1)
+        * width
+    )
+
+
+def corners(width: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """All the corners of a box, or a random choice if there are more than `count`."""
+    varied = np.flatnonzero(width)
+    if 2 ** len(varied) > count:
+        return rng.choice([-1.0, 1.0], (count, len(width))) * width
+    signs = np.zeros((2 ** len(varied), len(width)))
+    signs[:, varied] = (np.arange(len(signs))[:, None] >> np.arange(len(varied)) & 1) * 2 - 1
+    return signs * width
+
+
+def worst_parts(
+    surrogate: Surrogate,
+    space: Space,
+    centre: Floats,
+    width: Floats,
+    rng: np.random.Generator,
+    known: Floats,
+) -> Parts:
+    """The parts of a box that are predicted to be worst, in order. `known` are offsets to try."""
+    pool = np.vstack([np.clip(known, -width, width), corners(width, _CORNERS, rng)])
+    pool = np.vstack([pool, scattered(width, 32, rng)])
+    low, high = space.trim_range(centre[None])
+    middle = space.shifted(centre[None], (low + high) / 2)
+    pool = np.vstack([pool, _worst_of_each_row(surrogate, middle, width, pool)])
+    found = tuned(surrogate, space, centre, pool)
+    if len(space.trims):
+        found = found + _worsened(surrogate, space, centre, width, found.lowest(12))
+    return found.lowest(24 + max(space.size, len(surrogate.rows)))
+
+
+def _worst_of_each_row(surrogate: Surrogate, centre: Floats, width: Floats, pool: Floats) -> Floats:
+    """Local minima of each row, from its lowest parts in the pool and from its slope's corner."""
+    count = len(surrogate.rows)
+    starts = 3 if count < 40 else 1
+    lowest = np.argsort(surrogate.margins(centre + pool), axis=0)[[0, 2, 6][:starts]]
+    downhill = -np.sign(surrogate.one_row(centre.repeat(count, axis=0), np.arange(count))[1])
+    columns = np.tile(np.arange(count), starts + 1)
+
+    def excess(offsets: Floats) -> tuple[Floats, Floats]:
+        margins, gradients = surrogate.one_row(centre + offsets, columns)
+        return -margins, -gradients
+
+    begin = np.vstack([pool[lowest.ravel()], downhill * width])
+    return climb(excess, begin, -width, width, 8, 0.25)
+
+
+def _worsened(
+    surrogate: Surrogate, space: Space, centre: Floats, width: Floats, parts: Parts
+) -> Parts:
+    """Tuned parts moved downhill. At the best setting its change does not enter the gradient."""
+
+    def excess(offsets: Floats) -> tuple[Floats, Floats]:
+        found = tuned(surrogate, space, centre, offsets)
+        points = space.shifted(centre + offsets, found.shifts)
+        return -found.margins, -surrogate.soft_least(points, 3 * _SOFTNESS)[1]
+
+    offsets = climb(excess, parts.offsets, -width, width, 4, 0.3)
+    return tuned(surrogate, space, centre, offsets)

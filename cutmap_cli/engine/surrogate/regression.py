@@ -1,0 +1,103 @@
+"""Gaussian process regression of the margins, and a classifier for pass or fail."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.engine.surrogate.kernels import Kernel
+from cutmap_cli.engine.surrogate.warps import warped
+
+KERNELS = (Kernel(20.0, 1e-8), Kernel(6.0, 1e-6), Kernel(2.0, 1e-4), Kernel(0.7, 1e-3))
+CLASSIFIER = Kernel(3.0, 1e-5)
+_NEAR = 1.5
+"""Sites farther than this from the centre count for less and less."""
+_LARGEST = 1e6
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One kernel, fitted to every row."""
+
+    weights: Floats
+    """(sites, rows)."""
+    amplitude: Floats
+    """Each row's standard deviation, in units of the kernel's."""
+    evidence: Floats
+    """Each row's logarithmic likelihood."""
+
+
+def covariance(kernel: Kernel, sites: Floats, apart: Floats, fading: float = 1e-3) -> Floats:
+    """The covariance of the observations, of which the far ones are taken to be noisy."""
+    beyond = np.maximum(np.linalg.norm(sites, axis=1) - _NEAR, 0)
+    matrix = kernel.covariance(sites, sites, apart)
+    noise = (kernel.noise + fading * beyond**4 / kernel.length) / kernel.length**2
+    return matrix + np.diag(noise + 1e-13 * matrix.diagonal())
+
+
+def whitener(matrix: Floats) -> Floats:
+    """The inverse of a covariance's Cholesky factor."""
+    from scipy.linalg import lapack
+
+    jitter = 0.0
+    while True:
+        factor, failed = lapack.dpotrf(matrix + np.diag(jitter * matrix.diagonal()), lower=True)
+        if not failed:
+            return np.asarray(lapack.dtrtri(factor, lower=True)[0])
+        jitter = max(100 * jitter, 1e-12)
+
+
+def regress(sites: Floats, apart: Floats, margins: Floats) -> list[Fit]:
+    """Fit each kernel to margins that are nearest first, and NaN where they are unknown.
+
+    A row gets the warp that makes it likeliest.
+    """
+    known = ~np.isnan(margins)
+    values, slopes = warped(_scaled(margins, known))
+    stretch = (slopes * known).sum(axis=1)
+    counts, rows = known.sum(axis=0), np.arange(margins.shape[1])
+    # With few points the likelihood would always choose the most extreme warp.
+    stretch[1:] -= 2 + 50 / np.maximum(counts - sites.shape[1], 1)
+    fits = []
+    for kernel in KERNELS:
+        whiten = whitener(covariance(kernel, sites, apart))
+        white = whiten @ values
+        for gaps in np.unique(~known[:, counts < len(sites)], axis=1).T:
+            same = (known != gaps[:, None]).all(axis=0)
+            basis = np.linalg.qr(whiten[:, gaps])[0]
+            white[:, :, same] -= basis @ (basis.T @ white[:, :, same])
+        variance = (white * white).sum(axis=1) / counts + 1e-300
+        evidence = stretch - counts / 2 * np.log(variance)
+        warp = evidence.argmax(axis=0)
+        volume = np.log(whiten.diagonal()) @ known
+        weights = whiten.T @ white[warp, :, rows].T
+        fits.append(Fit(weights, np.sqrt(variance[warp, rows]), evidence[warp, rows] + volume))
+    return fits
+
+
+def _scaled(margins: Floats, known: Bools) -> Floats:
+    nearest = known & (known.cumsum(axis=0) <= max(8, len(margins) // 2))
+    sizes = np.where(nearest, abs(margins), np.nan)
+    typical = np.nanmedian(sizes, axis=0)
+    typical = np.where(typical > 0, typical, np.nanmax(abs(margins), axis=0))
+    with np.errstate(over="ignore"):
+        return np.clip(np.where(known, margins, 0.0) / typical, -_LARGEST, _LARGEST)
+
+
+def classify(matrix: Floats, labels: Floats) -> tuple[Floats, float]:
+    """The weights and the amplitude of a function whose sign gives the labels (1, -1; 0 is none).
+
+    It is a support vector machine with a squared hinge loss. Unlike a regression on the
+    labels it keeps growing away from the boundary, as a margin does, and so can centre a box.
+    """
+    from scipy.linalg import cholesky, solve_triangular
+    from scipy.optimize import nnls
+
+    known = np.flatnonzero(labels)
+    signs = labels[known]
+    factor = cholesky(matrix[np.ix_(known, known)] * np.outer(signs, signs))
+    target = solve_triangular(factor, np.ones(len(known)), trans="T")
+    multipliers = nnls(factor, target, maxiter=30 * len(known))[0]
+    weights = np.zeros(len(labels))
+    weights[known] = signs * multipliers
+    return weights, float(np.sqrt(multipliers.sum() / np.count_nonzero(multipliers)))

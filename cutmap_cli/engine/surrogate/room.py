@@ -1,0 +1,47 @@
+"""What the surrogate says about a final design: how much room it has, and what limits that."""
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats
+from cutmap_cli.engine.surrogate.laboratory import Laboratory
+from cutmap_cli.engine.surrogate.model import UNDEFINED, Surrogate
+from cutmap_cli.engine.surrogate.parts import Parts, worst_parts
+
+_MOST_ROOM = 4.0
+"""Beyond this the surrogate would only be guessing."""
+_BINDING = 0.05
+
+
+def estimate_room(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> float | None:
+    """The factor on all tolerances at which the worst part is predicted just to pass."""
+    if surrogate.hopeless or not len(surrogate.rows) or not lab.space.width.any():
+        return None
+    if _worst(lab, surrogate, centre, 0.0).margins[0] < 0:
+        return None
+    fits, fails = 0.0, _MOST_ROOM
+    for _ in range(10):
+        middle = (fits + fails) / 2
+        passes = _worst(lab, surrogate, centre, middle).margins[0] >= 0
+        fits, fails = (middle, fails) if passes else (fits, middle)
+    refuted = lab.archive.held_by(lab.space.design(centre)).any()
+    return None if refuted and fits >= 1 else fits
+
+
+def limiting_rows(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> tuple[int, ...]:
+    """The rows that fail somewhere in the box or, if none does, those nearest to failing."""
+    parts = _worst(lab, surrogate, centre, 1.0)
+    points = lab.space.shifted(centre + parts.offsets, parts.shifts)
+    least = surrogate.margins(points).min(axis=0)
+    rows = surrogate.rows[least <= max(least.min(initial=np.inf), 0) + _BINDING]
+    return tuple(sorted(int(row) for row in rows if row != UNDEFINED))
+
+
+def _worst(lab: Laboratory, surrogate: Surrogate, centre: Floats, scale: float) -> Parts:
+    space, rng = lab.space, np.random.default_rng(0)
+    width = space.width * scale
+    if scale:
+        scaled = space.design(centre).scaled(scale)
+        low, high = np.sort(space.places(np.array(scaled.box)), axis=0)
+        low = np.maximum(low, centre - 3 * width)
+        centre, width = (low + high) / 2, np.maximum(high - low, 0) / 2
+    return worst_parts(surrogate, space, centre, width, rng, np.zeros((1, space.size)))
