@@ -1,5 +1,6 @@
 """The one graph of real operations that all of a problem's expressions share."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +10,8 @@ import numpy as np
 from cutmap_cli.expressions.functions import OPERATIONS
 
 _COMMUTATIVE = frozenset({"add", "mul"})
+_NEUTRAL = frozenset({("add", 0.0), ("sub", 0.0), ("mul", 1.0), ("div", 1.0), ("pow", 1.0)})
+_NEVER_RAISE = {"add": operator.add, "sub": operator.sub, "mul": operator.mul}
 
 
 class Node(NamedTuple):
@@ -39,49 +42,50 @@ class GraphBuilder:
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self._known: dict[Node, int] = {}
+        self._values: list[float | None] = []
+        self._known: dict[tuple[str, tuple[int, ...], float], int] = {}
 
     def constant(self, value: float) -> int:
-        return self._add(Node("constant", (), float(value) + 0.0))
+        return self._add("constant", (), float(value) + 0.0)
 
     def input(self, number: int) -> int:
-        return self._add(Node("input", (), number))
+        return self._add("input", (), number)
 
     def value_of(self, node: int) -> float | None:
         """The node's value if it is a constant."""
-        found = self.nodes[node]
-        return found.value if found.op == "constant" else None
+        return self._values[node]
 
     def apply(self, op: str, *args: int) -> int:
-        values = [self.value_of(arg) for arg in args]
-        if None not in values:
+        first, last = self._values[args[0]], self._values[args[-1]]
+        if first is not None and last is not None:
+            if op in _NEVER_RAISE:
+                return self.constant(_NEVER_RAISE[op](first, last))
             with np.errstate(all="ignore"):
-                return self.constant(OPERATIONS[op].value(*values))
-        simpler = self._simplified(op, args, values)
-        if simpler is not None:
-            return simpler
-        return self._add(Node(op, tuple(sorted(args)) if op in _COMMUTATIVE else args))
+                return self.constant(OPERATIONS[op].value(*(first, last)[: len(args)]))
+        if (op, last) in _NEUTRAL:
+            return args[0]
+        if op in _COMMUTATIVE:
+            if (op, first) in _NEUTRAL:
+                return args[1]
+            if args[0] > args[1]:
+                args = args[::-1]
+        if (op == "mul" and args[0] == args[1]) or (op == "pow" and last == 2):
+            return self._add("square", args[:1])
+        if op == "neg" and self.nodes[args[0]].op == "neg":
+            return self.nodes[args[0]].args[0]
+        return self._add(op, args)
 
     def finish(self, outputs: Sequence[int]) -> Graph:
         """The graph of these nodes, without what they do not need."""
         return _pruned(self.nodes, outputs)
 
-    def _simplified(self, op: str, args: tuple[int, ...], values: list[float | None]) -> int | None:
-        first, last = args[0], args[-1]
-        if op == "neg" and self.nodes[first].op == "neg":
-            return self.nodes[first].args[0]
-        if (op == "mul" and first == last) or (op == "pow" and values[1] == 2):
-            return self.apply("square", first)
-        if (op, values[-1]) in (("add", 0), ("sub", 0), ("mul", 1), ("div", 1), ("pow", 1)):
-            return first
-        if (op, values[0]) in (("add", 0), ("mul", 1)):
-            return last
-        return None
-
-    def _add(self, node: Node) -> int:
-        index = self._known.setdefault(node, len(self.nodes))
-        if index == len(self.nodes):
+    def _add(self, op: str, args: tuple[int, ...], value: float = 0.0) -> int:
+        index = self._known.get((op, args, value))
+        if index is None:
+            node = Node(op, args, value)
+            index = self._known[node] = len(self.nodes)
             self.nodes.append(node)
+            self._values.append(value if op == "constant" else None)
         return index
 
 
@@ -94,8 +98,8 @@ def _pruned(nodes: Sequence[Node], outputs: Sequence[int]) -> Graph:
                 needed.add(arg)
                 pending.append(arg)
     position = {old: new for new, old in enumerate(sorted(needed))}
-    kept = (nodes[old] for old in position)
+    kept, moved = map(nodes.__getitem__, position), position.__getitem__
     return Graph(
-        tuple(Node(op, tuple(position[a] for a in args), value) for op, args, value in kept),
-        tuple(position[output] for output in outputs),
+        tuple([Node(op, tuple(map(moved, args)), value) for op, args, value in kept]),
+        tuple(map(moved, outputs)),
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cutmap_cli.expressions.graph import Graph
 
@@ -48,3 +49,48 @@ class Parameter:
     series: str | tuple[float, ...] | None = None
     """The name of an E series, or stock values in rising order."""
     allocation: Allocation | None = None
+
+
+class Inconsistency(NamedTuple):
+    """Why a parameter makes no sense, and the key of its entry that shows it."""
+
+    key: str
+    message: str
+    hint: str = ""
+
+
+def find_inconsistency(parameter: Parameter) -> Inconsistency | None:
+    """The first thing that is wrong with a parameter's values, taken together."""
+    bands = {"tolerance": parameter.tolerance, "tuning": parameter.tuning}
+    if allocation := parameter.allocation:
+        bands["allocate"] = Band(-allocation.high, allocation.high, allocation.relative)
+    for key, band in bands.items():
+        if fault := _check_band(parameter, key, band):
+            return fault
+    name, nominal, (low, high) = parameter.name, parameter.nominal, parameter.bounds
+    if parameter.fixed:
+        return None
+    if parameter.tolerance.relative and (high <= 0 if nominal > 0 else low >= 0):
+        message = f"the bounds of `{name}` allow no value with the sign of its nominal"
+        return Inconsistency(
+            "bounds", message, "a nominal with a relative tolerance keeps its sign"
+        )
+    return None
+
+
+def _check_band(parameter: Parameter, key: str, band: Band) -> Inconsistency | None:
+    name, nominal = parameter.name, parameter.nominal
+    what = f"the {'tuning range' if key == 'tuning' else 'tolerance'} of `{name}`"
+    if band.relative and nominal == 0:
+        message = f"{what} is a share of a nominal of 0"
+        return Inconsistency(key, message, "give it as an amount, without %")
+    if band.relative and band.lower <= -1 and key != "tuning" and not parameter.fixed:
+        message = f"{what} reaches -100 %, so its parts would change their sign"
+        return Inconsistency(key, message, "give it as an amount, or add `fixed: true`")
+    basis = nominal if band.relative else 1.0
+    first, last = nominal + band.lower * basis, nominal + band.upper * basis
+    if not math.isfinite(last - first):
+        return Inconsistency(key, f"{what} is too large for floating-point numbers")
+    if first == last and band.lower != band.upper:
+        return Inconsistency(key, f"{what} is lost in the rounding of its nominal, {nominal:g}")
+    return None

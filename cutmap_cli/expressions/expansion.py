@@ -1,0 +1,204 @@
+"""Trees to values: names are looked up, and definitions expanded, each once.
+
+What a value is depends on the `Meaning`: a node of the graph, or the unit that it is in.
+"""
+
+from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeAlias, TypeVar
+
+from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.definitions import Definition
+from cutmap_cli.expressions.lowering import ARITIES
+from cutmap_cli.expressions.numerals import Numeral
+from cutmap_cli.expressions.syntax import Tree, key_of
+from cutmap_cli.expressions.wording import quoted, suggestion
+
+MOST_STEPS = 300_000
+"""For one expression, with its definitions expanded. Visits and new nodes both count."""
+
+_PI = Numeral.of("3.141592653589793", "")
+_ON_ARGUMENTS, _ON_SWEEP = 1, 2
+_MENDS = {
+    **dict.fromkeys(("j", "i"), "the imaginary unit is `1j`"),
+    "e": "write `exp(1)`",
+    "ln": "the natural logarithm is `log`",
+    "pow": "write `a^b`",
+    "hypot": "write `sqrt(a^2 + b^2)`",
+    **dict.fromkeys(("angle", "phase"), "did you mean `arg`?"),
+    "mag": "did you mean `abs`?",
+}
+
+_V = TypeVar("_V", bound=Hashable)
+_Found: TypeAlias = tuple[_V, int]
+"""A value, and what it depends on of arguments and `for` variables."""
+_Visit: TypeAlias = Generator[tuple[Tree, Mapping[str, _V]], _Found[_V], _Found[_V]]
+
+
+class Meaning(Protocol[_V]):
+    """An interpretation of expressions. The errors that it raises are given their place here."""
+
+    @property
+    def size(self) -> int: ...
+
+    def number(self, numeral: Numeral) -> _V: ...
+
+    def apply(self, op: str, values: Sequence[_V]) -> _V: ...
+
+
+@dataclass(frozen=True)
+class Scope(Generic[_V]):
+    """The names that expressions can use, each by its key."""
+
+    values: Mapping[str, _V]
+    definitions: Mapping[str, Definition]
+    swept: frozenset[str] = frozenset()
+    """The `for` variables of all constraints."""
+    unknown: Callable[[Tree], _V] | None = None
+    """The value of any other name, if that is no error."""
+
+
+class Expander(Generic[_V]):
+    """Expands with a stack of its own, since definitions may be chained by the thousand."""
+
+    def __init__(self, meaning: Meaning[_V], scope: Scope[_V]) -> None:
+        self._meaning, self._scope = meaning, scope
+        self._visits = 0
+        self._fixed: dict[Tree, _Found[_V]] = {}
+        self._calls: dict[tuple[Hashable, ...], _Found[_V]] = {}
+        self.sweep({})
+
+    @property
+    def steps(self) -> int:
+        """The work done so far."""
+        return self._visits + self._meaning.size
+
+    def sweep(self, values: Mapping[str, _V]) -> None:
+        """Give the `for` variables their values. Definitions see them too."""
+        self._sweep = values
+        self._swept_calls: dict[tuple[Hashable, ...], _Found[_V]] = {}
+        self.used: set[str] = set()
+        """The `for` variables that were read since."""
+
+    def expand(self, tree: Tree) -> _V:
+        if found := self._at_once(tree, {}):
+            return found[0]
+        limit = self.steps + MOST_STEPS
+        stack = [self._visit(tree, {})]
+        while stack:
+            try:
+                request = next(stack[-1]) if found is None else stack[-1].send(found)
+            except StopIteration as done:
+                stack.pop()
+                found = done.value
+            else:
+                stack.append(self._visit(*request))
+                found = None
+            if self._visits % 64 == 0 and self.steps > limit:
+                message = f"this expands to more than {MOST_STEPS:,} operations"
+                raise tree.error(message, "a calculation of this size belongs in a `model`")
+        assert found is not None
+        return found[0]
+
+    def _at_once(self, tree: Tree, arguments: Mapping[str, _V]) -> _Found[_V] | None:
+        """The value of a tree, unless it has to be visited."""
+        if found := self._fixed.get(tree):
+            return found
+        if tree.numeral is not None:
+            found = self._fixed[tree] = self._number(tree, tree.numeral, arguments), 0
+            return found
+        if tree.op != "name":
+            return None
+        if tree.key in arguments:
+            return arguments[tree.key], _ON_ARGUMENTS
+        if tree.key in self._sweep:
+            self.used.add(tree.key)
+            return self._sweep[tree.key], _ON_SWEEP
+        return None if tree.key in self._scope.definitions else (self._named(tree), 0)
+
+    def _visit(self, tree: Tree, arguments: Mapping[str, _V]) -> _Visit[_V]:
+        self._visits += 1
+        values, depends = [], 0
+        for arg in tree.args:
+            value, on = self._at_once(arg, arguments) or (yield arg, arguments)
+            values.append(value)
+            depends |= on
+        definition = self._scope.definitions.get(tree.key)
+        if definition is None or not definition.is_meant_by(tree):
+            value = self._applied(tree, values, arguments)
+        else:
+            call = (definition, *values)
+            found = self._calls.get(call) or self._swept_calls.get(call)
+            if found is None:
+                _check_count(tree, len(definition.arguments))
+                given = dict(zip(definition.arguments, values, strict=True))
+                found = self._at_once(definition.body, given) or (yield definition.body, given)
+                (self._swept_calls if found[1] & _ON_SWEEP else self._calls)[call] = found
+            value = found[0]
+            depends |= found[1] & _ON_SWEEP
+        if not depends:
+            self._fixed[tree] = value, 0
+        return value, depends
+
+    def _applied(self, tree: Tree, values: list[_V], arguments: Mapping[str, _V]) -> _V:
+        if tree.op == "call":
+            if tree.key not in ARITIES:
+                raise self._unknown_function(tree, arguments)
+            _check_count(tree, ARITIES[tree.key])
+        try:
+            return self._meaning.apply(tree.key or tree.op, values)
+        except InputError as error:
+            raise tree.error(error.message, error.hint) from None
+
+    def _number(self, tree: Tree, numeral: Numeral, arguments: Mapping[str, _V]) -> _V:
+        digits, tail = numeral.split()
+        alone = tree.source.text.strip().lstrip("+-−") == numeral.text
+        is_product = tail in ("pi", "π") or self._is_value(key_of(tail), arguments)
+        if tail and tail != "j" and is_product and (not alone or tail in ("pi", "π")):
+            message = f"in {quoted(numeral.text)}, {quoted(tail)} is a name, not a prefix or unit"
+            raise tree.error(message, f"write `{digits}*{tail}`, or the number in full")
+        try:
+            return self._meaning.number(numeral)
+        except InputError as error:
+            raise tree.error(error.message, error.hint) from None
+
+    def _is_value(self, key: str, arguments: Mapping[str, _V]) -> bool:
+        definition = self._scope.definitions.get(key)
+        if definition is not None and not definition.arguments:
+            return True
+        return key in arguments or key in self._scope.values or key in self._sweep
+
+    def _named(self, tree: Tree) -> _V:
+        scope = self._scope
+        if tree.key in scope.values:
+            return scope.values[tree.key]
+        if tree.key in scope.swept:
+            message = f"{quoted(tree.name)} has no value here"
+            raise tree.error(message, "it is a `for` variable, but not of this constraint")
+        if tree.key in ("pi", "π"):
+            return self._meaning.number(_PI)
+        if scope.unknown is not None:
+            return scope.unknown(tree)
+        if tree.key in ARITIES:
+            raise tree.error(f"{quoted(tree.name)} is a function", f"write `{tree.name}(…)`")
+        known = [*scope.values, *scope.definitions, *self._sweep, "pi"]
+        same_letters = [name for name in known if name.lower() == tree.key.lower()]
+        hint = suggestion(tree.key, same_letters) or _MENDS.get(tree.key)
+        raise tree.error(f"unknown name {quoted(tree.name)}", hint or suggestion(tree.key, known))
+
+    def _unknown_function(self, tree: Tree, arguments: Mapping[str, _V]) -> InputError:
+        if self._is_value(tree.key, arguments):
+            message = f"{quoted(tree.name)} is not a function"
+            return tree.error(message, f"for a product, write `{tree.name}*(…)`")
+        known = [*ARITIES, *(d.name for d in self._scope.definitions.values() if d.arguments)]
+        hint = _MENDS.get(tree.key) or suggestion(tree.name, known)
+        return tree.error(f"unknown function {quoted(tree.name)}", hint)
+
+
+def _check_count(tree: Tree, wanted: int | None) -> None:
+    given = len(tree.args)
+    if given != wanted and (wanted is not None or given < 2):
+        count = (
+            "2 or more arguments" if wanted is None else f"{wanted} argument{'s' * (wanted > 1)}"
+        )
+        raise tree.error(f"{quoted(tree.name)} takes {count}, but is given {given or 'none'}")

@@ -1,0 +1,142 @@
+"""What the operators and built-in functions mean, as nodes of the real graph."""
+
+import math
+from collections.abc import Sequence
+
+from cutmap_cli.errors import InputError
+from cutmap_cli.expressions import analytic
+from cutmap_cli.expressions.algebra import Algebra, Complex, Value, as_complex
+from cutmap_cli.expressions.graph import GraphBuilder
+from cutmap_cli.expressions.numerals import Numeral, read_suffix
+from cutmap_cli.expressions.units import Unit
+
+ARITIES: dict[str, int | None] = {
+    **dict.fromkeys((*analytic.FUNCTIONS, "abs", "real", "imag", "conj", "arg", "db"), 1),
+    **{"atan2": 2, "min": None, "max": None},
+}
+"""How many arguments each built-in function takes. None stands for two or more."""
+
+_ARITHMETIC = {
+    "+": ("add", Algebra.add),
+    "-": ("sub", Algebra.subtract),
+    "*": ("mul", Algebra.multiply),
+    "/": ("div", Algebra.divide),
+    "neg": ("neg", Algebra.negate),
+}
+
+
+class Lowering:
+    """Values are nodes of `graph`, or pairs of them. A real argument stays real."""
+
+    def __init__(self, *, spice: bool = False, base: str = "") -> None:
+        """`base` is the unit that decides whether the `m` of `5 m` is a prefix."""
+        self.graph = GraphBuilder()
+        self._algebra = Algebra(self.graph)
+        self._spice, self._base = spice, base
+        self._norms: dict[int, int] = {}
+        """For each node that is some |z|, the node of |z|²."""
+
+    @property
+    def size(self) -> int:
+        return len(self.graph.nodes)
+
+    def number(self, numeral: Numeral) -> Value:
+        if numeral.suffix == "j":
+            return Complex(None, self.graph.constant(numeral.times(Unit().scale)))
+        unit = read_suffix(numeral, self._base if numeral.suffix == "m" else "", spice=self._spice)
+        return self.graph.constant(numeral.times(unit.scale))
+
+    def apply(self, op: str, values: Sequence[Value]) -> Value:
+        first, last = values[0], values[-1]
+        if op in _ARITHMETIC:
+            real, on_pairs = _ARITHMETIC[op]
+            if isinstance(first, int) and isinstance(last, int):
+                return self.graph.apply(real, *(first, last)[: len(values)])
+            return on_pairs(self._algebra, *map(as_complex, values))  # type: ignore[operator, no-any-return]
+        if op == "^":
+            return self._power(first, last)
+        if op in ("min", "max", "atan2"):
+            return self._in_pairs(op, [self.real(value, f"`{op}`") for value in values])
+        if isinstance(first, Complex):
+            return self._of_complex(op, first)
+        return self._of_real(op, first)
+
+    def real(self, value: Value, user: str) -> int:
+        """The node of a value that has to be real."""
+        if isinstance(value, int):
+            return value
+        if value.real is None or not (value.imag is None or self.graph.value_of(value.imag) == 0):
+            raise InputError(
+                f"{user} needs a real value, but this one is complex",
+                hint="take its `abs`, `db`, `real`, `imag` or `arg`",
+            )
+        return value.real
+
+    def known(self, value: Value) -> float | complex | None:
+        """The number that a value is, if it is constant."""
+        if isinstance(value, int):
+            return self.graph.value_of(value)
+        real, imag = map(self.graph.value_of, self._algebra.parts(value))
+        return None if real is None or imag is None else complex(real, imag)
+
+    def _in_pairs(self, op: str, nodes: list[int]) -> int:
+        if len(nodes) == 1:
+            return nodes[0]
+        half = len(nodes) // 2
+        first, second = self._in_pairs(op, nodes[:half]), self._in_pairs(op, nodes[half:])
+        return self.graph.apply(op, first, second)
+
+    def _power(self, base: Value, exponent: Value) -> Value:
+        graph, algebra = self.graph, self._algebra
+        if isinstance(base, Complex) or isinstance(exponent, Complex):
+            return analytic.power(algebra, as_complex(base), as_complex(exponent))
+        below, above = graph.value_of(base), graph.value_of(exponent)
+        if above == 2 and base in self._norms:
+            return self._norms[base]
+        result = graph.apply("pow", base, exponent)
+        if below and above and math.isfinite(below + above) and _is_infinite(graph, result):
+            raise InputError("this power is too large for a floating-point number")
+        # In floating point, NaN^0 and 1^NaN are 1.
+        result = algebra.unless_nan(result, base if above in (None, 0) else None)
+        return algebra.unless_nan(result, exponent if below in (None, 1) else None)
+
+    def _of_real(self, op: str, node: int) -> int:
+        graph = self.graph
+        if node in self._norms and op in ("db", "log", "log10"):
+            factor, op = (10, "log10") if op == "db" else (0.5, op)
+            return graph.apply("mul", graph.constant(factor), graph.apply(op, self._norms[node]))
+        if op == "db":
+            size = graph.apply("log10", graph.apply("abs", node))
+            return graph.apply("mul", graph.constant(20), size)
+        if op == "imag":
+            return self._algebra.unless_nan(self._algebra.zero, node)
+        if op == "arg":
+            return graph.apply("atan2", self._algebra.zero, node)
+        return node if op in ("real", "conj") else graph.apply(op, node)
+
+    def _of_complex(self, op: str, z: Complex) -> Value:
+        algebra = self._algebra
+        real, imag = algebra.parts(z)
+        if op in ("abs", "db"):
+            return self._magnitude(z) if op == "abs" else self._of_real(op, self._magnitude(z))
+        if op == "real":
+            return algebra.unless_nan(real, z.imag)
+        if op == "imag":
+            return algebra.unless_nan(imag, z.real)
+        if op == "arg":
+            return analytic.angle(algebra, z)
+        return algebra.conjugate(z) if op == "conj" else analytic.FUNCTIONS[op](algebra, z)
+
+    def _magnitude(self, z: Complex) -> int:
+        real, imag = self._algebra.parts(z)
+        if z.real is None or z.imag is None:
+            return self.graph.apply("abs", imag if z.real is None else real)
+        norm = self._algebra.norm(z)
+        root = self.graph.apply("sqrt", norm)
+        if self.graph.value_of(root) is None:
+            self._norms[root] = norm
+        return root
+
+
+def _is_infinite(graph: GraphBuilder, node: int) -> bool:
+    return math.isinf(graph.value_of(node) or 0)

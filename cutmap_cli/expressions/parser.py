@@ -1,0 +1,186 @@
+"""Text to trees. Nothing in an expression is ever executed."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.numerals import DIGITS, Numeral
+from cutmap_cli.expressions.syntax import NAME, Comparison, Source, Tree, key_of
+from cutmap_cli.expressions.units import PREFIXES
+from cutmap_cli.expressions.wording import quoted
+
+MOST_NESTING = 100
+MOST_TOKENS = 200_000
+_LONGEST_PLAIN_SUM = 16
+
+_TOKEN = re.compile(
+    rf"(?P<number>(?P<digits>{DIGITS})(?P<tail> *(?!(?:and|or)\b)(?:%|[°º℃℉]\w*|{NAME}))?)"
+    rf"|(?P<name>{NAME})|\*\*|[<>=!]=|=[<>]|&&|\|\||\S"
+)
+_SYMBOLS = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "÷": "/"}
+_SYMBOLS |= dict.fromkeys("−–", "-") | dict.fromkeys("×·⋅", "*")
+_SUPERSCRIPTS = {"²": "2", "³": "3"}
+_RELATIONS = ("<", "<=", ">", ">=")
+_HINTS = {
+    **dict.fromkeys(
+        ("==", "=", "!=", "±"),
+        "no made part hits a value exactly: give limits, as in `4.9 <= x <= 5.1`",
+    ),
+    **dict.fromkeys(("and", "&&", "&"), "write two constraints, or `low <= x <= high`"),
+    **dict.fromkeys(_RELATIONS, "only a constraint compares, and not inside brackets"),
+    **dict.fromkeys("[]{}", "group with round brackets"),
+    "or": "`a >= 0 or b >= 0` can be written `max(a, b) >= 0`",
+    "||": "two resistances in parallel are `a*b/(a + b)`",
+    "|": "write `abs(x)` for |x|",
+    "=<": "write `<=`",
+    "=>": "write `>=`",
+    ",": "write decimals with a point, and thousands without a separator",
+}
+
+
+class _Token(NamedTuple):
+    kind: str
+    """"number", "name", "end", or the symbol itself."""
+    text: str
+    offset: int
+    numeral: Numeral | None = None
+
+
+def parse_expression(source: Source) -> Tree:
+    parser = _Parser(source)
+    tree = parser.sum()
+    parser.expect("end")
+    return tree
+
+
+def parse_comparison(source: Source) -> Comparison:
+    parser = _Parser(source)
+    sides, relations = [parser.sum()], list[str]()
+    while parser.token.kind in _RELATIONS:
+        if len(relations) == 2 or (relations and relations[0][0] != parser.token.kind[0]):
+            message = "a chain of comparisons must read `low <= x <= high` or `high >= x >= low`"
+            raise parser.error(message)
+        relations.append(parser.take().kind)
+        sides.append(parser.sum())
+    parser.expect("end")
+    return Comparison(tuple(sides), tuple(relations))
+
+
+def _tokens(source: Source) -> Iterator[_Token]:
+    for count, match in enumerate(_TOKEN.finditer(source.text)):
+        text, offset = match[0], match.start()
+        if count == MOST_TOKENS:
+            message = f"an expression may have at most {MOST_TOKENS:,} numbers, names and signs"
+            raise InputError(message, source.place_at(0))
+        if match.lastgroup == "number":
+            yield _Token("number", text, offset, Numeral.of(match["digits"], match["tail"] or ""))
+        elif text in _SUPERSCRIPTS:
+            yield _Token("^", text, offset)
+            yield _Token("number", text, offset, Numeral.of(_SUPERSCRIPTS[text], ""))
+        else:
+            yield _Token(match.lastgroup or _SYMBOLS.get(text, text), text, offset)
+    yield _Token("end", "", len(source.text.rstrip()))
+
+
+class _Parser:
+    """Recursive descent, in which only brackets, signs and powers recurse."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._tokens = _tokens(source)
+        self._depth = 0
+        self.token = next(self._tokens)
+
+    def take(self) -> _Token:
+        taken, self.token = self.token, next(self._tokens, self.token)
+        return taken
+
+    def error(self, message: str, hint: str = "") -> InputError:
+        return InputError(message, self._source.place_at(self.token.offset), hint)
+
+    def expect(self, kind: str) -> None:
+        token = self.token
+        if token.kind != kind:
+            operand = token.kind in ("name", "number", "(")
+            hint = "an operator such as `*` is missing" if operand else ""
+            hint = _HINTS.get(token.text) or _HINTS.get(token.kind, hint)
+            raise self.error(f"unexpected {quoted(token.text)}", hint)
+        self.take()
+
+    def sum(self) -> Tree:
+        terms = [(self.token._replace(kind="+"), self._product())]
+        while self.token.kind in ("+", "-"):
+            terms.append((self.take(), self._product()))
+        if len(terms) > _LONGEST_PLAIN_SUM:
+            return self._in_pairs(terms)
+        tree = terms[0][1]
+        for sign, term in terms[1:]:
+            tree = Tree(sign.kind, self._source, sign.offset, (tree, term))
+        return tree
+
+    def _in_pairs(self, terms: list[tuple[_Token, Tree]]) -> Tree:
+        """A long sum as a balanced tree, whose levels can each be computed in one step."""
+        if len(terms) == 1:
+            return terms[0][1]
+        left, right = terms[: len(terms) // 2], terms[len(terms) // 2 :]
+        op = "+" if left[0][0].kind == right[0][0].kind else "-"
+        args = self._in_pairs(left), self._in_pairs(right)
+        return Tree(op, self._source, right[0][0].offset, args)
+
+    def _product(self) -> Tree:
+        tree = self._factor()
+        while self.token.kind in ("*", "/"):
+            sign = self.take()
+            tree = Tree(sign.kind, self._source, sign.offset, (tree, self._factor()))
+        return tree
+
+    def _factor(self) -> Tree:
+        """A signed power: `-x^2` is -(x^2), and `2^3^2` is 2^(3^2)."""
+        if self._depth > MOST_NESTING:
+            message = f"an expression may be nested at most {MOST_NESTING} deep"
+            raise self.error(message, "name its parts under `define`")
+        self._depth += 1
+        if self.token.kind in ("+", "-"):
+            sign, tree = self.take(), self._factor()
+            if sign.kind == "-":
+                tree = Tree("neg", self._source, sign.offset, (tree,))
+        else:
+            tree = self._atom()
+            if self.token.kind == "^":
+                self._refuse_power_of_unit(tree.numeral)
+                tree = Tree("^", self._source, self.take().offset, (tree, self._factor()))
+        self._depth -= 1
+        return tree
+
+    def _refuse_power_of_unit(self, numeral: Numeral | None) -> None:
+        if numeral is None or numeral.suffix in ("", "j", "%") or numeral.suffix in PREFIXES:
+            return
+        if not self._source.text[: self.token.offset].rstrip().endswith(")"):
+            message = f"this could be a power of {quoted(numeral.text)}, or of its unit alone"
+            raise self.error(message, f"write `({numeral.text})^…`, or a plain number")
+
+    def _atom(self) -> Tree:
+        token = self.token
+        if token.kind == "number":
+            return Tree("number", self._source, self.take().offset, numeral=token.numeral)
+        if token.kind == "name":
+            self.take()
+            op, args = ("call", self._bracketed(",")) if self.token.kind == "(" else ("name", ())
+            return Tree(op, self._source, token.offset, args, token.text, key_of(token.text))
+        if token.kind == "(":
+            return self._bracketed(None)[0]
+        found = "the end" if token.kind == "end" else quoted(token.text)
+        hint = "" if token.kind in (*_RELATIONS, ",") else _HINTS.get(token.text, "")
+        raise self.error(f"expected a number, a name or `(`, but found {found}", hint)
+
+    def _bracketed(self, separator: str | None) -> tuple[Tree, ...]:
+        opening = self.take()
+        trees = [self.sum()]
+        while self.token.kind == separator:
+            self.take()
+            trees.append(self.sum())
+        if self.token.kind == "end":
+            raise InputError("this `(` is never closed", self._source.place_at(opening.offset))
+        self.expect(")")
+        return tuple(trees)

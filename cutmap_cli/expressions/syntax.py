@@ -1,0 +1,66 @@
+"""Expressions as trees that know where they were written."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from cutmap_cli.errors import InputError, Place
+from cutmap_cli.expressions.numerals import Numeral
+
+NAME = r"[^\W\d²³¹⁰-⁹¼-¾][^\W²³¹⁰-⁹¼-¾]*"
+"""The pattern of a name. Python's own would take the exponent of `x²` for a part of it."""
+
+
+class Source(Protocol):
+    """A piece of text in an input."""
+
+    @property
+    def text(self) -> str: ...
+
+    def place_at(self, offset: int) -> Place:
+        """Where the character at this offset in the text stands."""
+
+
+@dataclass(eq=False, slots=True)
+class Tree:
+    """A "number", a "name", a "call", "neg" or one of `+ - * / ^`, with its operands."""
+
+    op: str
+    source: Source
+    offset: int
+    args: tuple["Tree", ...] = ()
+    name: str = ""
+    """A name or a called name, as it was written."""
+    key: str = ""
+    """What that name is looked up by."""
+    numeral: Numeral | None = None
+
+    def error(self, message: str, hint: str = "") -> InputError:
+        return InputError(message, self.source.place_at(self.offset), hint)
+
+    def walk(self) -> Iterator["Tree"]:
+        """This tree and all below it."""
+        pending = [self]
+        while pending:
+            tree = pending.pop()
+            yield tree
+            pending.extend(reversed(tree.args))
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One, two or three sides, with one of `<`, `<=`, `>` and `>=` between each pair."""
+
+    sides: tuple[Tree, ...]
+    relations: tuple[str, ...]
+
+
+def key_of(name: str) -> str:
+    """The same text for names that look the same, such as µ (micro) and μ (mu)."""
+    return name if name.isascii() else unicodedata.normalize("NFKC", name)
+
+
+def is_name(text: str) -> bool:
+    return re.fullmatch(NAME, text) is not None

@@ -1,0 +1,159 @@
+"""Parsed constraints to rows of one graph."""
+
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+
+from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.algebra import Value
+from cutmap_cli.expressions.expansion import Expander, Scope
+from cutmap_cli.expressions.syntax import Tree
+from cutmap_cli.expressions.wording import quoted, suggestion
+from cutmap_cli.problem.names import Names
+from cutmap_cli.problem.problem import Constraint, Output, Range, Requirements, Row
+from cutmap_cli.problem.read_constraints import Statement, Variable
+
+MOST_WORK = 6_000_000
+"""For all constraints together, in the steps of an `Expander`."""
+_ROWS_TO_JUDGE_BY = 8
+
+
+class Compiler:
+    """Inputs are numbered: the parameters, then the continuous ranges, then the model's outputs."""
+
+    def __init__(
+        self, names: Names, statements: Sequence[Statement], *, has_model: bool, nominal: bool
+    ) -> None:
+        self._names, self._statements, self._nominal = names, statements, nominal
+        self._lowering = names.lowering()
+        self._graph = graph = self._lowering.graph
+        values: dict[str, Value] = {key: graph.input(i) for i, key in enumerate(names.parameters)}
+        unknown = self._output if has_model else None
+        scope = Scope(values, names.definitions, names.swept(statements), unknown)
+        self._expander = Expander(self._lowering, scope)
+        self._first_output = len(values) + sum(
+            v.continuous for s in statements for v in s.variables
+        )
+        self._outputs: dict[str, Output] = {}
+        self._ranges: list[Range] = []
+        self._rows: list[Row] = []
+        self._margins: list[int] = []
+        self._sides: list[int] = []
+
+    def compile(self) -> tuple[Requirements, tuple[Output, ...]]:
+        constraints = []
+        for index, statement in enumerate(self._statements):
+            start = len(self._rows)
+            self._unroll(index, statement)
+            text = " ".join(statement.source.text.split())
+            constraints.append(Constraint(statement.name, text, range(start, len(self._rows))))
+        requirements = Requirements(
+            tuple(constraints),
+            tuple(self._rows),
+            self._graph.finish(self._margins),
+            self._graph.finish(self._sides),
+            self._first_output + len(self._outputs),
+            tuple(self._ranges),
+        )
+        return requirements, tuple(self._outputs.values())
+
+    def _unroll(self, index: int, statement: Statement) -> None:
+        expander, graph = self._expander, self._graph
+        expander.sweep({})
+        first = len(self._ranges)
+        ranged = {v.key: self._range(v) for v in statement.variables if v.continuous}
+        ranges = tuple(range(first, len(self._ranges)))
+        listed = [variable for variable in statement.variables if not variable.continuous]
+        lists = [[(v.name.text, self._known(tree)) for tree in v.values] for v in listed]
+        keys, count, start = [v.key for v in listed], math.prod(map(len, lists)), 0
+        for done, at in enumerate(product(*lists), start=1):
+            given = {key: graph.constant(value) for key, (_, value) in zip(keys, at, strict=True)}
+            expander.sweep({**ranged, **given})
+            for side, margin, value, limit in self._compared(statement):
+                self._rows.append(Row(index, side, at, ranges))
+                self._margins.append(margin)
+                self._sides += value, limit
+            if done == 1:
+                self._refuse_idle_variables(statement)
+                start = expander.steps
+            each = (expander.steps - start) / (done - 1) if done > _ROWS_TO_JUDGE_BY else 0
+            if expander.steps + each * (count - done) > MOST_WORK:
+                message = f"the constraints expand to more than {MOST_WORK:,} operations"
+                raise statement.source.error(message, "use shorter `for` lists, or a range")
+
+    def _compared(self, statement: Statement) -> list[tuple[str, int, int, int]]:
+        """The side, the margin, the value and the limit of each row at the present sweep point."""
+        graph, comparison = self._graph, statement.comparison
+        nodes = [self._real(tree, "a comparison") for tree in comparison.sides]
+        if not comparison.relations:
+            return [self._boolean(statement, nodes[0])]
+        rows = []
+        for position, relation in enumerate(comparison.relations):
+            value, limit = nodes[position : position + 2]
+            is_upper = relation[0] == "<"
+            limit_is_first = graph.value_of(value) is not None and graph.value_of(limit) is None
+            if position == 0 and (len(nodes) == 3 or limit_is_first):
+                value, limit, is_upper = limit, value, not is_upper
+            margin = graph.apply("sub", *((limit, value) if is_upper else (value, limit)))
+            if "=" not in relation:
+                margin = graph.apply("sub", margin, graph.constant(sys.float_info.min))
+            rows.append(("upper" if is_upper else "lower", margin, value, limit))
+        return rows
+
+    def _boolean(self, statement: Statement, node: int) -> tuple[str, int, int, int]:
+        graph = self._graph
+        op, _, number = graph.nodes[node]
+        if op != "input" or number < self._first_output:
+            hint = "write `a <= b` or `a >= b`; only a model's true-or-false output stands alone"
+            raise statement.source.error("this constraint compares nothing", hint)
+        key = list(self._outputs)[int(number) - self._first_output]
+        self._outputs[key] = replace(self._outputs[key], boolean=True)
+        one = graph.constant(1)
+        margin = graph.apply("sub", graph.apply("mul", graph.constant(2), node), one)
+        return "boolean", margin, node, one
+
+    def _real(self, tree: Tree, user: str) -> int:
+        value = self._expander.expand(tree)
+        try:
+            return self._lowering.real(value, user)
+        except InputError as error:
+            raise tree.error(error.message, error.hint) from None
+
+    def _known(self, tree: Tree) -> float:
+        value = self._graph.value_of(self._real(tree, "a `for` variable"))
+        if value is None or not math.isfinite(value):
+            hint = "it may use constants, but no parameter and no output of a model"
+            raise tree.error("the value of a `for` variable must be a finite number", hint)
+        return value
+
+    def _range(self, variable: Variable) -> int:
+        low, high = map(self._known, variable.values)
+        if low > high:
+            raise variable.values[0].error("`from` is above `to`", "put the smaller value first")
+        if not math.isfinite(high - low):
+            raise variable.values[0].error("this range is too wide for floating-point numbers")
+        number = len(self._names.parameters) + len(self._ranges)
+        self._ranges.append(Range(variable.name.text, low, high, number))
+        return self._graph.input(number)
+
+    def _refuse_idle_variables(self, statement: Statement) -> None:
+        """Otherwise a sweep would seem to be checked, and would not be."""
+        for variable in statement.variables:
+            if variable.key not in self._expander.used:
+                hint = "a model does not see `for` variables" if self._outputs else ""
+                message = f"this constraint does not use {quoted(variable.name.text)}"
+                raise variable.name.error(message, hint)
+
+    def _output(self, tree: Tree) -> Value:
+        names = self._names
+        if self._nominal:
+            hint = suggestion(tree.name, [*names.parameters, *names.definitions])
+            message = f"unknown name {quoted(tree.name)}"
+            raise tree.error(message, hint or "a nominal constraint cannot use a model's outputs")
+        key = tree.key.lower() if names.spice else tree.key
+        if key not in self._outputs:
+            number = self._first_output + len(self._outputs)
+            self._outputs[key] = Output(tree.name, number, False, tree.source.place_at(tree.offset))
+        return self._graph.input(self._outputs[key].input)

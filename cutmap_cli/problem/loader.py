@@ -1,0 +1,123 @@
+"""A problem file to a `Problem`."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from cutmap_cli.expressions.wording import quoted
+from cutmap_cli.problem.compiling import Compiler
+from cutmap_cli.problem.composing import MOST_CHARACTERS, compose
+from cutmap_cli.problem.decoding import STDIN, name_of, plain_spacing, read_text
+from cutmap_cli.problem.document import Item, Scalar, Table
+from cutmap_cli.problem.names import Names
+from cutmap_cli.problem.overrides import overridden
+from cutmap_cli.problem.problem import Model, Problem
+from cutmap_cli.problem.read_constraints import read_constraints, read_name
+from cutmap_cli.problem.read_parameters import ParameterReader, read_number
+from cutmap_cli.problem.read_settings import read_algorithm, read_model
+from cutmap_cli.problem.schema import FILE_KEYS, FORMAT
+
+MOST_PARAMETERS = 10_000
+_UNNAMED = "<text>"
+
+
+def load(path: str | Path, *, overrides: Sequence[str] = (), allow_model: bool = True) -> Problem:
+    """Read a problem file, or raise an `InputError` that says where it is wrong.
+
+    Each override reads `parameters.C.nominal=1.1`. A `model:` is a program, which a study
+    will run; with `allow_model=False` a file that has one is refused.
+    """
+    text = read_text(path, megabytes=MOST_CHARACTERS >> 20)
+    return _problem(text, name_of(path), Path(path).absolute().parent, overrides, allow_model)
+
+
+def loads(text: str, *, folder: str | Path | None = None, overrides: Sequence[str] = ()) -> Problem:
+    """Read a problem from text. A model's paths are relative to `folder`, by default this one."""
+    return _problem(text, _UNNAMED, Path(folder or ".").absolute(), overrides, True)
+
+
+def _problem(
+    text: str, name: str, folder: Path, overrides: Sequence[str], allow_model: bool
+) -> Problem:
+    text = plain_spacing(text)
+    file = _file_table(text, name, overrides)
+    model = _model(file, folder, allow_model)
+    spice = model is not None and model.kind == "spice"
+    entries = _parameter_entries(file, spice)
+    readers = [ParameterReader(read_name(key), item, spice=spice) for key, item in entries]
+    parameters = [reader.parameter() for reader in readers]
+    names = Names(file, parameters, (key for key, _ in entries), spice=spice)
+    constants = names.constant_values()
+    parameters = [r.allocated(p, names.cost) for r, p in zip(readers, parameters, strict=True)]
+
+    stated = read_constraints(file.require("constraints", "the file"), "constraints")
+    if not stated:
+        raise file.entries["constraints"][0].error("`constraints` is empty")
+    nominal = read_constraints(file.get("nominal_constraints"), "nominal_constraints")
+    has_model = model is not None
+    names.refuse_idle_overrides([*stated, *nominal], has_model=has_model)
+    requirements, outputs = Compiler(names, stated, has_model=has_model, nominal=False).compile()
+    nominal_requirements, _ = Compiler(names, nominal, has_model=has_model, nominal=True).compile()
+
+    content = "\0".join([text, *overrides]).encode(errors="replace")
+    return Problem(
+        _text(file, "name") or ("problem" if name in (_UNNAMED, STDIN) else Path(name).stem),
+        _text(file, "description"),
+        tuple(parameters),
+        requirements,
+        nominal_requirements,
+        replace(model, outputs=outputs) if model else None,
+        read_algorithm(file.get("algorithm")),
+        constants,
+        name,
+        hashlib.sha256(content).hexdigest(),
+    )
+
+
+def _file_table(text: str, name: str, overrides: Iterable[str]) -> Table:
+    document = compose(text, name)
+    if not isinstance(document, Table):
+        found = "is empty" if document.is_null else "is not a problem file"
+        hint = "a problem has `parameters:` and `constraints:`; `cutmap init` writes an example"
+        raise document.error(f"this file {found}", hint)
+    for override in overrides:
+        document = overridden(document, override)
+    file = document.table("a problem", "parameters: …")
+    if (item := file.get("format")) and (version := read_number(item, "`format`")) != FORMAT:
+        if version > FORMAT:
+            message = f"this file has format {version:g}, which needs a newer cutmap"
+            raise item.error(message, f"this one reads format {FORMAT}")
+        raise item.error(f"there is no format {version:g}", f"write `format: {FORMAT}`")
+    if "command" in file.entries and "status" in file.entries:
+        raise file.error("this is a result, not a problem file", "give it to `--design`")
+    return file.allow(FILE_KEYS, "the file")
+
+
+def _model(file: Table, folder: Path, allowed: bool) -> Model | None:
+    item = file.get("model")
+    if item is not None and not allowed:
+        raise file.entries["model"][0].error(
+            "this problem has a `model`, which would run a program",
+            "that is refused under `--no-exec`; leave the option out if you trust the file",
+        )
+    return read_model(item, folder) if item else None
+
+
+def _parameter_entries(file: Table, spice: bool) -> list[tuple[Scalar, Item]]:
+    example = "parameters: {R: {nominal: 4.7k, tolerance: 5%}}"
+    table = file.require("parameters", "the file").table("`parameters`", example)
+    if not table.entries:
+        raise table.error("`parameters` is empty", f"as in `{example}`")
+    if len(table.entries) > MOST_PARAMETERS:
+        raise table.error(f"a problem may have at most {MOST_PARAMETERS:,} parameters")
+    by_letters: dict[str, str] = {}
+    for text, (key, _) in table.entries.items() if spice else ():
+        if (other := by_letters.setdefault(text.lower(), text)) != text:
+            raise key.error(f"SPICE cannot tell {quoted(text)} from {quoted(other)}")
+    return list(table.entries.values())
+
+
+def _text(file: Table, key: str) -> str:
+    item = file.get(key)
+    return item.scalar(f"`{key}`").text.strip() if item else ""

@@ -1,0 +1,43 @@
+"""`--set parameters.C.nominal=1.1`: changes to a document before it is read."""
+
+from dataclasses import replace
+
+from cutmap_cli.expressions.wording import quoted
+from cutmap_cli.problem.composing import MOST_DEPTH, compose
+from cutmap_cli.problem.decoding import plain_spacing
+from cutmap_cli.problem.document import Item, Listing, Origin, Scalar, Table
+
+
+def overridden(document: Item, override: str) -> Item:
+    """A copy with one value replaced or added. What an alias shares with it stays as it was."""
+    name = f"--set {override}"
+    at = Item(Origin(name, [], is_override=True), 0, 0)
+    path, equals, text = plain_spacing(override).partition("=")
+    steps = [step.strip() for step in path.split(".")]
+    if not equals or not all(steps) or len(steps) > MOST_DEPTH:
+        hint = "as in `--set parameters.C.nominal=1.1`"
+        raise at.error("an override reads KEY.KEY=VALUE", hint)
+    return _with_value(document, steps, compose(text.strip(), name, is_override=True), at)
+
+
+def _with_value(item: Item | None, steps: list[str], value: Item, at: Item) -> Item:
+    if not steps:
+        return value
+    if item is None or item.is_null:
+        item = Table(at.origin, 0, 0)
+    if isinstance(item, Listing):
+        positions = [str(index) for index in range(len(item.items))]
+        if steps[0] not in positions:
+            hint = f"it has {len(positions)} items, which are counted from 0"
+            raise at.error(f"the list has no item {quoted(steps[0])}", hint)
+        items, index = list(item.items), int(steps[0])
+        items[index] = _with_value(items[index], steps[1:], value, at)
+        return replace(item, items=items)
+    if not isinstance(item, Table):
+        raise at.error(f"{quoted(steps[0])} cannot be set inside a single value", "set it whole")
+    # The name of a constraint may itself contain dots.
+    used = next((n for n in range(len(steps), 1, -1) if ".".join(steps[:n]) in item.entries), 1)
+    text = ".".join(steps[:used])
+    key, old = item.entries.get(text, (Scalar(at.origin, 0, 0, text), None))
+    entry = key, _with_value(old, steps[used:], value, at)
+    return replace(item, entries=item.entries | {text: entry})

@@ -1,0 +1,89 @@
+"""One value with an optional prefix or unit, in the unit in which it is wanted."""
+
+import re
+from decimal import Decimal
+
+from cutmap_cli.errors import InputError, Place
+from cutmap_cli.expressions.numerals import DIGITS, Numeral, read_suffix
+from cutmap_cli.expressions.units import (
+    ELECTRICAL,
+    PREFIXES,
+    SHARE,
+    Unit,
+    find_unit,
+    standard_spelling,
+)
+from cutmap_cli.expressions.wording import quoted
+from cutmap_cli.problem.decoding import plain_spacing
+
+_QUANTITY = re.compile(rf"([-+−–]?) ?({DIGITS})( *(?:[^\W\d_]|[%°℃℉]).*| +1/.+)?")
+_WITH_COMMA = re.compile(r"([-+−]?[0-9]+),([0-9]+)(.*)")
+_SAME_STEPS = ({"K", "°C"}, {"C", "°C"})
+
+
+def parse_quantity(
+    text: str, unit: str = "", *, place: Place | None = None, spice: bool = False
+) -> float:
+    """`4k7`, `11nF` or `50 µm` as a finite number of `unit`, or of SI units if there is none."""
+    try:
+        return convert(split_quantity(text), unit, spice=spice)
+    except InputError as error:
+        raise InputError(error.message, place, error.hint) from None
+
+
+def split_quantity(text: str) -> Numeral:
+    text = plain_spacing(text).strip()
+    if match := _QUANTITY.fullmatch(text):
+        sign = "-" if match[1] not in ("", "+") else ""
+        return Numeral.of(sign + match[2], match[3] or "")
+    if match := _WITH_COMMA.fullmatch(text):
+        point, joined = (quoted(f"{match[1]}{mark}{match[2]}{match[3]}") for mark in (".", ""))
+        message = f"{quoted(text)} could mean {point} or {joined}"
+        raise InputError(message, hint="write decimals with a point, and no other separator")
+    raise InputError(f"{quoted(text)} is not a number", hint="as in `4700`, `4.7e3` or `4.7k`")
+
+
+def convert(numeral: Numeral, unit: str, *, spice: bool = False, difference: bool = False) -> float:
+    """The numeral as a number of `unit`. A `difference` of 1 K is also one of 1 °C."""
+    label = standard_spelling(unit)
+    target = find_unit(label)
+    if not numeral.suffix or (numeral.suffix == label and label != "m"):
+        return numeral.times(Decimal(1))
+    if label and target is None:
+        return numeral.times(_scale_for_label(numeral, label, spice))
+    target = target or Unit()
+    written = read_suffix(numeral, target.base, spice=spice)
+    if not written.base:
+        return _with_bare_prefix(numeral, written, target, label)
+    bases = {written.base, target.base}
+    if target.base and len(bases) > 1 and bases not in _SAME_STEPS[0 if difference else 1 :]:
+        hint = "only a tolerance or a tuning range can be a share" if SHARE in bases else ""
+        raise InputError(f"{quoted(numeral.text)} cannot be converted to {unit}", hint=hint)
+    return numeral.times(written.scale, target.scale)
+
+
+def _with_bare_prefix(numeral: Numeral, written: Unit, target: Unit, label: str) -> float:
+    """`4.7k` is 4.7 in kΩ and `2.2u` is 2200 in nF. But `200k` in MPa has two readings."""
+    if not target.prefix:
+        return numeral.times(written.scale)
+    own = PREFIXES.get(target.prefix, target.scale)
+    both_small = written.scale < 1 and own < 1
+    both_large = written.scale > 1 and own > 1 and target.base in ELECTRICAL
+    if written.scale == own or both_small or both_large or numeral.is_zero:
+        return numeral.times(written.scale, own)
+    replaced, multiplied = numeral.times(written.scale, own), numeral.times(written.scale)
+    raise InputError(
+        f"{quoted(numeral.text)} could mean {replaced:g} {label} or {multiplied:g} {label}",
+        hint="write the number without a prefix, or with its whole unit",
+    )
+
+
+def _scale_for_label(numeral: Numeral, label: str, spice: bool) -> Decimal:
+    """For a unit that is only a label, such as N/m: a prefix may stand before it, or alone."""
+    prefix = numeral.suffix.removesuffix(label)
+    first = find_unit(re.split(r"[/·*. ^²³\d]", label)[0])
+    is_power = re.match(r"[^/·*. ]*[\^²³\d]", label) is not None and prefix != numeral.suffix
+    if prefix not in PREFIXES or is_power or (first is not None and first.prefix):
+        message = f"{quoted(numeral.text)} cannot be converted to {label}"
+        raise InputError(message, hint=f"write it as a plain number of {label}")
+    return read_suffix(numeral._replace(suffix=prefix), label, spice=spice).scale
