@@ -41,7 +41,7 @@ class RunningModel:
             if execution.cache is not None:
                 from cutmap_cli.models.external.cache import Cache
 
-                self._cache = Cache(execution.cache, prepared, self.warnings)
+                self._cache = Cache(execution.cache, prepared.recipe, self.warnings)
                 stack.callback(self._cache.close)
             self._pool = _open_pool(prepared, execution, limits)
             stack.callback(self._pool.close)
@@ -132,5 +132,5 @@ def _open_pool(prepared: Prepared, execution: Execution, limits: Limits) -> Pool
     if execution.scheduler is not None:
         from cutmap_cli.models.external.cluster import ClusterPool
 
-        return ClusterPool(prepared, execution.scheduler, limits)
+        return ClusterPool(prepared.recipe, execution.scheduler, limits)
     return LocalPool(prepared.recipe, max(1, execution.jobs or 1), limits)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.models.external.child.messages import Recipe
-from cutmap_cli.models.external.worker import Abandoned, Outcome, Worker
+from cutmap_cli.models.external.worker import Abandoned, Outcome, Patience, Worker
 from cutmap_cli.models.limits import Limits
 
 
@@ -46,7 +46,8 @@ class LocalPool:
         self.jobs = jobs
         self._vectorized = recipe.vectorized
         self._limits = limits
-        self._workers = [Worker(recipe) for _ in range(jobs)]
+        patience = Patience(recipe)
+        self._workers = [Worker(recipe, patience) for _ in range(jobs)]
         self._idle = list(self._workers)
         self._threads = ThreadPoolExecutor(jobs)
         self._delivering = threading.Lock()
@@ -54,7 +55,7 @@ class LocalPool:
 
     def load(self) -> str:
         try:
-            return self._idle[-1].load(self._cancelled)
+            return self._idle[-1].load(self._cancelled, inspect=True)
         except Abandoned:
             return ""
 

@@ -36,4 +36,10 @@ def prepare(problem: Problem) -> Prepared:
     if model.kind != "command" and not (model.folder / model.target[0]).is_file():
         hint = "paths are relative to the problem file"
         raise ModelError(f"there is no file {model.folder / model.target[0]}", model.place, hint)
-    return Prepared(recipe, _NOISE[model.kind])
+    warnings: list[str] = []
+    if model.kind == "spice":
+        from cutmap_cli.models.external.spice.decks import build_circuit
+
+        circuit, warnings = build_circuit(problem)
+        recipe = recipe._replace(circuit=circuit)
+    return Prepared(recipe, _NOISE[model.kind], tuple(warnings))

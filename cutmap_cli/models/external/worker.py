@@ -23,6 +23,7 @@ _START = (
 _SECONDS_TO_LOAD = 30
 _SECONDS_BETWEEN_LOOKS = 0.025
 _WAYS_TO_SPLIT = 16
+_SPICE_FIRST_SECONDS, _SPICE_LEAST_SECONDS, _SPICE_SLOWDOWN = 1800.0, 20.0, 100
 
 
 class Outcome(NamedTuple):
@@ -37,20 +38,48 @@ class Abandoned(Exception):
     """The work was called off while the model was running."""
 
 
+class Patience:
+    """How long a call may take.
+
+    ngspice can crawl for ever at values that do not converge, so without a `timeout` it gets a
+    multiple of its slowest answer so far.
+    """
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._adapts = recipe.timeout is None and recipe.circuit is not None
+        self._slowest = 0.0
+        self.seconds = _SPICE_FIRST_SECONDS if self._adapts else recipe.timeout
+
+    def learn(self, seconds: float) -> None:
+        if self._adapts and seconds > self._slowest:
+            self._slowest = seconds
+            self.seconds = max(_SPICE_LEAST_SECONDS, _SPICE_SLOWDOWN * seconds)
+
+    @property
+    def complaint(self) -> str:
+        if self._adapts:
+            return "ngspice seemed stuck and was stopped; set `timeout` to allow it more time"
+        return f"timed out after {self.seconds:g} s"
+
+
 class Worker:
     """Evaluates points in a process that can be killed. For one thread at a time."""
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, patience: Patience) -> None:
         self._recipe = recipe
+        self._patience = patience
         self._process: _Process | None = None
 
-    def load(self, cancelled: Callable[[], bool]) -> str:
-        """Start the process if there is none. Returns why the model cannot be loaded, or ""."""
+    def load(self, cancelled: Callable[[], bool], inspect: bool = False) -> str:
+        """Start the process if there is none. Returns why the model cannot be loaded, or "".
+
+        `inspect` asks for the checks that need to be made only once.
+        """
         if self._process is not None:
             return ""
-        timeout = self._recipe.timeout
+        timeout = self._patience.seconds
         self._process = _Process()
-        self._process.send(self._recipe)
+        self._process.send((self._recipe, inspect))
         fault = self._receive(timeout and timeout + _SECONDS_TO_LOAD, cancelled).fault
         if fault:
             self.close()
@@ -105,12 +134,15 @@ class Worker:
                 return
             assert self._process is not None
             self._process.send(request)
+        began = time.monotonic()
         try:
-            reply = self._receive(self._recipe.timeout, cancelled)
+            reply = self._receive(self._patience.seconds, cancelled)
         except (Abandoned, KeyboardInterrupt):
             self.close()
             yield Outcome(start, size, None)
             raise
+        if not reply.fault:
+            self._patience.learn(time.monotonic() - began)
         yield Outcome(start, size, reply)
 
     def _receive(self, timeout: float | None, cancelled: Callable[[], bool]) -> Reply:
@@ -124,7 +156,7 @@ class Worker:
         if reply is not None:
             return reply
         if process.timed_out:
-            return Reply({}, f"timed out after {timeout:g} s")
+            return Reply({}, self._patience.complaint)
         if cancelled():
             raise Abandoned
         return Reply({}, ended)

@@ -16,9 +16,9 @@ def serve(scratch: str, lifeline: int) -> None:
 
         fork_under_keeper(lifeline, scratch)
     requests, replies = _take_streams()
-    recipe: Recipe = pickle.load(requests)
+    recipe, inspect = pickle.load(requests)
     try:
-        call = _load(recipe, scratch)
+        call = _load(recipe, scratch, inspect)
     except (Failure, OSError) as failure:
         _send(Reply({}, str(failure)), replies)
         return
@@ -53,12 +53,12 @@ def _send(reply: Reply, replies: BinaryIO) -> None:
     replies.flush()
 
 
-def _load(recipe: Recipe, scratch: str) -> Callable[[dict[str, Any]], Reply]:
+def _load(recipe: Recipe, scratch: str, inspect: bool) -> Callable[[dict[str, Any]], Reply]:
     if recipe.circuit is not None:
         from cutmap_cli.models.external.child.ngspice import Ngspice
 
-        return Ngspice(recipe.circuit, scratch)
-    os.chdir(_unpack(recipe, scratch) if recipe.shipped else recipe.folder)
+        return Ngspice(recipe.circuit, scratch, inspect)
+    os.chdir(recipe.folder if recipe.shipped is None else _unpack(recipe, scratch))
     if recipe.kind == "command":
         from cutmap_cli.models.external.child.command import Command
 
@@ -69,7 +69,7 @@ def _load(recipe: Recipe, scratch: str) -> Callable[[dict[str, Any]], Reply]:
 
 
 def _unpack(recipe: Recipe, scratch: str) -> str:
-    for name, content, mode in recipe.shipped:
+    for name, content, mode in recipe.shipped or ():
         path = os.path.join(scratch, name)
         os.makedirs(os.path.dirname(path), exist_ok=True)
         with open(path, "wb") as file:

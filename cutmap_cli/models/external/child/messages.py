@@ -11,17 +11,29 @@ class Deck(NamedTuple):
     """A circuit for one ngspice process, and what that process does at each point."""
 
     files: dict[str, bytes]
+    main: str
+    """The file to load. It has no title, no `.end` and no value for the parameters."""
     script: tuple[str, ...]
     reusable: bool
     """Whether the script leaves nothing behind that could change the next evaluation."""
+
+
+class Setting(NamedTuple):
+    """How one parameter enters a netlist."""
+
+    param: str
+    factor: float
+    """From the parameter's unit to the netlist's."""
+    nominal: float
+    listed: bool = True
+    """Whether a change to it must show in the listing of the expanded circuit."""
 
 
 class Circuit(NamedTuple):
     """A netlist, ready to run. Parameters that are not in it have no entry in `settings`."""
 
     decks: tuple[Deck, ...]
-    settings: dict[str, tuple[str, float, float]]
-    """For a parameter: the `.param` that it sets, the factor on its value, and its nominal."""
+    settings: dict[str, Setting]
     measures: tuple[str, ...]
 
 
@@ -36,7 +48,7 @@ class Recipe(NamedTuple):
     vectorized: bool
     timeout: float | None
     circuit: Circuit | None = None
-    shipped: tuple[tuple[str, bytes, int], ...] = ()
+    shipped: tuple[tuple[str, bytes, int], ...] | None = None
     """The path, content and mode of files to unpack. `folder` is then relative to them."""
 
 
@@ -50,7 +62,7 @@ class Reply(NamedTuple):
     note: str = ""
     """What the model said that may explain a missing output."""
     read: tuple[str, ...] = ()
-    """Files of the user's that the model has newly read."""
+    """Files of the user's that the model has newly read, relative to its folder."""
 
 
 class Failure(Exception):

@@ -16,6 +16,7 @@ class ReadingList:
     def __init__(self) -> None:
         ours = __file__[: __file__.rindex("models")]
         self._others = (os.path.dirname(os.__file__) + os.sep, ours, *_SYSTEM)
+        self._folder = os.getcwd()
         self._seen: set[str] = set()
         self._new: set[str] = set()
         sys.addaudithook(self._hear)
@@ -29,7 +30,13 @@ class ReadingList:
         if not self._new:
             return ()
         new, self._new = self._new, set()
-        return tuple(sorted(filter(os.path.isfile, new)))
+        return tuple(map(self._relative, filter(os.path.isfile, new)))
+
+    def _relative(self, path: str) -> str:
+        try:
+            return os.path.relpath(path, self._folder)
+        except ValueError:  # It is on another drive.
+            return path
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event != "open" or isinstance(arguments[0], int):

@@ -1,0 +1,164 @@
+"""Batches, sent to a Dask cluster. Dask schedules the pieces, and runs lost ones again."""
+
+import logging
+import time
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from cutmap_cli.arrays import Floats
+from cutmap_cli.errors import InputError, LimitReached, ModelError
+from cutmap_cli.models.external.child.messages import Recipe
+from cutmap_cli.models.external.pool import pieces
+from cutmap_cli.models.external.sources import with_files
+from cutmap_cli.models.external.worker import Abandoned, Outcome, Patience, Worker
+from cutmap_cli.models.limits import Limits
+
+_SECONDS_TO_CONNECT = 10
+_SECONDS_WITHOUT_WORKERS = 60
+
+
+class Station:
+    """A model's worker processes on one Dask worker.
+
+    It is a task's result, so Dask copies it to each machine that needs it, and drops it when
+    the client has gone, however that came about. The processes end with it.
+    """
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+        self._patience = Patience(recipe)
+        self._idle: list[Worker] = []
+        weakref.finalize(self, _close_all, self._idle)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Station, (self._recipe,)
+
+    def load(self) -> str:
+        with self._worker() as worker, suppress(Abandoned):
+            return worker.load(_task_cancelled(), inspect=True)
+        return ""
+
+    def evaluate(self, points: Floats, start: int) -> list[Outcome]:
+        with self._worker() as worker:
+            return list(worker.evaluate(points, _task_cancelled(), start))
+
+    @contextmanager
+    def _worker(self) -> Iterator[Worker]:
+        try:
+            worker = self._idle.pop()
+        except IndexError:
+            worker = Worker(self._recipe, self._patience)
+        try:
+            yield worker
+        finally:
+            self._idle.append(worker)
+
+
+class ClusterPool:
+    """A `Pool` whose jobs are the threads of the cluster's workers."""
+
+    def __init__(self, recipe: Recipe, address: str, limits: Limits) -> None:
+        self._client = _connect(address)
+        self._address, self._limits, self._vectorized = address, limits, recipe.vectorized
+        self._station = self._client.submit(Station, with_files(recipe), pure=False)
+        self.jobs = 1
+
+    def load(self) -> str:
+        future = self._client.submit(Station.load, self._station, pure=False)
+        try:
+            with self._guarded():
+                self._count_workers(time.monotonic())
+            return "".join(self._results([future]))
+        except LimitReached as lost:
+            hint = "every Dask worker needs this version of cutmap"
+            raise ModelError(str(lost), hint=hint) from None
+
+    def run(self, points: Floats, deliver: Callable[[Outcome], None]) -> None:
+        with self._guarded():
+            futures = [
+                self._client.submit(
+                    Station.evaluate, self._station, points[piece], piece.start, pure=False
+                )
+                for piece in pieces(len(points), max(2, self.jobs), self._vectorized)
+            ]
+        for outcomes in self._results(futures):
+            for outcome in outcomes:
+                deliver(outcome)
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._client.close(timeout=5)
+
+    def _results(self, futures: list[Any]) -> Iterator[Any]:
+        """Results as they come, until the time runs out. The rest are cancelled."""
+        finished: SimpleQueue[Any] = SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        left, manned = len(futures), time.monotonic()
+        try:
+            while left and self._limits.seconds_left > 0:
+                with self._guarded():
+                    try:
+                        future = finished.get(timeout=min(0.25, max(0, self._limits.seconds_left)))
+                    except Empty:
+                        manned = self._count_workers(manned)
+                        continue
+                    result = future.result()
+                left, manned = left - 1, time.monotonic()
+                yield result
+        finally:
+            if left and self._client.status == "running":
+                with suppress(Exception):
+                    self._client.cancel(futures)
+
+    def _count_workers(self, manned: float) -> float:
+        """Update `jobs`, and return when the cluster last had a worker."""
+        if self._client.status != "running":
+            raise OSError("the connection was lost")
+        threads = sum(self._client.nthreads().values())
+        self.jobs = max(1, threads)
+        if not threads and time.monotonic() - manned > _SECONDS_WITHOUT_WORKERS:
+            raise OSError(f"it has had no worker for {_SECONDS_WITHOUT_WORKERS} s")
+        return time.monotonic() if threads else manned
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """A cluster that fails ends the run as a limit does, so the best design is not lost."""
+        try:
+            yield
+        except Exception as error:
+            cause = str(error).strip().partition("\n")[0] or type(error).__name__
+            raise LimitReached(f"the cluster at {self._address} failed: {cause}") from None
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        hint = "in the cutmap checkout, run: pip install '.[cluster]'"
+        raise InputError("--scheduler needs Dask, which is not installed", hint=hint) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    client: Any = distributed.Client
+    try:
+        return client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        message = f"there is no Dask scheduler at {address}: {error}"
+        hint = "start one with `dask scheduler`, and give its address, such as tcp://HOST:8786"
+        raise ModelError(message, hint=hint) from None
+
+
+def _task_cancelled() -> Callable[[], bool]:
+    """Dask cannot stop a running task, so the task has to look whether it is still wanted."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return lambda: task.state == "cancelled"
+
+
+def _close_all(workers: list[Worker]) -> None:
+    for worker in workers:
+        worker.close()

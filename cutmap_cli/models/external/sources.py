@@ -1,0 +1,100 @@
+"""The user's files that make up a Python or command model, found without running it."""
+
+import ast
+import os
+import shutil
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from cutmap_cli.models.external.child.messages import Recipe
+
+
+def program_files(recipe: Recipe) -> list[Path]:
+    """The model's file, or the files among a command's words, and the modules they import."""
+    folder = Path(recipe.folder)
+    words = recipe.target[:1] if recipe.kind == "python" else recipe.target
+    names = [name for word in words for name in (word, word.partition("=")[2])]
+    pending = [folder / name for name in names if not name.endswith(".log")]
+    pending += _modules(words[words.index("-m") + 1 :][:1], [folder]) if "-m" in words else []
+    roots = [folder, *(path.parent for path in pending[: len(names)] if os.path.isfile(path))]
+    found: dict[Path, None] = {}
+    while pending:
+        path = Path(os.path.normpath(pending.pop(0)))
+        if path not in found and os.path.isfile(path):
+            found[path] = None
+            pending += _imports(path, roots)
+    return list(found)
+
+
+def installed_program(recipe: Recipe) -> list[Path]:
+    """The program of a command, if it comes from the PATH."""
+    bare = recipe.kind == "command" and not os.path.dirname(recipe.target[0])
+    found = shutil.which(recipe.target[0]) if bare else None
+    return [Path(found)] if found else []
+
+
+def with_files(recipe: Recipe) -> Recipe:
+    """The recipe with the files inside it, for a machine that does not have them.
+
+    Data files go along if the code names them. What a command names by an absolute path is taken
+    to be installed there.
+    """
+    if recipe.circuit is not None:
+        return recipe
+    folder, target = Path(recipe.folder), recipe.target
+    files = program_files(recipe)
+    if recipe.kind == "python":
+        target = os.path.relpath(folder / target[0], folder), *target[1:]
+    else:
+        files = [path for path in files if str(path) not in target]
+    files = list(dict.fromkeys(files + [data for path in files for data in _data(path, folder)]))
+    root = os.path.commonpath([folder, *files])
+    shipped = [(os.path.relpath(p, root), p.read_bytes(), p.stat().st_mode & 0o777) for p in files]
+    return recipe._replace(
+        target=target, folder=os.path.relpath(folder, root), shipped=tuple(shipped)
+    )
+
+
+def _nodes(path: Path) -> list[ast.AST]:
+    """The syntax of a Python file. There is none for any other file."""
+    try:
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            first = file.readline(200)
+            if path.suffix == ".py" or (first.startswith(b"#!") and b"python" in first):
+                return list(ast.walk(ast.parse(first + file.read())))
+    except (OSError, SyntaxError, ValueError):
+        pass
+    return []
+
+
+def _imports(path: Path, roots: list[Path]) -> Iterator[Path]:
+    nodes, top = _nodes(path), path.parent
+    while nodes and (top / "__init__.py").is_file() and top != top.parent:
+        yield top / "__init__.py"
+        top = top.parent
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from _modules(tuple(alias.name for alias in node.names), [*roots, top])
+        elif isinstance(node, ast.ImportFrom):
+            names = tuple(f"{node.module or ''}.{alias.name}" for alias in node.names)
+            places = list(path.parents[node.level - 1 : node.level]) or [*roots, top]
+            yield from _modules(names, places)
+
+
+def _modules(names: tuple[str, ...], roots: list[Path]) -> Iterator[Path]:
+    """Every file that importing these dotted names could read."""
+    for name in names:
+        for place in roots:
+            for part in filter(str.isidentifier, name.split(".")):
+                yield from place.glob(f"{part}.*so")
+                place = place / part
+                yield from (place.with_suffix(".py"), place / "__init__.py", place / "__main__.py")
+
+
+def _data(path: Path, folder: Path) -> Iterator[Path]:
+    for node in _nodes(path):
+        name = node.value if isinstance(node, ast.Constant) else None
+        if isinstance(name, str) and not os.path.isabs(name):
+            places = (Path(os.path.normpath(place / name)) for place in (path.parent, folder))
+            yield from filter(os.path.isfile, places)

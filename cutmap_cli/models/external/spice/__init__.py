@@ -1,0 +1,1 @@
+"""From the user's netlist to private copies that ngspice can run again and again."""

@@ -1,0 +1,329 @@
+"""Netlists as people write them, and the ways in which ngspice can mislead."""
+
+import math
+import subprocess
+
+import numpy as np
+import psutil
+import pytest
+from simulator_models import alive, need_ngspice, running, simulate, write_problem
+
+from cutmap_cli.errors import ModelError
+from cutmap_cli.models.evaluator import open_evaluator
+from cutmap_cli.models.external import worker
+from cutmap_cli.problem.loader import load
+
+DIVIDER = "V1 in 0 DC 1 AC 1\nR1 in out 1k\nR2 out 0 1k\n"
+SWEEP = ".dc V1 0 2 1\n.meas dc y find v(out) at=1\n"
+LOWPASS = "V1 in 0 AC 1\nR1 in out 1k\nC1 out 0 100n\n"
+
+
+@pytest.fixture(autouse=True)
+def _ngspice():
+    need_ngspice()
+
+
+@pytest.fixture
+def circuit(tmp_path):
+    """Writes a netlist and its problem. A parameter is a nominal, or a mapping."""
+
+    def write(cards, outputs=("y",), title="title\n", encoding="utf-8", **parameters):
+        (tmp_path / "net.cir").write_bytes(f"{title}{cards}.end\n".encode(encoding))
+        parameters = {
+            name: given if isinstance(given, dict) else {"nominal": given}
+            for name, given in (parameters or {"R1": 1000}).items()
+        }
+        constraints = [f"{name} >= 0" for name in outputs]
+        return write_problem(tmp_path, {"spice": "net.cir"}, parameters, constraints)
+
+    return write
+
+
+def y_at(path, *values):
+    outputs, faults = simulate(path, [values])
+    assert not faults
+    return outputs["y"][0]
+
+
+def warnings_of(path):
+    with running(path) as simulator:
+        return " ".join(simulator.warnings)
+
+
+def ngspice_processes():
+    return alive(psutil.Process().children(recursive=True), "ngspice")
+
+
+def test_the_high_pass_netlist_agrees_with_the_expressions(problems):
+    margins = []
+    for name in ("highpass-spice.yaml", "thesis/III-6-1.yaml"):
+        problem = load(problems / name)
+        offsets = np.random.default_rng(0).uniform(-3, 3, (100, 7))
+        with open_evaluator(problem) as evaluator:
+            margins.append(evaluator.margins(problem.design.parts(offsets)))
+    assert abs(margins[0] - margins[1]).max() < 1e-4
+
+
+def test_a_live_process_agrees_with_a_batch_run(problems, tmp_path):
+    text = (problems / "bias-stage.cir").read_text().replace("beta=200", "beta=123")
+    (tmp_path / "net.cir").write_text(text.replace("R1 vcc b 68k", "R1 vcc b 71.5k"))
+    batch = subprocess.run(["ngspice", "-b", "net.cir"], cwd=tmp_path, capture_output=True)
+    lowest = float(batch.stdout.decode().split("lowest")[1].split()[1])
+    points = [[30, 12, 680, 4.7, 2.5, 400, 12], [71.5, 12, 680, 4.7, 2.5, 123, 12]]
+    outputs, _ = simulate(problems / "bias-stage.yaml", points)
+    assert outputs["lowest"][1] == pytest.approx(lowest, rel=1e-6)
+
+
+def test_values_arrive_at_full_precision(circuit):
+    path = circuit(".param a=1\n" + DIVIDER + SWEEP + ".meas dc z param='(a-1)*1e12'\n", ["z"], a=1)
+    assert simulate(path, [[1 + 5e-12]])[0]["z"][0] == pytest.approx(5, rel=1e-3)
+
+
+def test_differences_are_sized_for_seven_digits(circuit):
+    problem = load(circuit(DIVIDER + SWEEP, R1={"nominal": 1000, "tolerance": "1%"}))
+    with open_evaluator(problem) as evaluator:
+        slope = evaluator.jacobian(np.array([[1003.0]]))[1].item()
+    assert slope == pytest.approx(-1000 / 2003**2, rel=0.01)
+
+
+def test_params_and_elements_are_set_together_in_any_letter_case(circuit):
+    cards = ".PARAM k=1 Top = { 1k * k }, gain = 2\n.param gain=7\n"
+    cards += "V1 in 0 1\nRa in out {top}\nrb out 0\n+ 1k ; the load\nE1 e 0 out 0 {gain}\n"
+    path = circuit(cards + ".dc V1 0 2 1\n.MEAS DC Y FIND V(e) AT=1\n", K=1, RB=1000, GAIN=2)
+    assert y_at(path, 3, 2000, 10) == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("cards", "name", "expected"),
+    [
+        ("V1 out 0 5\nR1 out 0 1\n", "V1", 3),
+        ("V1 out 0 AC 1 DC 5\nR1 out 0 1\n", "V1", 3),
+        ("V1 out 0 AC 1\nR1 out 0 1\n", "V1", 3),
+        ("I1 0 out dc=5\nR1 out 0 2\n", "I1", 6),
+        ("I1 0 out 2\nR1 out 0 r = 9 tc1=0\n", "R1", 6),
+        ("I1 0 out 2\nR1 out 0 { 4 + 5 } m=2\n", "R1", 3),
+        ("V1 in 0 2\nG1 0 out in 0 1m\nR1 out 0 1\n", "G1", 6),
+        ("V1 in 0 2\nR1 in 0 1\nH1 0 out V1 50\n", "H1", 6),
+    ],
+)
+def test_the_value_of_an_element(circuit, cards, name, expected):
+    path = circuit(cards + ".op\n.meas op y find v(out)\n", **{name: 1})
+    assert y_at(path, 3) == pytest.approx(expected)
+
+
+def test_an_element_gets_its_value_in_base_units(circuit):
+    cards = LOWPASS + ".ac lin 3 900 1100\n.meas ac y find vm(out) at=1k\n"
+    path = circuit(cards, R1={"nominal": 1, "unit": "kΩ"}, C1={"nominal": 100, "unit": "nF"})
+    assert y_at(path, 2, 47) == pytest.approx(1 / abs(1 + 2j * math.pi * 1e3 * 2e3 * 47e-9))
+
+
+def test_a_param_gets_its_value_in_its_own_unit(circuit):
+    cards = ".param r=1\n" + DIVIDER.replace("in out 1k", "in out {r*1k}") + SWEEP
+    assert y_at(circuit(cards, r={"nominal": 1, "unit": "kOhm"}), 3) == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(
+    ("cards", "parameters", "message"),
+    [
+        ("", {"R11": 1}, "neither a `.param` nor an element.*did you mean `R1`"),
+        (".param spare=1\n", {"spare": 1}, "`spare` reaches nothing"),
+        (".param R1=1k\n", {"R1": 1}, "`R1` reaches nothing"),
+        (".param out=1\n", {"out": 1}, "`out` reaches nothing"),
+        (".param a=1\n.subckt s n a=2\nRs n 0 {a}\n.ends\nX1 in s\n", {"a": 1}, "reaches nothing"),
+        (".subckt s n\nRs n 0 1\n.ends\nX1 in s\n", {"Rs": 1}, "inside a subcircuit"),
+        ("V2 x 0 SIN(0 1 1k)\n", {"V2": 1}, "no single value"),
+        ("", {"R1": 1, "r1": 1}, "letter case"),
+        (".param c=11n\nC1 out 0 {2*c}\n", {"c": {"nominal": 11, "unit": "nF"}}, "not to 1.1e-08"),
+        (".param c=11\nC1 out 0 {c}\n", {"c": {"nominal": 11, "unit": "nF"}}, "not to 1.1e-08"),
+        ("", {"R1": {"nominal": 1, "unit": "mm"}}, "not an electrical one"),
+        (".control\nalter R1=5\nrun\n.endc\n", {}, "would overwrite"),
+        ("R3 in 0 {nowhere}\n", {}, r"Undefined parameter \[nowhere\]"),
+        ("X1 in out nothing\n", {}, "unknown subckt"),
+        ("Q1 in out 0 nothing\n", {}, "could not find a valid modelname"),
+        ("V2 in 0 5\n", {}, "singular matrix"),
+        (".step param a 1 2 1\n", {}, r"net.cir:7: ngspice has no `.step`"),
+        ("R3 out 0 4M7\n", {}, "4.7Meg or 4.7m"),
+        ("R3 out 0 4,7k\n", {}, "has a comma"),
+        (".include absent.lib\n", {}, "net.cir:7: the included file absent.lib was not found"),
+        (".include net.cir\n", {}, "includes itself"),
+        (".meas dc y max v(in)\n", {}, "measured twice"),
+        (".meas ac z max v(in)\n", {}, "no `.ac` analysis"),
+    ],
+)
+def test_refusals(circuit, cards, parameters, message):
+    path = circuit(DIVIDER + SWEEP + cards, **parameters)
+    with pytest.raises(ModelError, match=message):
+        simulate(path, load(path).design.nominal[None])
+    assert not ngspice_processes()
+
+
+def test_a_param_may_reach_only_the_temperature_or_a_measurement(circuit):
+    cards = ".param t=27 k=1 scale={2*k}\n.temp {t}\nI1 0 out 1\nR1 out 0 1 tc1=0.01\n"
+    cards += ".dc I1 0 2 1\n.meas dc v find v(out) at=1\n.meas dc y param='v*scale'\n"
+    assert y_at(circuit(cards, t=27, k=1), 77, 2) == pytest.approx(6)
+
+
+def test_a_parameter_may_serve_only_the_constraints(circuit, tmp_path):
+    circuit(DIVIDER + SWEEP)
+    parameters = {"R1": {"nominal": 1000}, "floor": {"nominal": 0.4}}
+    path = write_problem(tmp_path, {"spice": "net.cir"}, parameters, ["y >= floor"])
+    assert "`floor` is not in net.cir" in warnings_of(path)
+
+
+@pytest.mark.parametrize(
+    "measuring",
+    [
+        ".ac dec 200 100 10k\n.meas ac f when vdb(out)=-3.0103\n.meas ac y param='f/1k'\n",
+        ".control\nac dec 200 100 10k\nmeas ac f when vdb(out)=-3.0103\nlet y = f/1k\n.endc\n",
+        ".control\nlet y = 0\nac dec 200 100 10k\nmeas ac f when vdb(out)=-3.0103\n"
+        "let y = f/1k\nprint y\n.endc\n",
+    ],
+)
+def test_a_failed_measurement_fails_its_part_and_is_never_a_stale_one(circuit, measuring):
+    outputs, faults = simulate(circuit(LOWPASS + measuring), [[1000], [1], [2000]])
+    assert list(faults) == [1]
+    assert "out of interval" in faults[1]
+    assert outputs["y"][::2] == pytest.approx([1.59155, 0.795775], rel=1e-4)
+
+
+def test_what_was_measured_before_an_abort_does_not_count(circuit):
+    cards = ".param t=1\nB1 out 0 V=sqrt({t}-time)\n.control\ntran 1u 1m\n"
+    path = circuit(cards + "meas tran y max v(out)\n.endc\n", t=1)
+    outputs, faults = simulate(path, [[4], [0.0005], [9]])
+    assert list(faults) == [1]
+    assert "Timestep too small" in faults[1]
+    assert outputs["y"][::2] == pytest.approx([2, 3], rel=1e-3)
+
+
+@pytest.mark.parametrize("window", ["from=1Meg to=2Meg", "from={far}", "to=5"])
+def test_a_window_that_misses_the_sweep_is_not_a_zero(circuit, window):
+    cards = f".param far=1Meg\n.ac dec 5 10 10k\n.meas ac y max vm(out) {window}\n"
+    with pytest.raises(ModelError, match="misses the sweep"):
+        y_at(circuit(LOWPASS + cards), 1000)
+
+
+def test_every_analysis_is_measured(circuit):
+    cards = "V1 in 0 DC 1 AC 1 PULSE(0 1 0 1n)\nR1 in out 1k\nC1 out 0 100n\n.save v(in)\n"
+    cards += ".ac lin 3 900 1100\n.tran 1u 1m\n.op\n.print ac v(out)\n" + SWEEP
+    cards += ".meas ac gain find vm(out) at=1k\n.meas tran rise when v(out)=0.5\n"
+    outputs, _ = simulate(circuit(cards, ["y", "gain", "rise"]), [[2000]])
+    expected = [1, 1 / abs(1 + 0.4j * math.pi), 2e-4 * math.log(2)]
+    assert [outputs[name][0] for name in ("y", "gain", "rise")] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "control",
+    [
+        SWEEP + ".control\nrun\nplot v(out)\nwrdata {folder}/out.txt v(out)\nquit\n.endc\n",
+        SWEEP + ".control\nset noaskquit\n.endc\n",
+        ".control\nop\nlet y = v(out)\nprint y\n.endc\n",
+        "*# op\n*# let y = v(out)\n",
+        ".param k=1\n.control\nop\nlet x = v(out)\necho y = $&x\nalterparam k=2\n.endc\n"
+        "R3 out 0 {{1e12/k^40}}\n",
+    ],
+)
+def test_control_blocks_act_alike_at_every_point(circuit, control, tmp_path):
+    outputs, _ = simulate(circuit(DIVIDER + control.format(folder=tmp_path)), [[3000], [1000]])
+    assert outputs["y"] == pytest.approx([0.25, 0.5])
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["net.cir", "problem.yaml"]
+
+
+def test_a_netlist_is_code_and_its_shell_commands_run(circuit, tmp_path):
+    y_at(circuit(DIVIDER + SWEEP + f"*# shell touch {tmp_path}/ran\n"), 1000)
+    assert (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("written", "ohms"),
+    [
+        ("4k7", 4700),
+        ("4R7", 4.7),
+        ("{2*4K7}", 9400),
+        ("2e9μ", 2000),
+        ("2e9µ", 2000),
+        ("4.7kΩ", 4700),
+        ("{3k−1k}", 2000),
+        ("\u00a02k $ load", 2000),
+    ],
+)
+def test_numbers_mean_what_their_writer_meant(circuit, written, ohms):
+    cards = f"V1 3v3 0 1\nR1 3v3 out 1k\nR2 out 0 {written}\nD1 0 3v3 1N4148\n.model 1N4148 d\n"
+    assert y_at(circuit(cards + SWEEP), 1000) == pytest.approx(ohms / (1000 + ohms))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_netlist_from_ltspice(circuit, tmp_path, encoding):
+    (tmp_path / "Parts").mkdir()
+    library = "* © 2020\r\n.subckt cap a b\r\nC1 a b 0.1µ\r\n.ends\r\n"
+    (tmp_path / "Parts" / "Cap.LIB").write_bytes(library.encode(encoding))
+    cards = "V1 in 0 AC 1 PULSE(0 1 0 1n)\r\nR§top in out 1k\r\nX§U1 out 0 cap\r\n"
+    cards += "B1 clip 0 V=uplim(v(out), 0.8, 0.1)\r\n.lib parts\\cap.lib\r\n.tran 1m\r\n"
+    cards += ".lib C:\\LTspice\\lib\\cmp\\standard.dio\r\n"
+    cards += ".meas y FIND V(clip) AT 100µ\r\n.backanno\r\n"
+    path = circuit(cards, title="* C:\\rc.asc\r\n", encoding=encoding, Rtop=1000)
+    assert y_at(path, 2000) == pytest.approx(1 - math.exp(-0.5), rel=1e-3)
+
+
+def test_library_sections_nested_includes_and_data_files(circuit, tmp_path):
+    folder = tmp_path / "my libs"
+    folder.mkdir()
+    corners = ".lib slow\n.param r=9k\n.endl\n.lib fast\n.param r=3k\n.inc load.inc\n.endl fast\n"
+    (folder / "corners.lib").write_text(corners)
+    (folder / "load.inc").write_text("R2 out 0 {r}\n.end\n")
+    (tmp_path / "Wave.txt").write_text("0 0\n1 2\n")
+    cards = '.lib "my libs/corners.lib" FAST\nA1 %v([in]) wave\nR1 in out 1k\n.tran 10m 1\n'
+    cards += '.model wave filesource (file="Wave.txt" amploffset=[0] amplscale=[1])\n'
+    path = circuit(cards + ".meas tran y find v(out) at=0.5\n")
+    assert y_at(path, 1000) == pytest.approx(0.75)
+
+
+def test_the_start_up_file_beside_the_netlist_is_obeyed(circuit, tmp_path):
+    (tmp_path / ".spiceinit").write_text("set ngbehavior=ps\n")
+    (tmp_path / "part.lib").write_text(".subckt s a b\nE1 b 0 VALUE={IF(V(a)>0.1, 7, 0)}\n.ends\n")
+    cards = ".include part.lib\nX1 out e s\n" + DIVIDER + SWEEP.replace("v(out)", "v(e)")
+    assert y_at(circuit(cards), 1000) == pytest.approx(7)
+
+
+def test_a_card_on_the_first_line_is_pointed_out(circuit):
+    path = circuit(DIVIDER + SWEEP, title="R3 out 0 1k\n")
+    assert "`R3 out 0 1k` is ignored" in warnings_of(path)
+    assert not warnings_of(circuit(DIVIDER + SWEEP, title="RC divider for the 5 V rail\n"))
+    with pytest.raises(ModelError, match="always the title"):
+        warnings_of(circuit(DIVIDER + SWEEP, title="R3 out 0 1k\n", R3=1000))
+
+
+def test_random_functions_are_held_still_and_pointed_out(circuit):
+    path = circuit(DIVIDER + SWEEP + "R3 out 0 {agauss(1k, 300, 1)}\n")
+    assert "net.cir:7: random functions" in warnings_of(path)
+    assert len(set(simulate(path, [[1000]] * 6, jobs=2)[0]["y"])) == 1
+
+
+def test_a_stuck_run_is_stopped_without_a_timeout(circuit, monkeypatch):
+    monkeypatch.setattr(worker, "_SPICE_LEAST_SECONDS", 2)
+    monkeypatch.setattr(worker, "_SPICE_SLOWDOWN", 2)
+    control = ".control\nop\nlet y = v(out)\nif y < 0.1\nshell sleep 600\nend\n.endc\n"
+    outputs, faults = simulate(circuit(DIVIDER + control), [[1000], [1e6], [3000]])
+    assert list(faults) == [1]
+    assert "set `timeout`" in faults[1]
+    assert outputs["y"][::2] == pytest.approx([0.5, 0.25])
+    assert not ngspice_processes()
+
+
+def test_one_process_serves_many_runs_and_is_then_replaced(circuit):
+    with running(circuit(DIVIDER + SWEEP)) as simulator:
+        simulator.run(np.full((10, 1), 1000.0))
+        (first,) = ngspice_processes()
+        size = first.memory_info().rss
+        simulator.run(np.full((1000, 1), 1000.0))
+        assert ngspice_processes() == [first]
+        assert first.memory_info().rss - size < 10e6
+        outputs, faults = simulator.run(np.full((1000, 1), 3000.0))
+        assert first not in ngspice_processes()
+    assert not faults
+    assert set(outputs.ravel()) == {0.25}
+
+
+def test_without_ngspice_the_error_says_how_to_get_it(circuit, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(ModelError, match="apt-get install ngspice"):
+        y_at(circuit(DIVIDER + SWEEP), 1000)
