@@ -1,5 +1,6 @@
 """The commands. Each imports its study when it runs, so that `--help` starts at once."""
 
+import shlex
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -7,9 +8,10 @@ import click
 from cutmap_cli import __version__
 from cutmap_cli.cli import flags
 from cutmap_cli.cli.flags import Flags
+from cutmap_cli.cli.terminal import say
 
 if TYPE_CHECKING:
-    from cutmap_cli.cli.session import Session
+    from cutmap_cli.cli.runner import Runner
 
 
 class _InOrder(click.Group):
@@ -35,10 +37,10 @@ def cutmap() -> None:
     """
 
 
-def _session(command: str, given: dict[str, Any], *also_reads: str) -> "Session":
-    from cutmap_cli.cli.session import Session
+def _runner(command: str, given: dict[str, Any], *also_reads: str) -> "Runner":
+    from cutmap_cli.cli.runner import Runner
 
-    return Session(command, Flags(**given), also_reads)
+    return Runner(command, Flags(**given), also_reads)
 
 
 @cutmap.command(short_help="Find nominal values that make every part pass.")
@@ -58,9 +60,9 @@ def solve(method: str | None, interactive: bool, **given: Any) -> int:
 
     if interactive and given["design"] == "-":
         raise click.UsageError("--interactive and --design - cannot both read standard input.")
-    session = _session("solve", given)
-    return session.answer(
-        lambda problem, activity: solve_and_follow(session, problem, activity, method, interactive),
+    runner = _runner("solve", given)
+    return runner.answer(
+        lambda problem, activity: solve_and_follow(runner, problem, activity, method, interactive),
         silent=interactive,
     )
 
@@ -78,10 +80,10 @@ def yield_(samples: int | None, **given: Any) -> int:
     """
     from cutmap_cli.studies.yields import estimate_yield
 
-    session = _session("yield", given)
-    return session.answer(
+    runner = _runner("yield", given)
+    return runner.answer(
         lambda problem, activity: estimate_yield(
-            problem, samples=samples, on_progress=activity.advance, **session.options
+            problem, samples=samples, on_progress=activity.advance, **runner.options
         )
     )
 
@@ -98,8 +100,8 @@ def verify(**given: Any) -> int:
     """
     from cutmap_cli.studies.verify import verify
 
-    session = _session("verify", given)
-    return session.answer(lambda problem, _: verify(problem, **session.options))
+    runner = _runner("verify", given)
+    return runner.answer(lambda problem, _: verify(problem, **runner.options))
 
 
 @cutmap.command(short_help="Find the factor by which all tolerances can grow.")
@@ -116,9 +118,9 @@ def widen(keep_nominal: bool, **given: Any) -> int:
     """
     from cutmap_cli.studies.widen import widen
 
-    session = _session("widen", given)
-    return session.answer(
-        lambda problem, _: widen(problem, keep_nominal=keep_nominal, **session.options)
+    runner = _runner("widen", given)
+    return runner.answer(
+        lambda problem, _: widen(problem, keep_nominal=keep_nominal, **runner.options)
     )
 
 
@@ -136,9 +138,9 @@ def allocate(keep_nominal: bool, **given: Any) -> int:
     """
     from cutmap_cli.studies.allocate import allocate
 
-    session = _session("allocate", given)
-    return session.answer(
-        lambda problem, _: allocate(problem, keep_nominal=keep_nominal, **session.options)
+    runner = _runner("allocate", given)
+    return runner.answer(
+        lambda problem, _: allocate(problem, keep_nominal=keep_nominal, **runner.options)
     )
 
 
@@ -158,8 +160,8 @@ def tune(file: str, parts: str, **given: Any) -> int:
     """
     from cutmap_cli.studies.tune import tune
 
-    session = _session("tune", given | {"files": (file,)}, parts)
-    return session.answer(lambda problem, _: tune(problem, parts, **session.options))
+    runner = _runner("tune", given | {"files": (file,)}, parts)
+    return runner.answer(lambda problem, _: tune(problem, parts, **runner.options))
 
 
 @cutmap.command(short_help="Show how a file is read, and its nominal margins.")
@@ -178,5 +180,47 @@ def check(run: bool, **given: Any) -> int:
     from cutmap_cli.render.outcome import Checked
     from cutmap_cli.studies.check import check
 
-    session = _session("check", given)
-    return session.for_each_file(lambda problem: Checked(problem, check(problem, run_model=run)))
+    runner = _runner("check", given)
+    return runner.for_each_file(lambda problem: Checked(problem, check(problem, run_model=run)))
+
+
+@cutmap.command(short_help="Write a commented problem to start from.")
+@click.argument("file", default="problem.yaml", type=flags.PATH)
+@flags.kind
+def init(file: str, kind: str) -> int:
+    """Write a commented problem that has a solution, by default as problem.yaml.
+
+    No file is ever replaced.
+
+    \b
+    Example:
+      cutmap init filter.yaml --kind spice
+    """
+    from cutmap_cli.cli.starting import create, starter
+
+    contents = starter(file, kind)
+    create(contents)
+    written = " and ".join(map(str, contents))
+    return say(f"Wrote {written}.\nNext: edit it, or try `cutmap solve {shlex.quote(file)}`.\n")
+
+
+@cutmap.command(short_help="Print the JSON Schema of problem files, for editors.")
+@flags.target("Write it to this file.", default="-")
+def schema(target: str) -> int:
+    """Print the JSON Schema of problem files, from which editors complete and check keys.
+
+    \b
+    Example:
+      cutmap schema -o cutmap.schema.json
+    Then begin a problem file with this line:
+      # yaml-language-server: $schema=cutmap.schema.json
+    """
+    from cutmap_cli.cli.files import OutputFile
+    from cutmap_cli.problem.schema import json_schema
+    from cutmap_cli.render.document import dumps
+
+    file, text = OutputFile(target), dumps(json_schema())
+    if file.is_stdout:
+        return say(text)
+    file.write(text.encode())
+    return 0

@@ -60,9 +60,7 @@ class Delivery:
             self.stdout.show([overview(outcomes)])
         if errors and self.format == "table":
             self.stdout.write(_rendered(outcomes, "json"))
-        broken = self.stdout.error
-        if broken and not isinstance(broken, BrokenPipeError):
-            lost = InputError(f"cannot write to standard output: {broken.strerror}")
+        if lost := self.stdout.loss:
             errors.append(Failed.of(None, None, lost))
             self.stderr.write(_rendered(outcomes, "json"))
         for error in errors:

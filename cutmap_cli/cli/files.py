@@ -27,7 +27,7 @@ class OutputFile:
         try:
             self._try()
         except OSError as error:
-            raise self._refusal(error) from error
+            raise refusal(self.name, error) from error
 
     def keep_apart(self, others: Iterable[str | Path]) -> None:
         """Refuse to stand in the place of any of these files."""
@@ -48,7 +48,7 @@ class OutputFile:
                 with uninterrupted():
                     self._through_draft(content, keep=True)
         except OSError as error:
-            raise self._refusal(error) from error
+            raise refusal(self.name, error) from error
 
     def _try(self) -> None:
         if not self.name or self.name.endswith(("/", os.sep)) or self._target.is_dir():
@@ -84,11 +84,12 @@ class OutputFile:
             with suppress(OSError):
                 draft.unlink()
 
-    def _refusal(self, error: OSError) -> InputError:
-        cause = (error.strerror or str(error)).lower()
-        if error.errno == errno.ENOENT:
-            cause = f"there is no folder {self._target.parent}"
-        return InputError(f"cannot write {self.name}: {cause}")
+
+def refusal(name: str, error: OSError) -> InputError:
+    cause = (error.strerror or str(error)).lower()
+    if error.errno == errno.ENOENT:
+        cause = f"there is no folder {Path(os.path.realpath(name)).parent}"
+    return InputError(f"cannot write {name}: {cause}")
 
 
 def _is_stdout(name: str) -> bool:

@@ -103,11 +103,17 @@ method = click.option(
     type=click.Choice(["guided", "classic", "boundary", "box"]),
     help="The search method. [default: guided]",
 )
+kind = click.option(
+    "--kind",
+    type=click.Choice(["formula", "spice", "python"]),
+    default="formula",
+    help="What computes the constraints. [default: formula]",
+)
 
 
 def min_yield(meaning: str) -> Decorator:
     return _value("--min-yield", "SHARE", values.share, meaning)
 
 
-def picture(meaning: str) -> Decorator:
-    return _value("-o --output target", "FILE", PATH, meaning, required=True)
+def target(meaning: str, **more: Any) -> Decorator:
+    return _value("-o --output target", "FILE", PATH, meaning, **more)

@@ -1,7 +1,7 @@
 """Shows the iterations of `solve` as they come."""
 
 from cutmap_cli.cli.activity import Activity
-from cutmap_cli.cli.session import Session
+from cutmap_cli.cli.runner import Runner
 from cutmap_cli.engine.records import Iteration
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render import document
@@ -12,13 +12,13 @@ from cutmap_cli.studies.solve import Solving, solve
 
 
 def solve_and_follow(
-    session: Session, problem: Problem, activity: Activity, method: str | None, interactive: bool
+    runner: Runner, problem: Problem, activity: Activity, method: str | None, interactive: bool
 ) -> Result:
-    delivery = session.delivery
+    delivery = runner.delivery
     stdout, as_json = delivery.stdout, document.IterationWriter()
     # A designer at the prompt must see the rows, whatever goes to stdout.
     screen = stdout if delivery.format == "table" else delivery.stderr
-    tabulated = interactive or (screen is stdout and not session.flags.quiet)
+    tabulated = interactive or (screen is stdout and not runner.flags.quiet)
     rows = IterationTable(problem, screen.layout)
     prompt = None
     if interactive:
@@ -44,9 +44,9 @@ def solve_and_follow(
         return solve(
             problem,
             method=method,
-            min_yield=session.flags.min_yield,
+            min_yield=runner.flags.min_yield,
             on_iteration=follow,
-            **session.options,
+            **runner.options,
         )
     finally:
         if rows.begun:

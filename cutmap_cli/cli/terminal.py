@@ -1,10 +1,12 @@
 """Standard output and standard error: colour on a terminal, plain text anywhere else."""
 
 import os
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import TextIO
 
+from cutmap_cli.errors import InputError
 from cutmap_cli.render.blocks import Block, Text
 from cutmap_cli.render.errors import error_lines
 from cutmap_cli.render.layout import Layout
@@ -53,6 +55,13 @@ class Stream:
             with suppress(OSError), open(os.devnull, "w") as nowhere:
                 os.dup2(nowhere.fileno(), self.file.fileno())
 
+    @property
+    def loss(self) -> InputError | None:
+        """Why output was lost, unless its reader just left, as `head` does."""
+        if self.error is None or isinstance(self.error, BrokenPipeError):
+            return None
+        return InputError(f"cannot write to standard output: {self.error.strerror}")
+
     def _width(self) -> int:
         columns = os.environ.get("COLUMNS", "")
         if columns.isdecimal() and int(columns):
@@ -61,6 +70,15 @@ class Stream:
             if self.file and self.is_terminal:
                 return max(_NARROWEST, os.get_terminal_size(self.file.fileno()).columns or 80)
         return 80
+
+
+def say(content: str | bytes) -> int:
+    """Write all that a command has for standard output, and return its exit code."""
+    stdout = Stream(sys.stdout)
+    stdout.write(content)
+    if loss := stdout.loss:
+        raise loss
+    return 0
 
 
 def show_error(stream: Stream, failure: Failed, cause: BaseException | None = None) -> None:

@@ -15,7 +15,7 @@ from cutmap_cli.studies.results import Interrupted, Result
 from cutmap_cli.studies.run import Options
 
 
-class Session:
+class Runner:
     """Runs a study on every file. One bad file does not stop the rest, but Ctrl-C does."""
 
     def __init__(self, command: str, flags: Flags, also_reads: Sequence[str] = ()) -> None:
