@@ -1,0 +1,74 @@
+"""`cutmap tune`: for each measured part, the trim setting with the best margin."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+from cutmap_cli.errors import InputError, Place
+from cutmap_cli.problem.problem import Problem
+from cutmap_cli.search.status import Status
+from cutmap_cli.studies.measured.reader import PartsList, read_parts
+from cutmap_cli.studies.results import Result, TunedPart
+from cutmap_cli.studies.run import Options, Run, start
+from cutmap_cli.tuning.settings import best_settings
+
+_LARGEST_BATCH = 4096
+
+
+def tune(problem: Problem, parts: str | Path, **options: Unpack[Options]) -> Result:
+    """Tune the parts of a CSV file. A limit or Ctrl-C leaves out those not yet finished."""
+    if not len(problem.design.tuned):
+        hint = "give a parameter a range, as in `tuning: 5%`"
+        raise InputError("this problem has nothing to tune", Place(problem.file), hint)
+    with start("tune", problem, options) as run:
+        listed = read_parts(run.problem, parts)
+        done: list[TunedPart] = []
+        with run.until_stopped():
+            for batch in _batches(run, len(listed.lines)):
+                done += list(_tuned(run, listed, batch))
+        status, reason = _verdict(done, len(listed.lines), run.stopped)
+        result = run.result(status, reason, run.problem.design, parts=tuple(done))
+        return replace(result, warnings=(*listed.warnings, *result.warnings))
+
+
+def _batches(run: Run, count: int) -> Iterator[slice]:
+    """Where a stop is likely, batches start small and grow, so that it loses little."""
+    careful = not run.evaluator.exact or run.evaluator.limits.max_evals is not None
+    first = 0
+    while first < count:
+        size = min(max(first // 4, 1) if careful else count, _LARGEST_BATCH)
+        yield slice(first, first + size)
+        first += size
+
+
+def _tuned(run: Run, listed: PartsList, batch: slice) -> Iterator[TunedPart]:
+    problem, design = run.problem, run.problem.design
+    requirements, names = problem.requirements, [problem.names[i] for i in design.tuned]
+    parts, settings, margins = best_settings(run.evaluator, design, listed.parts[batch])
+    tuned = design.points(parts, settings)[:, design.tuned]
+    trims = design.tuning.deviation(settings) * design.tuning.basis(parts[:, design.tuned])
+    for i, (line, cells) in enumerate(zip(listed.lines[batch], listed.cells[batch], strict=True)):
+        row = int(margins[i].argmin())
+        yield TunedPart(
+            line=line,
+            cells=cells,
+            point=problem.named(parts[i]),
+            tuned=dict(zip(names, tuned[i].tolist(), strict=True)),
+            trims=dict(zip(names, trims[i].tolist(), strict=True)),
+            margin=float(margins[i, row]),
+            constraint=requirements.constraints[requirements.rows[row].constraint].name,
+            passes=bool(margins[i, row] >= 0),
+        )
+
+
+def _verdict(done: list[TunedPart], count: int, stopped: str) -> tuple[Status, str]:
+    lost = sum(not part.passes for part in done)
+    found = f"{lost:,} of {len(done):,} part{'s' * (len(done) > 1)} cannot be rescued."
+    if len(done) < count:
+        reason = f"{stopped} {len(done):,} of {count:,} parts were tuned. {found * bool(lost)}"
+        return Status.VIOLATED if lost else Status.UNDECIDED, reason.strip()
+    if lost:
+        return Status.VIOLATED, found
+    every = f"All {count:,} parts pass" if count > 1 else "The part passes"
+    return Status.SAMPLED, f"{every} after tuning."
