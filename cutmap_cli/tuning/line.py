@@ -50,6 +50,10 @@ def _ceilings(margins: Floats) -> tuple[Floats, Floats]:
         bend = np.concatenate([bend[:, :1], bend, bend[:, -1:]], axis=1)
         bulge = np.maximum(bend[:, :-1], bend[:, 1:])
         alone = np.maximum(np.maximum(left, right), (left + right) / 2 + bulge)
+        # The outer steps have a neighbour on one side only, so their peak may lean outwards.
+        for end in (0, -1):
+            bulge[:, end] *= 2
+            alone[:, end] = np.maximum(alone[:, end], margins[:, end] + bulge[:, end])
         edge = (left == -np.inf) != (right == -np.inf)
         ceilings = np.where(edge, np.inf, alone).min(axis=2)
 
