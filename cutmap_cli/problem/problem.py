@@ -105,6 +105,8 @@ class Problem:
     file: str = ""
     digest: str = ""
     """A SHA-256 of the content as read, overrides included."""
+    warnings: tuple[str, ...] = ()
+    """What is allowed but probably not meant, each with its place."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:

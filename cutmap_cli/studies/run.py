@@ -57,7 +57,7 @@ class Run:
 
     def result(self, status: Status, reason: str, design: Design, **fields: Any) -> Result:
         """The study's result, or after Ctrl-C an `Interrupted` that carries it."""
-        evaluator = self.evaluator
+        evaluator, simulator = self.evaluator, self.evaluator.simulator
         result = Result(
             command=self.command,
             status=status,
@@ -68,7 +68,7 @@ class Run:
             evaluations=evaluator.limits.evaluations,
             fault_count=evaluator.fault_count,
             faults=tuple(evaluator.faults),
-            warnings=tuple(evaluator.simulator.warnings) if evaluator.simulator else (),
+            warnings=(*self.problem.warnings, *(simulator.warnings if simulator else ())),
             **fields,
         )
         if self.interrupted:
