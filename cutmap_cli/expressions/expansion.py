@@ -81,7 +81,8 @@ class Expander(Generic[_V]):
         """The `for` variables that were read since."""
 
     def expand(self, tree: Tree) -> _V:
-        if found := self._at_once(tree, {}):
+        found: _Found[_V] | None = self._at_once(tree, {})
+        if found:
             return found[0]
         limit = self.steps + MOST_STEPS
         stack = [self._visit(tree, {})]

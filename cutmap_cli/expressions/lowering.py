@@ -1,7 +1,7 @@
 """What the operators and built-in functions mean, as nodes of the real graph."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions import analytic
@@ -28,11 +28,14 @@ _ARITHMETIC = {
 class Lowering:
     """Values are nodes of `graph`, or pairs of them. A real argument stays real."""
 
-    def __init__(self, *, spice: bool = False, base: str = "") -> None:
-        """`base` is the unit that decides whether the `m` of `5 m` is a prefix."""
+    def __init__(self, *, spice: bool = False, bases: Collection[str] = ()) -> None:
+        """The `bases` of the parameters' units decide whether `m` and `K` are prefixes."""
         self.graph = GraphBuilder()
         self._algebra = Algebra(self.graph)
-        self._spice, self._base = spice, base
+        self._spice = spice
+        self._expected = {"m": "m" if "m" in bases else ""}
+        kinds = {"K", "°C", "Ω"}.intersection(bases)
+        self._expected["K"] = kinds.pop() if len(kinds) == 1 else ""
         self._norms: dict[int, int] = {}
         """For each node that is some |z|, the node of |z|²."""
 
@@ -43,8 +46,11 @@ class Lowering:
     def number(self, numeral: Numeral) -> Value:
         if numeral.suffix == "j":
             return Complex(None, self.graph.constant(numeral.times(Unit().scale)))
-        unit = read_suffix(numeral, self._base if numeral.suffix == "m" else "", spice=self._spice)
-        return self.graph.constant(numeral.times(unit.scale))
+        return self.graph.constant(numeral.times(self.unit_of(numeral).scale))
+
+    def unit_of(self, numeral: Numeral) -> Unit:
+        expected = "" if numeral.pointed else self._expected.get(numeral.suffix, "")
+        return read_suffix(numeral, expected, spice=self._spice)
 
     def apply(self, op: str, values: Sequence[Value]) -> Value:
         first, last = values[0], values[-1]

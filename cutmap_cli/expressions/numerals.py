@@ -10,7 +10,7 @@ from decimal import Context, Decimal
 from typing import NamedTuple
 
 from cutmap_cli.errors import InputError
-from cutmap_cli.expressions.units import PREFIXES, Unit, find_unit, standard_spelling
+from cutmap_cli.expressions.units import PREFIXES, Unit, find_any_unit, find_unit, standard_spelling
 from cutmap_cli.expressions.wording import quoted
 
 DIGITS = r"(?:[0-9]+(?:_[0-9]+)*(?:\.(?:[0-9]+(?:_[0-9]+)*)?)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
@@ -69,11 +69,18 @@ def read_suffix(numeral: Numeral, base: str = "", *, spice: bool = False) -> Uni
         return Unit()
     if spice:
         suffix = _as_spice_reads_it(numeral, base)
-    unit = find_unit(suffix)
+    unit = find_any_unit(suffix)
+    if numeral.pointed and base == "m":
+        hint = (
+            "give the size and its deviations, as in `{nominal: 20, tolerance: [+0.008, +0.021]}`"
+        )
+        raise InputError(f"{quoted(numeral.text)} looks like an ISO fit", hint=hint)
     if suffix in PREFIXES and (unit is None or _is_prefix(numeral, base)):
         return Unit("", PREFIXES[suffix], suffix)
     if unit is None:
         hint = "the prefixes are f, p, n, u, m, k, M, Meg, G and T; write a product with `*`"
+        if re.fullmatch(r"[A-Za-z]{1,2}[0-9]{1,2}", suffix) and not numeral.is_zero:
+            hint = "for an ISO fit, give its deviations, as in `tolerance: [0, +0.021]`"
         raise InputError(f"{quoted(suffix)} is not a known prefix or unit", hint=hint)
     return unit
 

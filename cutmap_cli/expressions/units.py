@@ -1,6 +1,8 @@
 """The prefixes and units that may follow a number."""
 
 import math
+import re
+from collections import Counter
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
@@ -37,14 +39,19 @@ _TAKE_PREFIXES = {
 _WHOLE = {
     **{name: Unit(name) for name in ("dB", "dBm", "dBV", "dBc", "rpm", "°C", "°F")},
     **{prefix + "f": Unit("F", PREFIXES[prefix], prefix) for prefix in "pnuμ"},
-    **dict.fromkeys(("deg", "°"), Unit("rad", Decimal(math.pi) / 180)),
-    **dict.fromkeys(("in", "inch"), Unit("m", Decimal("0.0254"))),
+    **dict.fromkeys(("deg", "degree", "degrees", "°"), Unit("rad", Decimal(math.pi) / 180)),
+    **dict.fromkeys(("in", "inch", "inches"), Unit("m", Decimal("0.0254"))),
     **dict.fromkeys(("mil", "thou"), Unit("m", Decimal("0.0000254"))),
     "%": Unit(SHARE, Decimal("0.01")),
     "ppm": Unit(SHARE, Decimal("1e-6")),
     "ppb": Unit(SHARE, Decimal("1e-9")),
     "cm": Unit("m", Decimal("0.01"), "c"),
     "ft": Unit("m", Decimal("0.3048")),
+    **dict.fromkeys(("micron", "microns"), Unit("m", PREFIXES["u"], "u")),
+    "lbf": Unit("N", Decimal("4.4482216152605")),
+    "hPa": Unit("Pa", Decimal(100), "h"),
+    "atm": Unit("Pa", Decimal(101_325)),
+    "ksi": Unit("Pa", Decimal("6894757.293168361")),
     "psi": Unit("Pa", Decimal("6894.757293168361")),
     "min": Unit("s", Decimal(60)),
     "h": Unit("s", Decimal(3600)),
@@ -57,6 +64,10 @@ _WHOLE = {
 _LOOKALIKES = str.maketrans(
     {"\u00b5": "\u03bc", "\u2126": "\u03a9", "\u212a": "K", "\u00ba": "°", "℃": "°C", "℉": "°F"}
 )
+_FACTOR = re.compile(r"(.+?)(?:\^?([234])|\^?(-[1-4]))?")
+_POWERS = str.maketrans({"²": "2", "³": "3", "⁴": "4", "(": "", ")": ""})
+_LONGEST_PRODUCT = 40
+_NAMED_PRODUCTS = {"N/m^2": "Pa", "N*m": "Nm", "J/s": "W"}
 
 
 def standard_spelling(text: str) -> str:
@@ -74,3 +85,27 @@ def find_unit(text: str) -> Unit | None:
         if text.startswith(prefix) and (unit := _TAKE_PREFIXES.get(text[len(prefix) :])):
             return Unit(unit.base, unit.scale * scale, prefix)
     return None
+
+
+@lru_cache(maxsize=256)
+def find_any_unit(text: str) -> Unit | None:
+    """A known unit, or a product of some such as `kN/m`, `mm^2` or `W/(m²·K)`."""
+    if (simple := find_unit(text)) or len(text) > _LONGEST_PRODUCT:
+        return simple
+    above, _, below = text.replace("**", "^").translate(_POWERS).partition("/")
+    scale, exponents = _ONE, Counter[str]()
+    for sign, side in ((1, "" if above == "1" else above), (-1, below)):
+        for word in re.findall(r"[^/*·⋅. ]+", side):
+            match = _FACTOR.fullmatch(word)
+            if match is None or (unit := find_unit(match[1])) is None:
+                return None
+            exponent = sign * int(match[2] or match[3] or 1)
+            scale *= unit.scale**exponent
+            exponents["K" if unit.base == "°C" else unit.base] += exponent
+    del exponents[SHARE]
+    if not any(exponents.values()):
+        return Unit(SHARE, scale) if below else None
+    factors = [(n > 0, f"{b}^{abs(n)}".removesuffix("^1")) for b, n in exponents.items() if n]
+    above = "*".join(sorted(factor for is_above, factor in factors if is_above)) or "1"
+    base = "/".join([above, *sorted(factor for is_above, factor in factors if not is_above)])
+    return Unit(_NAMED_PRODUCTS.get(base, base), scale)

@@ -4,6 +4,17 @@ from collections.abc import Iterable
 
 _LONGEST_QUOTE = 60
 _LONGEST_LIST = 14
+_MEANT = {
+    **dict.fromkeys(("value", "start", "initial", "mean"), "nominal"),
+    **dict.fromkeys(("min", "max", "lower", "upper", "range", "limits"), "bounds"),
+    **dict.fromkeys(("variables", "parts", "components", "dimensions"), "parameters"),
+    **dict.fromkeys(("specs", "specifications", "requirements"), "constraints"),
+    **dict.fromkeys(("gauss", "gaussian"), "normal"),
+    "tol": "tolerance",
+    "trim": "tuning",
+    "sweep": "for",
+}
+"""Words that other tools use."""
 
 
 def quoted(text: str) -> str:
@@ -23,5 +34,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def choices(word: str, known: Iterable[str]) -> str:
     """A suggestion, or else the words that there are."""
     names = list(known)
+    if _MEANT.get(word.lower()) in names:
+        return f"did you mean `{_MEANT[word.lower()]}`?"
     more = ", …" if len(names) > _LONGEST_LIST else ""
     return suggestion(word, names) or f"choose from {', '.join(names[:_LONGEST_LIST])}{more}"

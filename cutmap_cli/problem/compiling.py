@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -11,6 +11,8 @@ from cutmap_cli.expressions.algebra import Value
 from cutmap_cli.expressions.expansion import Expander, Scope
 from cutmap_cli.expressions.syntax import Tree
 from cutmap_cli.expressions.wording import quoted, suggestion
+from cutmap_cli.problem.document import Scalar
+from cutmap_cli.problem.measures import Measured, Measuring, Term, value_of
 from cutmap_cli.problem.names import Names
 from cutmap_cli.problem.problem import Constraint, Output, Range, Requirements, Row
 from cutmap_cli.problem.read_constraints import Statement, Variable
@@ -24,15 +26,27 @@ class Compiler:
     """Inputs are numbered: the parameters, then the continuous ranges, then the model's outputs."""
 
     def __init__(
-        self, names: Names, statements: Sequence[Statement], *, has_model: bool, nominal: bool
+        self,
+        names: Names,
+        statements: Sequence[Statement],
+        written_in: Mapping[str, str],
+        *,
+        has_model: bool,
+        nominal: bool,
     ) -> None:
         self._names, self._statements, self._nominal = names, statements, nominal
         self._lowering = names.lowering()
         self._graph = graph = self._lowering.graph
-        values: dict[str, Value] = {key: graph.input(i) for i, key in enumerate(names.parameters)}
+        self._measuring = Measuring(self._lowering, names.parameters.values(), written_in)
+        values = {
+            key: self._measuring.parameter(parameter, graph.input(number))
+            for number, (key, parameter) in enumerate(names.parameters.items())
+        }
+        self.doubts: dict[str, Scalar] = {}
+        """What is probably unmeant, with the first constraint that shows it."""
         unknown = self._output if has_model else None
         scope = Scope(values, names.definitions, names.swept(statements), unknown)
-        self._expander = Expander(self._lowering, scope)
+        self._expander = Expander(self._measuring, scope)
         self._first_output = len(values) + sum(
             v.continuous for s in statements for v in s.variables
         )
@@ -47,6 +61,8 @@ class Compiler:
         for index, statement in enumerate(self._statements):
             start = len(self._rows)
             self._unroll(index, statement)
+            while self._measuring.doubts:
+                self.doubts.setdefault(self._measuring.doubts.pop(), statement.source)
             text = " ".join(statement.source.text.split())
             constraints.append(Constraint(statement.name, text, range(start, len(self._rows))))
         requirements = Requirements(
@@ -60,17 +76,17 @@ class Compiler:
         return requirements, tuple(self._outputs.values())
 
     def _unroll(self, index: int, statement: Statement) -> None:
-        expander, graph = self._expander, self._graph
+        expander = self._expander
         expander.sweep({})
         first = len(self._ranges)
         ranged = {v.key: self._range(v) for v in statement.variables if v.continuous}
         ranges = tuple(range(first, len(self._ranges)))
         listed = [variable for variable in statement.variables if not variable.continuous]
-        lists = [[(v.name.text, self._known(tree)) for tree in v.values] for v in listed]
-        keys, count, start = [v.key for v in listed], math.prod(map(len, lists)), 0
-        for done, at in enumerate(product(*lists), start=1):
-            given = {key: graph.constant(value) for key, (_, value) in zip(keys, at, strict=True)}
-            expander.sweep({**ranged, **given})
+        lists = [[(v, *self._known(tree)) for tree in v.values] for v in listed]
+        count, start = math.prod(map(len, lists)), 0
+        for done, choice in enumerate(product(*lists), start=1):
+            expander.sweep(ranged | {variable.key: term for variable, term, _ in choice})
+            at = tuple((variable.name.text, number) for variable, _, number in choice)
             for side, margin, value, limit in self._compared(statement):
                 self._rows.append(Row(index, side, at, ranges))
                 self._margins.append(margin)
@@ -86,9 +102,22 @@ class Compiler:
     def _compared(self, statement: Statement) -> list[tuple[str, int, int, int]]:
         """The side, the margin, the value and the limit of each row at the present sweep point."""
         graph, comparison = self._graph, statement.comparison
-        nodes = [self._real(tree, "a comparison") for tree in comparison.sides]
+        terms = [self._expander.expand(tree) for tree in comparison.sides]
+        try:
+            values = self._measuring.compared(terms)
+        except InputError as error:
+            raise comparison.sides[-1].error(error.message, error.hint) from None
+        nodes = [
+            self._real(*side, "a comparison") for side in zip(comparison.sides, values, strict=True)
+        ]
         if not comparison.relations:
             return [self._boolean(statement, nodes[0])]
+        low, high = graph.value_of(nodes[0]), graph.value_of(nodes[-1])
+        if comparison.relations[0][0] == ">":
+            low, high = high, low
+        if len(nodes) == 3 and low is not None and high is not None and low > high:
+            doubt = f"no value lies between the limits of {quoted(statement.name)}"
+            self.doubts.setdefault(doubt, statement.source)
         rows = []
         for position, relation in enumerate(comparison.relations):
             value, limit = nodes[position : position + 2]
@@ -114,29 +143,31 @@ class Compiler:
         margin = graph.apply("sub", graph.apply("mul", graph.constant(2), node), one)
         return "boolean", margin, node, one
 
-    def _real(self, tree: Tree, user: str) -> int:
-        value = self._expander.expand(tree)
+    def _real(self, tree: Tree, value: Value, user: str) -> int:
         try:
             return self._lowering.real(value, user)
         except InputError as error:
             raise tree.error(error.message, error.hint) from None
 
-    def _known(self, tree: Tree) -> float:
-        value = self._graph.value_of(self._real(tree, "a `for` variable"))
+    def _known(self, tree: Tree) -> tuple[Term, float]:
+        term = self._expander.expand(tree)
+        value = self._graph.value_of(self._real(tree, value_of(term), "a `for` variable"))
         if value is None or not math.isfinite(value):
             hint = "it may use constants, but no parameter and no output of a model"
             raise tree.error("the value of a `for` variable must be a finite number", hint)
-        return value
+        return term, value
 
-    def _range(self, variable: Variable) -> int:
-        low, high = map(self._known, variable.values)
+    def _range(self, variable: Variable) -> Term:
+        (first, low), (last, high) = map(self._known, variable.values)
         if low > high:
             raise variable.values[0].error("`from` is above `to`", "put the smaller value first")
         if not math.isfinite(high - low):
             raise variable.values[0].error("this range is too wide for floating-point numbers")
         number = len(self._names.parameters) + len(self._ranges)
         self._ranges.append(Range(variable.name.text, low, high, number))
-        return self._graph.input(number)
+        node = self._graph.input(number)
+        ends = [end for end in (last, first) if isinstance(end, Measured)]
+        return ends[0]._replace(value=node) if ends else node
 
     def _refuse_idle_variables(self, statement: Statement) -> None:
         """Otherwise a sweep would seem to be checked, and would not be."""
@@ -146,7 +177,7 @@ class Compiler:
                 message = f"this constraint does not use {quoted(variable.name.text)}"
                 raise variable.name.error(message, hint)
 
-    def _output(self, tree: Tree) -> Value:
+    def _output(self, tree: Tree) -> Term:
         names = self._names
         if self._nominal:
             hint = suggestion(tree.name, [*names.parameters, *names.definitions])

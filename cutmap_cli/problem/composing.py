@@ -21,7 +21,7 @@ MOST_ITEMS = 500_000
 MOST_CHARACTERS = 16 << 20
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_HARMLESS_TAGS = {None, "!"} | {
+_HARMLESS_TAGS = {None} | {
     f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")
 }
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -45,7 +45,7 @@ class _Composer:
     def __init__(self, text: str, origin: Origin) -> None:
         self._origin = origin
         self._events: Iterator[Any] = yaml.parse(text, _LOADER)
-        self._event = next(self._events)
+        self._event: Any = next(self._events)
         self._anchors: dict[str, tuple[Item, int, int]] = {}
         self._items = self._characters = 0
 
@@ -69,10 +69,11 @@ class _Composer:
         at = self._origin, event.start_mark.line, event.start_mark.column
         before = self._items, self._characters
         if isinstance(event, yaml.AliasEvent):
-            return self._aliased(event.anchor, Item(*at))
+            return self._aliased(str(event.anchor), Item(*at))
         if event.tag not in _HARMLESS_TAGS:
             tag = event.tag.replace("tag:yaml.org,2002:", "!!")
-            raise Item(*at).error(f"YAML tags such as {quoted(tag)} are not allowed")
+            hint = "" if tag.startswith("!!") else "an expression has no `!`; write `flag <= 0`"
+            raise Item(*at).error(f"YAML tags such as {quoted(tag)} are not allowed", hint)
         item: Item
         if isinstance(event, yaml.ScalarEvent):
             item = Scalar(*at, event.value, event.style or "")
@@ -123,8 +124,9 @@ class _Composer:
             if piece:
                 pieces.append(piece)
                 open_brackets += _open_brackets(piece)
-        left_over = isinstance(self._event, yaml.ScalarEvent) and not self._event.value
-        if len(pieces) > 1 and left_over and not was_key and not self._event.style:
+        event = self._event
+        left_over = isinstance(event, yaml.ScalarEvent) and not (event.value or event.style)
+        if len(pieces) > 1 and left_over and not was_key:
             self._take()
         scalar.text = ", ".join(pieces)
 

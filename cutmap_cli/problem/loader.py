@@ -57,8 +57,11 @@ def _problem(
     nominal = read_constraints(file.get("nominal_constraints"), "nominal_constraints")
     has_model = model is not None
     names.refuse_idle_overrides([*stated, *nominal], has_model=has_model)
-    requirements, outputs = Compiler(names, stated, has_model=has_model, nominal=False).compile()
-    nominal_requirements, _ = Compiler(names, nominal, has_model=has_model, nominal=True).compile()
+    written_in = {p.name: r.written_in for r, p in zip(readers, parameters, strict=True)}
+    for_parts = Compiler(names, stated, written_in, has_model=has_model, nominal=False)
+    requirements, outputs = for_parts.compile()
+    for_nominal = Compiler(names, nominal, written_in, has_model=has_model, nominal=True)
+    nominal_requirements, _ = for_nominal.compile()
 
     content = "\0".join([text, *overrides]).encode(errors="replace")
     return Problem(

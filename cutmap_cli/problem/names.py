@@ -1,23 +1,28 @@
 """The names that a file declares: its parameters, constants, definitions and `for` variables."""
 
 import cmath
+import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.algebra import Value
 from cutmap_cli.expressions.definitions import Definition, parse_definition, refuse_cycles
 from cutmap_cli.expressions.expansion import Expander, Scope
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.lowering import Lowering
+from cutmap_cli.expressions.numerals import DIGITS
 from cutmap_cli.expressions.parser import parse_expression
-from cutmap_cli.expressions.syntax import Tree, key_of
-from cutmap_cli.expressions.units import find_unit
+from cutmap_cli.expressions.syntax import NAME, Tree, key_of
+from cutmap_cli.expressions.units import SHARE, find_any_unit, find_unit
 from cutmap_cli.expressions.wording import quoted, suggestion
 from cutmap_cli.problem.document import Scalar, Table
 from cutmap_cli.problem.parameter import Parameter
+from cutmap_cli.problem.quantities import parse_quantity
 from cutmap_cli.problem.read_constraints import Statement, read_name
 
 _COST_INPUTS = ("tol", "nominal")
+_WITH_PRODUCT_UNIT = re.compile(rf"([-+−]?(?>{DIGITS})) *((?:[^\W\d]|[%°]|(?<= )1/).*)")
 
 
 @dataclass(frozen=True)
@@ -40,15 +45,17 @@ class Names:
         self._declared: dict[str, _Declaration] = {}
         self._costs: dict[str, tuple[Tree, Graph]] = {}
         units = (find_unit(parameter.unit) for parameter in parameters)
-        self._base = "m" if any(unit and unit.base == "m" for unit in units) else ""
+        self._bases = {unit.base for unit in units if unit}
         for key in keys:
             self._declare("parameter", key.text, key)
+        sections = (file.get("constants"), file.get("define"))
+        self._heads = {key_of(k) for s in sections if isinstance(s, Table) for k in s.entries}
         self.constants = self._read(file, "constants", "constant", "ripple: 1.5")
         self._read(file, "define", "definition", "total: L1 + L2")
         refuse_cycles(self.definitions)
 
     def lowering(self) -> Lowering:
-        return Lowering(spice=self.spice, base=self._base)
+        return Lowering(spice=self.spice, bases=self._bases)
 
     def constant_values(self) -> dict[str, float | complex]:
         lowering = self.lowering()
@@ -70,7 +77,9 @@ class Names:
         """The graph of a `cost`, which may also use constants and definitions."""
         if source.text not in self._costs:
             lowering, tree = self.lowering(), parse_expression(source)
-            inputs = {name: lowering.graph.input(i) for i, name in enumerate(_COST_INPUTS)}
+            inputs: dict[str, Value] = {
+                name: lowering.graph.input(i) for i, name in enumerate(_COST_INPUTS)
+            }
             definitions = self.definitions
             if not definitions.keys().isdisjoint(inputs):
                 definitions = {key: d for key, d in definitions.items() if key not in inputs}
@@ -87,7 +96,7 @@ class Names:
 
     def swept(self, statements: Iterable[Statement]) -> frozenset[str]:
         """The `for` variables of these constraints, none of which may hide another name."""
-        keys = set()
+        keys: set[str] = set()
         for statement in statements:
             own: dict[str, _Declaration] = {}
             for variable in statement.variables:
@@ -119,10 +128,25 @@ class Names:
             if value.is_null:
                 raise key.error(f"{kind} {quoted(key.text)} is empty", f"as in `{example}`")
             head = read_name(key) if kind == "constant" else key
-            definition = parse_definition(head, value.scalar(f"{kind} {quoted(key.text)}"))
+            body = self._without_product_unit(value.scalar(f"{kind} {quoted(key.text)}"))
+            definition = parse_definition(head, body)
             found[self._declare(kind, definition.name, key)] = definition
         self.definitions |= found
         return found
+
+    def _without_product_unit(self, body: Scalar) -> Scalar:
+        """`9.81 m/s^2` as 9.81, unless the file gives `m` or `s` a meaning."""
+        if not (match := _WITH_PRODUCT_UNIT.fullmatch(body.text)):
+            return body
+        words = [key_of(word) for word in re.findall(NAME, match[2])]
+        unit = None if find_unit(match[2]) else find_any_unit(match[2])
+        if unit is None or any(word in self._declared or word in self._heads for word in words):
+            return body
+        value = parse_quantity(body.text, place=body.place)
+        if unit.scale != 1 and not match[2].startswith(("ppm", SHARE)):
+            message = f"{quoted(body.text)} could mean {match[1]} or, in SI units, {value:g}"
+            raise body.error(message, "write the plain number, and its unit in a comment")
+        return replace(body, text=repr(value))
 
     def _declare(self, kind: str, name: str, at: Scalar) -> str:
         key = key_of(name)

@@ -1,5 +1,6 @@
 """`--set parameters.C.nominal=1.1`: changes to a document before it is read."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from cutmap_cli.expressions.wording import quoted
@@ -12,12 +13,21 @@ def overridden(document: Item, override: str) -> Item:
     """A copy with one value replaced or added. What an alias shares with it stays as it was."""
     name = f"--set {override}"
     at = Item(Origin(name, [], is_override=True), 0, 0)
-    path, equals, text = plain_spacing(override).partition("=")
-    steps = [step.strip() for step in path.split(".")]
+    steps, (_, equals, text) = _steps(override), plain_spacing(override).partition("=")
     if not equals or not all(steps) or len(steps) > MOST_DEPTH:
         hint = "as in `--set parameters.C.nominal=1.1`"
         raise at.error("an override reads KEY.KEY=VALUE", hint)
     return _with_value(document, steps, compose(text.strip(), name, is_override=True), at)
+
+
+def overridden_parameters(overrides: Iterable[str], key: str) -> set[str]:
+    """The parameters in which these overrides set this key, on its own or with all the others."""
+    paths = [steps for steps in map(_steps, overrides) if steps[0] == "parameters"]
+    return {steps[1] for steps in paths if len(steps) > 1 and steps[2:3] in ([], [key])}
+
+
+def _steps(override: str) -> list[str]:
+    return [step.strip() for step in plain_spacing(override).partition("=")[0].split(".")]
 
 
 def _with_value(item: Item | None, steps: list[str], value: Item, at: Item) -> Item:

@@ -1,5 +1,6 @@
 """One value with an optional prefix or unit, in the unit in which it is wanted."""
 
+import math
 import re
 from decimal import Decimal
 
@@ -9,7 +10,9 @@ from cutmap_cli.expressions.units import (
     ELECTRICAL,
     PREFIXES,
     SHARE,
+    TEMPERATURES,
     Unit,
+    find_any_unit,
     find_unit,
     standard_spelling,
 )
@@ -18,7 +21,15 @@ from cutmap_cli.problem.decoding import plain_spacing
 
 _QUANTITY = re.compile(rf"([-+−–]?) ?({DIGITS})( *(?:[^\W\d_]|[%°℃℉]).*| +1/.+)?")
 _WITH_COMMA = re.compile(r"([-+−]?[0-9]+),([0-9]+)(.*)")
-_SAME_STEPS = ({"K", "°C"}, {"C", "°C"})
+_ANGLE = re.compile(rf"([-+−]?) ?(?:({DIGITS}) ?\* ?)?(?:pi|π)(?: ?/ ?([1-9][0-9]{{0,5}}))?")
+_WITH_TOLERANCE = re.compile(r"[0-9].*(±|\+ ?/? ?-| [-+])")
+_LONGEST = 80
+_DEGREES = {
+    "K": (Decimal(0), Decimal(9)),
+    "°C": (Decimal("273.15"), Decimal(9)),
+    "°F": (Decimal("459.67"), Decimal(5)),
+}
+"""How far absolute zero lies below each scale's zero, and its step in ninths of a kelvin."""
 
 
 def parse_quantity(
@@ -33,9 +44,15 @@ def parse_quantity(
 
 def split_quantity(text: str) -> Numeral:
     text = plain_spacing(text).strip()
+    if _WITH_TOLERANCE.search(text[:_LONGEST]):
+        hint = "as in `{nominal: 20, tolerance: 0.1}` or `tolerance: [-0.1, +0.2]`"
+        raise InputError(f"{quoted(text)} is more than one number", hint=hint)
     if match := _QUANTITY.fullmatch(text):
         sign = "-" if match[1] not in ("", "+") else ""
         return Numeral.of(sign + match[2], match[3] or "")
+    if match := _ANGLE.fullmatch(text):
+        angle = Numeral.of(match[2] or "1", "").times(Decimal(1)) * math.pi / int(match[3] or 1)
+        return Numeral(text, repr(angle if match[1] in ("", "+") else -angle))
     if match := _WITH_COMMA.fullmatch(text):
         point, joined = (quoted(f"{match[1]}{mark}{match[2]}{match[3]}") for mark in (".", ""))
         message = f"{quoted(text)} could mean {point} or {joined}"
@@ -49,6 +66,8 @@ def convert(numeral: Numeral, unit: str, *, spice: bool = False, difference: boo
     target = find_unit(label)
     if not numeral.suffix or (numeral.suffix == label and label != "m"):
         return numeral.times(Decimal(1))
+    if target is None and numeral.suffix not in PREFIXES and find_any_unit(numeral.suffix):
+        target = find_any_unit(label)
     if label and target is None:
         return numeral.times(_scale_for_label(numeral, label, spice))
     target = target or Unit()
@@ -56,10 +75,29 @@ def convert(numeral: Numeral, unit: str, *, spice: bool = False, difference: boo
     if not written.base:
         return _with_bare_prefix(numeral, written, target, label)
     bases = {written.base, target.base}
-    if target.base and len(bases) > 1 and bases not in _SAME_STEPS[0 if difference else 1 :]:
+    if len(bases) > 1 and bases <= TEMPERATURES:
+        return _temperature(numeral, written, target, difference)
+    if target.base and len(bases) > 1 and bases != {"C", "°C"}:
         hint = "only a tolerance or a tuning range can be a share" if SHARE in bases else ""
         raise InputError(f"{quoted(numeral.text)} cannot be converted to {unit}", hint=hint)
     return numeral.times(written.scale, target.scale)
+
+
+def replaces_prefix(written: Unit, target: Unit) -> bool:
+    """Whether a bare prefix can only stand for the target's own, as in `2.2u` for nF."""
+    if not target.prefix:
+        return False
+    own = PREFIXES.get(target.prefix, target.scale)
+    both_large = written.scale > 1 and own > 1 and target.base in ELECTRICAL
+    return written.scale == own or (written.scale < 1 and own < 1) or both_large
+
+
+def _temperature(numeral: Numeral, written: Unit, target: Unit, difference: bool) -> float:
+    (zero, step), (new_zero, new_step) = _DEGREES[written.base], _DEGREES[target.base]
+    if difference:
+        return numeral.times(written.scale * step, target.scale * new_step)
+    absolute = (Decimal(repr(numeral.times(written.scale))) + zero) * step / new_step
+    return numeral._replace(digits=str(absolute - new_zero)).times(Decimal(1), target.scale)
 
 
 def _with_bare_prefix(numeral: Numeral, written: Unit, target: Unit, label: str) -> float:
@@ -67,9 +105,7 @@ def _with_bare_prefix(numeral: Numeral, written: Unit, target: Unit, label: str)
     if not target.prefix:
         return numeral.times(written.scale)
     own = PREFIXES.get(target.prefix, target.scale)
-    both_small = written.scale < 1 and own < 1
-    both_large = written.scale > 1 and own > 1 and target.base in ELECTRICAL
-    if written.scale == own or both_small or both_large or numeral.is_zero:
+    if replaces_prefix(written, target) or numeral.is_zero:
         return numeral.times(written.scale, own)
     replaced, multiplied = numeral.times(written.scale, own), numeral.times(written.scale)
     raise InputError(

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.graph import Graph
-from cutmap_cli.expressions.numerals import Numeral, read_suffix
+from cutmap_cli.expressions.numerals import DIGITS, Numeral, read_suffix
 from cutmap_cli.expressions.units import PREFIXES, SHARE, Unit, find_unit
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Listing, Scalar, Table, listed
@@ -17,8 +17,10 @@ from cutmap_cli.problem.quantities import convert, split_quantity
 from cutmap_cli.problem.schema import DISTRIBUTIONS, PARAMETER_KEYS, RANGE_KEYS, SERIES
 
 _BOTH_WAYS = re.compile(r"(?:±|\+ ?/? ?[-−–]|[-−–] ?/? ?\+)\s*(?![-+−–])")
-_TWO_DEVIATIONS = re.compile(r"([-+−–][^/]+?|0) */ *([-+−–][^/]+|0)")
+_TWO_DEVIATIONS = re.compile(r"([-+−–] ?[0-9.][^/ ]*(?: [^-+−–/ ]+)?|0)(?: */ *| +)([-+−–][^/]+|0)")
+_PLAIN_NUMBER = rf"[-+−–]? ?{DIGITS}"
 _INFINITY = re.compile(r"([-+−]?)(?:\.?inf|infinity|∞)", re.IGNORECASE)
+_KILO_OR_KELVIN = {"R": "Ω", "T": "K"}
 _WITH_UNITS = ("nominal", "tolerance", "tuning", "bounds", "series", "allocate")
 
 
@@ -92,6 +94,23 @@ class ParameterReader:
         allocation = Allocation(min(sizes), max(sizes), grades, relative, graph)
         return self._checked(replace(parameter, allocation=allocation))
 
+    def doubts(self, parameter: Parameter) -> Iterator[tuple[str, Item]]:
+        """What is allowed, but is more often a slip."""
+        nominal = parameter.nominal
+        for key, band in ("tolerance", parameter.tolerance), ("tuning", parameter.tuning):
+            item, what = self._table.get(key), f"the `{key}` of {quoted(self._name)}"
+            if item is None or band.relative:
+                continue
+            if band.lower * band.upper > 0 and band.lower <= nominal <= band.upper:
+                deviations = f"[{band.lower - nominal:+.6g}, {band.upper - nominal:+.6g}]"
+                yield f"{what} is added to the nominal; for limits, write `{deviations}`", item
+            is_plain = isinstance(item, Scalar) and re.fullmatch(DIGITS, item.text)
+            has_prefix = split_quantity(self._nominal.text).suffix[:1] in PREFIXES
+            out_of_scale = not abs(nominal) / 1000 < band.upper < abs(nominal) * 10
+            if is_plain and has_prefix and out_of_scale and 0 < band.upper < 1:
+                share = f"{100 * band.upper:g}%"
+                yield f"{what} is an amount of {band.upper:g}; for a share, write `{share}`", item
+
     def _checked(self, parameter: Parameter) -> Parameter:
         if fault := find_inconsistency(parameter):
             raise (self._table.get(fault.key) or self._nominal).error(fault.message, fault.hint)
@@ -112,9 +131,12 @@ class ParameterReader:
     def _band(self, key: str) -> Band:
         item = self._table.get(key)
         if item is None:
+            name, blank = self._table.entries.get(key, (None, None))
+            if name and isinstance(blank, Scalar) and not (blank.text or blank.origin.is_override):
+                raise name.error(f"`{key}` is empty", "give it a value, or 0, or leave it out")
             return Band()
-        if isinstance(item, Scalar) and (pair := _TWO_DEVIATIONS.fullmatch(item.text.strip())):
-            ends = [replace(item, text=text) for text in pair.groups()]
+        if isinstance(item, Scalar) and (pair := _two_deviations(item.text)):
+            ends = [replace(item, text=text) for text in pair]
         elif isinstance(item, Listing) and len(item.items) == 2:
             ends = [end.scalar(f"an end of `{key}`") for end in item.items]
         elif isinstance(item, Scalar):
@@ -125,6 +147,10 @@ class ParameterReader:
         sizes, relative = self._deviations(item, ends)
         if len(sizes) == 1:
             sizes.append(0.0 - sizes[0])
+        elif sizes[0] == sizes[1] != 0:
+            size = ends[0].text.lstrip("+-−–")
+            hint = f"for both ways, write {quoted(size)} or {quoted(f'[-{size}, +{size}]')}"
+            raise item.error(f"the two deviations of `{key}` are the same", hint)
         return Band(min(sizes), max(sizes), relative)
 
     def _deviations(self, whole: Item, items: list[Scalar]) -> tuple[list[float], bool]:
@@ -199,8 +225,8 @@ class ParameterReader:
         lead_item, lead = found[0]
         if unit.scale != 1 and not unit.prefix and unit.base != "kg":
             raise item.error(
-                f"{quoted(numeral.text)} could reach the expressions in {numeral.suffix} "
-                f"or in {unit.base}",
+                f"expressions could see {quoted(numeral.text)} as {numeral.digits} "
+                f"or, in {unit.base}, as {numeral.times(unit.scale):g}",
                 f"add `unit: {numeral.suffix}` or `unit: {unit.base}`",
             )
         scaled = [n for i, n, u in units if u.scale != 1 and (i is lead_item or not lead.suffix)]
@@ -216,7 +242,9 @@ class ParameterReader:
         return unit.base
 
     def _unit_of(self, item: Item, numeral: Numeral) -> Unit:
-        """A letter that may be a prefix says nothing about the unit."""
+        """A letter that may be a prefix says nothing about the unit, but `R1: 10K` is plain."""
+        if numeral.suffix == "K" and not numeral.pointed:
+            return Unit(_KILO_OR_KELVIN.get(self._name[0].upper(), ""))
         if numeral.suffix in PREFIXES:
             return Unit()
         with placed(item):
@@ -231,8 +259,7 @@ class ParameterReader:
                 items = [value for _, value in found.entries.values()]
             for item in items:
                 whole = item.text.strip() if isinstance(item, Scalar) else ""
-                pair = _TWO_DEVIATIONS.fullmatch(whole)
-                for text in pair.groups() if pair else [_BOTH_WAYS.sub("", whole)]:
+                for text in _two_deviations(whole) or [_BOTH_WAYS.sub("", whole)]:
                     try:
                         numeral = split_quantity(text)
                     except InputError:
@@ -244,6 +271,17 @@ class ParameterReader:
 def _is_share(numeral: Numeral) -> bool:
     unit = find_unit(numeral.suffix)
     return unit is not None and unit.base == SHARE
+
+
+def _two_deviations(text: str) -> list[str]:
+    """The halves of `+0.1 -0.2` or `-20/+80%`, in which one suffix may serve both."""
+    match = _TWO_DEVIATIONS.fullmatch(text.strip())
+    if match is None:
+        return []
+    first, last = match.groups()
+    if re.fullmatch(_PLAIN_NUMBER, first) and (number := re.match(_PLAIN_NUMBER, last)):
+        first += last[number.end() :]
+    return [first, last]
 
 
 def _unsigned(item: Scalar) -> Scalar:

@@ -3,7 +3,8 @@
 import json
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,12 @@ from cutmap_cli.errors import InputError, Place
 from cutmap_cli.expressions.syntax import key_of
 from cutmap_cli.expressions.wording import choices, quoted
 from cutmap_cli.problem.decoding import name_of, plain_spacing, read_text
+from cutmap_cli.problem.overrides import overridden_parameters
 from cutmap_cli.problem.parameter import Band, Parameter, find_inconsistency
 from cutmap_cli.problem.problem import Problem
 
 RESULT_FORMAT = 1
+_LONGEST_INTEGER = 100
 _HOW_TO_SAVE = "save one with `cutmap solve FILE -o RESULT.json`"
 
 
@@ -44,24 +47,51 @@ def with_design(
     return replace(problem, parameters=tuple(parameters))
 
 
-def read_design(problem: Problem, path: str | Path) -> Problem:
+def read_design(problem: Problem, path: str | Path, *, overrides: Sequence[str] = ()) -> Problem:
     """The problem with the design of a result file, or of stdin for `-`."""
-    name = name_of(path)
-    try:
-        result = _last_object(plain_spacing(read_text(path)), name)
-        nominals, tolerances = _design_of(result)
-        given = _by_name(problem, nominals)
-        if missing := [other for other in problem.names if other not in given]:
+    return with_result(problem, read_result(path), path, overrides=overrides)
+
+
+def read_result(path: str | Path) -> dict[str, Any]:
+    """A saved result that has a design. Only that, and its `format`, have been checked."""
+    with _in_file(path):
+        result = _last_object(plain_spacing(read_text(path)), name_of(path))
+        _refuse_without_design(result)
+        return dict(result)
+
+
+def with_result(
+    problem: Problem, result: Mapping[str, Any], path: str | Path, *, overrides: Sequence[str] = ()
+) -> Problem:
+    """The problem with the design of what `read_result` found at this path.
+
+    A nominal or a tolerance that one of the problem's overrides has set stays as it is.
+    """
+    with _in_file(path):
+        nominals = _by_name(problem, result["design"])
+        tolerances = _by_name(problem, result.get("tolerances") or {})
+        kept = overridden_parameters(overrides, "nominal")
+        for name in kept:
+            nominals.pop(name, None)
+        for name in overridden_parameters(overrides, "tolerance"):
+            tolerances.pop(name, None)
+        if missing := [name for name in problem.names if name not in nominals and name not in kept]:
             hint = "it may be the result of another problem"
             raise InputError(f"the design has no value for {quoted(missing[0])}", hint=hint)
         return with_design(problem, nominals, tolerances)
+
+
+@contextmanager
+def _in_file(path: str | Path) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
-        raise InputError(error.message, error.place or Place(name), error.hint) from None
+        raise InputError(error.message, error.place or Place(name_of(path)), error.hint) from None
 
 
 def _last_object(text: str, name: str) -> Any:
     """The one JSON value of the text, or the last of several."""
-    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_int=float)
+    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_int=_integer)
     text, position = text.rstrip(), 0
     if not text:
         raise InputError("there is no result here: it is empty", hint=_HOW_TO_SAVE)
@@ -80,6 +110,10 @@ def _last_object(text: str, name: str) -> Any:
     return found
 
 
+def _integer(text: str) -> int | float:
+    return int(text) if len(text) < _LONGEST_INTEGER else float(text)
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in pairs:
@@ -89,11 +123,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _design_of(result: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+def _refuse_without_design(result: Any) -> None:
     if not isinstance(result, dict):
         raise InputError("this is not a cutmap result", hint=_HOW_TO_SAVE)
     version = result.get("format", RESULT_FORMAT)
-    if isinstance(version, float) and version > RESULT_FORMAT:
+    if isinstance(version, int | float) and version > RESULT_FORMAT:
         raise InputError(f"this result has format {version:g}, which needs a newer cutmap")
     if version != RESULT_FORMAT:
         raise InputError("this is not a cutmap result: its `format` is unknown", hint=_HOW_TO_SAVE)
@@ -102,12 +136,14 @@ def _design_of(result: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         cause = error.get("message") if isinstance(error, dict) else None
         raise InputError(f"this is the result of a run that failed: {cause or 'no cause is given'}")
     nominals, tolerances = result.get("design"), result.get("tolerances")
+    if "results" in result and nominals is None:
+        hint = "save the result of one problem on its own"
+        raise InputError("this holds the results of several problems", hint=hint)
     if not isinstance(nominals, dict):
         hint = "the run was cut off before its last line" if "k" in result else _HOW_TO_SAVE
         raise InputError("this result has no `design`", hint=hint)
     if not isinstance(tolerances, dict | None):
         raise InputError("`tolerances` must give [lower, upper] by name")
-    return nominals, tolerances or {}
 
 
 def _by_name(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
