@@ -92,6 +92,17 @@ def negative(a: Form) -> Form:
     )
 
 
+def weighted(a: Form, weight: Floats) -> Form:
+    """The form times a number. A weight of 0 gives 0, even where the form says nothing."""
+
+    def times(terms: Floats) -> Floats:
+        return np.where(weight == 0, 0.0, terms * weight)
+
+    quadratic = None if a.quadratic is None else times(a.quadratic)
+    error = _rounded(abs(times(a.error)), abs(times(a.size)))
+    return Form(a.start, times(a.centre), times(a.linear), quadratic, error)
+
+
 def add(a: Form, b: Form, sign: float = 1.0) -> Form:
     """a + b, or with a sign of -1, a - b."""
     error = _rounded(a.error + b.error, a.size + b.size)

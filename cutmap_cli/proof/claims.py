@@ -1,0 +1,203 @@
+"""Branch and bound: does each piece stay at or above its target throughout its box?"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
+from cutmap_cli.proof.budget import Budget
+from cutmap_cli.proof.inspection import Inspection
+from cutmap_cli.proof.pieces import LITERAL, TARGET, Piece, Template
+
+_WORK_AFTER_DOUBT = 0.3
+"""Once no proof can be had, this much more goes into the search for a failing point."""
+
+
+class Doubt(IntEnum):
+    """Why a claim is neither shown nor refuted."""
+
+    NONE = 0
+    UNFINISHED = 1
+    UNRESOLVED = 2
+    """A box too small to split is still open."""
+    ZERO = 3
+    """At some point the piece equals its target, as far as rounding lets one tell."""
+    UNDEFINED = 4
+
+
+class Claims:
+    """Pieces with targets, each over one of some cells: (2, cells, inputs).
+
+    Claims with the same owner stand or fall together: the first refutation ends them all.
+    """
+
+    def __init__(
+        self, pieces: Sequence[Piece], cells: Floats, which: Ints, targets: Floats, owners: Ints
+    ) -> None:
+        count = len(pieces)
+        self.targets, self.owners = targets, owners
+        self.fallen = np.zeros(owners.max(initial=0) + 1, dtype=bool)
+        self.first_bounds = np.full(count, -np.inf)
+        self.bounds = np.full(count, np.inf)
+        """Proved, once `decide` has run. A claim holds if it is in no doubt and not refuted."""
+        self.least = np.full(count, np.inf)
+        """The least value that was met; -inf for NaN."""
+        self.points: list[Floats] = [
+            cells[0, c, p.variables] for p, c in zip(pieces, which, strict=True)
+        ]
+        """Where, along the piece's variables."""
+        self.open = np.zeros(count)
+        self.doubts = np.zeros(count, dtype=np.intp)
+        members: dict[Template, list[int]] = {}
+        for index, piece in enumerate(pieces):
+            members.setdefault(piece.template, []).append(index)
+        self._searches = [
+            _Search(self, np.array(indices), [pieces[i] for i in indices], cells, which[indices])
+            for indices in members.values()
+        ]
+
+    @property
+    def refuted(self) -> Bools:
+        return (self.least < self.targets) | (self.least == -np.inf)
+
+    def decide(self, budget: Budget) -> None:
+        budget = budget.share(np.inf)
+        with np.errstate(all="ignore"):
+            pending = self._searches
+            while pending and not budget.exhausted:
+                for search in pending:
+                    if not budget.exhausted:
+                        search.step(budget)
+                pending = [search for search in pending if search.stack.batches]
+                if self._hopeless():
+                    budget.curtail(_WORK_AFTER_DOUBT)
+            for search in pending:
+                for boxes in search.stack.batches:
+                    search.set_aside(boxes, Doubt.UNFINISHED)
+        failed = (self.doubts > 0) | self.refuted
+        self.bounds = np.where(
+            failed, self.first_bounds, np.maximum(self.bounds, self.first_bounds)
+        )
+
+    def _hopeless(self) -> bool:
+        """Whether every owner that still has boxes waiting also has a claim in doubt."""
+        doubted = self.owners[self.doubts > Doubt.UNFINISHED]
+        if not len(doubted):
+            return False
+        waiting = [s.members[b.claims] for s in self._searches for b in s.stack.batches]
+        return all(np.isin(self.owners[claims], doubted).all() for claims in waiting)
+
+
+class _Search:
+    """The claims that share a template."""
+
+    def __init__(
+        self, claims: Claims, members: Ints, pieces: Sequence[Piece], cells: Floats, which: Ints
+    ) -> None:
+        self._claims, self.members, self._template = claims, members, pieces[0].template
+        self._targets = claims.targets[members]
+        self._constants = constants_of(pieces, cells[0], which, self._targets)
+        ends = cells[:, which, np.array([piece.variables for piece in pieces]).T]
+        self._lengths = ends[1] - ends[0]
+        self._seen = np.zeros(len(members), dtype=bool)
+        self._allowances = np.full(len(members), -np.inf)
+        """For a claim whose margin is zero somewhere, the shortfall that is mere rounding."""
+        self.stack = Stack(Boxes(ends, np.arange(len(members)), np.ones(len(members))))
+
+    def step(self, budget: Budget) -> None:
+        claims = self._claims
+        boxes = self._alive(self.stack.pop(self._template.batch))
+        if not boxes.size:
+            return
+        local, targets = boxes.claims, self._targets[boxes.claims]
+        look = Inspection(self._template, boxes.ends, self._constants[:, local], targets)
+        budget.spend(self._template.work(boxes.size))
+        first = ~self._seen[local]
+        claims.first_bounds[self.members[local[first]]] = look.lower[first]
+        self._seen[local] = True
+        values, points = look.probe()
+        records = self._record(local, values, points)
+        np.minimum.at(claims.bounds, self.members[local[look.holds]], look.lower[look.holds])
+        waiting = ~look.holds & ~self._give_up(boxes, look)
+        if not self._alive(boxes.select(waiting), waiting).size:
+            return
+        # The most likely failures go on top. A point shows whether rounding is all that is left.
+        order = np.flatnonzero(waiting)[np.argsort((targets - values)[waiting], kind="stable")]
+        children = self._children(boxes, look, order)
+        budget.spend(0.0, children.size)
+        self.stack.push(children)
+        records = records[waiting[records]]
+        ends = np.array([points[:, records]] * 2)
+        self.stack.push(Boxes(ends, local[records], np.zeros(len(records))))
+
+    def set_aside(self, boxes: Boxes, doubt: Doubt) -> None:
+        members = self.members[boxes.claims]
+        np.add.at(self._claims.open, members, boxes.shares)
+        self._claims.doubts[members] = np.maximum(self._claims.doubts[members], doubt)
+
+    def _alive(self, boxes: Boxes, mask: Bools | None = None) -> Boxes:
+        """Drop the boxes whose owners have fallen, and clear them in the mask that chose them."""
+        fallen = self._claims.fallen[self._claims.owners[self.members[boxes.claims]]]
+        if not fallen.any():
+            return boxes
+        self.set_aside(boxes.select(fallen), Doubt.UNFINISHED)
+        if mask is not None:
+            mask[mask.copy()] = ~fallen
+        return boxes.select(~fallen)
+
+    def _record(self, local: Ints, values: Floats, points: Floats) -> Ints:
+        """Keep each claim's least value, and return the boxes that set a new record."""
+        claims, members = self._claims, self.members[local]
+        better = np.flatnonzero(values < claims.least[members])
+        better = better[np.argsort(values[better], kind="stable")]
+        better = better[np.unique(members[better], return_index=True)[1]]
+        claims.least[members[better]] = values[better]
+        for index in better:
+            claims.points[members[index]] = points[:, index].copy()
+        claims.fallen[claims.owners[claims.refuted]] = True
+        return better
+
+    def _give_up(self, boxes: Boxes, look: Inspection) -> Bools:
+        """Set aside the open boxes that splitting cannot help, and say which they are."""
+        local = boxes.claims
+        shortfall = self._targets[local] - look.lower
+        final = ~look.holds & ~splittable(boxes.ends, self._lengths[:, local]).any(axis=0)
+        if not final.any() and self._allowances.max() < 0:
+            return final
+        zero = final & np.isfinite(shortfall)
+        spread = np.nan_to_num(np.diff(look.enclosure.range(0), axis=0)[0], posinf=0.0)
+        np.maximum.at(self._allowances, local[zero], 64 * (shortfall + spread)[zero])
+        zero = ~look.holds & (shortfall <= self._allowances[local])
+        self.set_aside(boxes.select(zero), Doubt.ZERO)
+        self.set_aside(boxes.select(final & ~zero & look.defined), Doubt.UNRESOLVED)
+        self.set_aside(boxes.select(final & ~zero & ~look.defined), Doubt.UNDEFINED)
+        return final | zero
+
+    def _children(self, boxes: Boxes, look: Inspection, order: Ints) -> Boxes:
+        ends, scores, face = look.remainder()
+        before, after = boxes.ends[1] - boxes.ends[0], ends[1] - ends[0]
+        kept = np.where(before > 0, after / before, 1.0)
+        # Of what is cut off, no more is known than that it reaches the target.
+        exact = face & (len(self._template.graph.outputs) == 1) & (after == 0)
+        cut = ((ends != boxes.ends).any(axis=0) & ~exact).any(axis=0)
+        members = self.members[boxes.claims[order[cut[order]]]]
+        self._claims.bounds[members] = np.minimum(self._claims.bounds, self._claims.targets)[
+            members
+        ]
+        order = order[(after >= 0).all(axis=0)[order]]
+        shares = boxes.shares * np.where(face, 1.0, kept).prod(axis=0)
+        smaller = Boxes(ends, boxes.claims, shares).select(order)
+        if not smaller.size:
+            return smaller
+        scores = np.where(kept > 0, scores * kept, 0.0)[:, order]
+        return split(smaller, scores, self._lengths, self._template.batch)
+
+
+def constants_of(pieces: Sequence[Piece], inputs: Floats, which: Ints, targets: Floats) -> Floats:
+    """(constants, pieces), for pieces of one template, each at one of these rows of inputs."""
+    sources = np.array([piece.sources for piece in pieces]).T
+    literals = np.array([piece.literals for piece in pieces]).T
+    given = np.where(sources == TARGET, targets, inputs[which, np.maximum(sources, 0)])
+    return np.where(sources == LITERAL, literals, given)

@@ -1,0 +1,235 @@
+"""Rows cut into pieces that can be bounded on their own variables, and in shared batches.
+
+A long sum falls apart into the groups of terms that share no variable. Pieces that differ only
+in their constants and in which inputs they read, as the rows of a `for` list do, have one
+*template*, and so are enclosed together.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.comparisons import Rewriter, copy_into
+from cutmap_cli.expressions.functions import OPERATIONS
+from cutmap_cli.expressions.graph import Graph, GraphBuilder, Node
+from cutmap_cli.proof.structure import bits, connected
+
+LITERAL, TARGET = -1, -2
+"""Sources of a constant, beside the number of an exact input."""
+_MOST_KEPT_WHOLE = 4
+_MOST_OF_SECOND_ORDER = 24
+_MOST_SCALINGS = 8
+_CODES = {op: code for code, op in enumerate(["constant", "input", *OPERATIONS])}
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """A graph of variables, then constants.
+
+    Its first output is the piece. A second one, if there is any, is a smoother function that
+    has the sign of the piece's excess over its target.
+    """
+
+    graph: Graph
+    variables: int
+
+    @property
+    def order(self) -> int:
+        return 2 if self.variables <= _MOST_OF_SECOND_ORDER else 1
+
+    @cached_property
+    def _sizes(self) -> tuple[int, int]:
+        """How many operations there are, and how many coefficients their forms have."""
+        runs: list[tuple[int, int]] = []
+        for op, args, value in self.graph.nodes:
+            own = [(int(value), int(value) + 1)] if op == "input" and value < self.variables else []
+            held = [runs[arg] for arg in args if runs[arg][1]] or own or [(0, 0)]
+            runs.append((min(start for start, _ in held), max(stop for _, stop in held)))
+        operations = sum(_COSTS.get(node.op, 5) for node in self.graph.nodes if node.args)
+        return operations, sum((stop - start) ** self.order for start, stop in runs)
+
+    @property
+    def batch(self) -> int:
+        """How many boxes to enclose at once."""
+        floats = 2 * len(self.graph.nodes) + 16 * self.variables**self.order
+        return min(max(2**21 // floats, 2), 1024)
+
+    def work(self, boxes: int) -> float:
+        operations, coefficients = self._sizes
+        return (operations + 12) * (70e-6 + 0.13e-6 * boxes) + 3e-9 * coefficients * boxes
+
+
+_COSTS = {"add": 1, "sub": 1, "neg": 1, "mul": 1, "square": 1, "div": 3}
+
+
+class Piece(NamedTuple):
+    template: Template
+    variables: Ints
+    """The input that each variable of the template is."""
+    sources: Ints
+    literals: Floats
+
+
+class _Builder(GraphBuilder):
+    def append(self, op: str, *args: int) -> int:
+        """Add a node as it is: folding constants would round them."""
+        return self._add(op, args)
+
+
+class Pieces:
+    """The pieces of a graph's rows, made when they are first asked for."""
+
+    def __init__(self, graph: Graph, varying: frozenset[int]) -> None:
+        self._builder = _Builder()
+        self._margins = copy_into(self._builder, graph, {})
+        self._rewriter = Rewriter(self._builder)
+        self._nodes = self._builder.nodes
+        self._varying = varying
+        self._shapes: list[int] = []
+        self._supports: list[int] = []
+        self._templates: dict[tuple[object, ...], Template] = {}
+        self._rows: dict[tuple[int, str], list[Piece]] = {}
+
+    def of(self, row: int) -> list[Piece]:
+        """Pieces whose sum is the row's margin."""
+        if (row, "of") not in self._rows:
+            margin = self._margins[row]
+            self._describe()
+            long = self._supports[margin].bit_count() > _MOST_KEPT_WHOLE
+            sums = self._separated(margin) if long else []
+            self._rows[row, "of"] = [self._piece([s]) for s in sums] or [self._whole(margin, False)]
+        return self._rows[row, "of"]
+
+    def negated(self, row: int) -> Piece:
+        """Minus the row's margin, in one piece."""
+        if (row, "negated") not in self._rows:
+            self._rows[row, "negated"] = [self._whole(self._margins[row], True)]
+        return self._rows[row, "negated"][0]
+
+    def _whole(self, margin: int, negated: bool) -> Piece:
+        margin = self._builder.append("neg", margin) if negated else margin
+        sides = self._rewriter.sides(margin, self._builder.input(TARGET))
+        return self._piece([margin, self._builder.append("sub", *sides)] if sides else [margin])
+
+    def _describe(self) -> None:
+        """For new nodes: a hash that ignores what the leaves are, and the variables as bits."""
+        for op, args, value in self._nodes[len(self._shapes) :]:
+            varies = op == "input" and value in self._varying
+            shapes = sorted(self._shapes[arg] for arg in args)
+            self._shapes.append(hash((_CODES[op], varies, *shapes)))
+            support = self._supports[args[0]] | self._supports[args[-1]] if args else 0
+            self._supports.append(1 << int(value) if varies else support)
+
+    def _separated(self, margin: int) -> list[int]:
+        """Two or more nodes with no variable in common that add up to this one, or none."""
+        terms = self._terms(margin)
+        groups = connected([bits(self._supports[node]) or [-1] for node, _ in terms])
+        if sum(bool(self._supports[terms[group[0]][0]]) for group in groups) < 2:
+            return []
+        sums = []
+        for group in groups:
+            total = None
+            for node, scalings in (terms[member] for member in group):
+                for op, *factor in scalings:
+                    node = self._builder.append(op, node, *factor)
+                total = node if total is None else self._builder.append("add", total, node)
+            assert total is not None
+            sums.append(total)
+        return sums
+
+    def _terms(self, margin: int) -> list[tuple[int, list[tuple[str] | tuple[str, int]]]]:
+        """The terms of a sum, each with the constant factors and the sign that apply to it."""
+        terms: list[tuple[int, list[tuple[str] | tuple[str, int]]]] = []
+        pending: list[tuple[int, tuple[tuple[str, int], ...], bool]] = [(margin, (), False)]
+        for _ in range(4 * len(self._nodes)):
+            if not pending:
+                return terms
+            node, scalings, flipped = pending.pop()
+            op, args, _ = self._nodes[node]
+            args = args[::-1] if op == "mul" and self._is_factor(args[0]) else args
+            scaled = op in ("mul", "div") and self._is_factor(args[1])
+            if op in ("add", "sub"):
+                pending.append((args[0], scalings, flipped))
+                pending.append((args[1], scalings, flipped != (op == "sub")))
+            elif op == "neg":
+                pending.append((args[0], scalings, not flipped))
+            elif scaled and len(scalings) < _MOST_SCALINGS:
+                pending.append((args[0], ((op, args[1]), *scalings), flipped))
+            else:
+                terms.append((node, [*scalings, ("neg",)] if flipped else [*scalings]))
+        return []
+
+    def _is_factor(self, node: int) -> bool:
+        return 1e-30 < abs(self._builder.value_of(node) or 0) < 1e30
+
+    def _piece(self, outputs: Sequence[int]) -> Piece:
+        self._describe()
+        steps: list[tuple[str, tuple[int, ...], int]] = []
+        variables: list[int] = []
+        constants: list[tuple[int, float]] = []
+        position: dict[int, int] = {}
+
+        def leaf(index: int) -> int:
+            op, _, value = self._nodes[index]
+            if op == "input" and value in self._varying:
+                steps.append(("variable", (), len(variables)))
+                variables.append(int(value))
+            else:
+                steps.append(("constant", (), len(constants)))
+                constants.append((int(value), 0.0) if op == "input" else (LITERAL, value))
+            return len(steps) - 1
+
+        for index in self._in_order(outputs):
+            op, args = self._nodes[index].op, self._arguments(index)
+            if args:
+                # Literals are not shared, as they may be equal in one piece only by chance.
+                steps.append(
+                    (op, tuple(position[a] if a in position else leaf(a) for a in args), 0)
+                )
+                position[index] = len(steps) - 1
+            elif op == "input" or index in outputs:
+                position[index] = leaf(index)
+        template = self._template(steps, tuple(position[o] for o in outputs), len(variables))
+        sources, literals = np.array(constants).reshape(-1, 2).T
+        return Piece(
+            template, np.array(variables, dtype=np.intp), sources.astype(np.intp), literals
+        )
+
+    def _template(
+        self, steps: list[tuple[str, tuple[int, ...], int]], outputs: tuple[int, ...], count: int
+    ) -> Template:
+        key = (*steps, outputs)
+        if key not in self._templates:
+            nodes = tuple(
+                Node(op, args) if args else Node("input", (), number + count * (op == "constant"))
+                for op, args, number in steps
+            )
+            self._templates[key] = Template(Graph(nodes, outputs), count)
+        return self._templates[key]
+
+    def _arguments(self, index: int) -> Sequence[int]:
+        op, args, _ = self._nodes[index]
+        return sorted(args, key=self._shapes.__getitem__) if op in ("add", "mul") else args
+
+    def _in_order(self, outputs: Sequence[int]) -> list[int]:
+        """The nodes that these need, depth first, which keeps each one's variables together."""
+        done: dict[int, None] = {}
+        pending = [(output, False) for output in reversed(outputs)]
+        while pending:
+            index, ready = pending.pop()
+            if ready:
+                done[index] = None
+            elif index not in done:
+                pending.append((index, True))
+                pending += [(arg, False) for arg in reversed(self._arguments(index))]
+        return list(done)
+
+
+@lru_cache(maxsize=16)
+def pieces_of(graph: Graph, varying: frozenset[int]) -> Pieces:
+    """Kept, since a study proves many designs of one problem."""
+    return Pieces(graph, varying)

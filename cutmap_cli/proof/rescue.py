@@ -1,0 +1,173 @@
+"""Branch and bound over the tuning region Q: can any setting rescue one part?"""
+
+import numpy as np
+
+from cutmap_cli.arithmetic import forms, intervals
+from cutmap_cli.arithmetic.forms import Form
+from cutmap_cli.arithmetic.minima import minimum
+from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.expressions.comparisons import copy_into
+from cutmap_cli.expressions.enclosures import Enclosure
+from cutmap_cli.expressions.graph import Graph, GraphBuilder
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
+from cutmap_cli.proof.budget import Budget
+from cutmap_cli.proof.maximin import maximin
+from cutmap_cli.proof.pieces import Template
+from cutmap_cli.proof.structure import Group, bits, supports
+from cutmap_cli.proof.subject import Subject
+
+_BATCH = 256
+_WORK_AFTER_DOUBT = 0.1
+
+
+def examine(subject: Subject, witness: Witness, budget: Budget) -> tuple[Witness, bool]:
+    """The part at the best setting found, and whether it is shown to fail at every setting."""
+    if (witness.margins[subject.plain_rows] < 0).any():
+        return witness, True
+    for group in sorted(subject.groups, key=lambda group: witness.margins[group.rows].min()):
+        if witness.margins[group.rows].min() < 0:
+            search = _Search(subject, group, witness, budget.share(np.inf))
+            with np.errstate(all="ignore"):
+                shown = search.run()
+            witness = search.best
+            if shown:
+                return witness, True
+    return witness, False
+
+
+class _Search:
+    """Covers the settings of one group with boxes, in each of which the part fails.
+
+    It fails where one row is negative, or where a weighted sum of rows is: that settles a
+    conflict between rows without following the line on which they meet.
+    """
+
+    def __init__(self, subject: Subject, group: Group, witness: Witness, budget: Budget) -> None:
+        self._subject, self._group, self._budget = subject, group, budget
+        self.best = witness
+        self._tuned = subject.design.tuned[group.trims]
+        self._templates: dict[int, tuple[Template, list[int]]] = {}
+
+    def run(self) -> bool:
+        trims = len(self._tuned)
+        whole = np.repeat(np.array([-1.0, 1.0]), trims).reshape(2, trims, 1)
+        lengths = whole[1] - whole[0]
+        stack, shown = Stack(Boxes(whole, np.zeros(1, dtype=np.intp), np.ones(1))), True
+        while stack.batches and not self._budget.exhausted:
+            boxes = stack.pop(_BATCH)
+            waiting, scores = self._look(boxes.ends)
+            if self.best.margins[self._group.rows].min() >= 0:
+                return False
+            final = waiting & ~splittable(boxes.ends, lengths).any(axis=0)
+            if final.any():
+                shown = False
+                self._budget.curtail(_WORK_AFTER_DOUBT)
+            if (waiting := waiting & ~final).any():
+                stack.push(split(boxes.select(waiting), scores[:, waiting], lengths, _BATCH))
+        return shown and not stack.batches
+
+    def _look(self, ends: Floats) -> tuple[Bools, Floats]:
+        """Which boxes stay open, and how much a split along each trim promises."""
+        middle, radius = ends.mean(axis=0), (ends[1] - ends[0]) / 2
+        inputs, margins = self._try(middle)
+        values = self._values(ends)
+        failed, deficits = np.zeros(ends.shape[2], dtype=bool), []
+        scores = np.zeros(radius.shape)
+        for row, pinned in self._candidates(inputs, margins):
+            enclosure = self._enclose(row, values, pinned)
+            known = enclosure.range(0)
+            sound = ~intervals.undefined(known)
+            deficit = forms.negative(enclosure.form(0))
+            failed |= enclosure.never_defined | sound & (known[1] < 0)
+            failed |= sound & (minimum(deficit, len(radius)).bound > 0)
+            deficits.append((deficit, sound))
+            if failed.all():
+                return ~failed, scores
+            gradient = enclosure.gradient(0)[0] * (values[1] - values[0])
+            doubt = np.nan_to_num(
+                gradient[1] - gradient[0] + abs(gradient).max(axis=0) / 8, nan=1e300
+            )
+            scores += doubt / (doubt.sum(axis=0) + 1e-300)
+        conflict, position = _conflict(deficits, len(radius))
+        self._try(np.clip(middle + radius * position, *ends))
+        return ~(failed | conflict), scores * np.sqrt(radius)
+
+    def _try(self, positions: Floats) -> tuple[Floats, Floats]:
+        """Evaluate settings of the group, keep the best, and give the inputs and its margins."""
+        subject, rows = self._subject, self._group.rows
+        settings = np.tile(self.best.setting, (positions.shape[1], 1))
+        settings[:, self._group.trims] = positions.T
+        batch = subject.model.run(subject.design.points(self.best.part, settings))
+        self._budget.spend(subject.work(len(settings)))
+        least = batch.margins[:, rows].min(axis=1)
+        if least.max() > self.best.margins[rows].min():
+            self.best = Witness(
+                self.best.part, settings[least.argmax()], batch.margins[least.argmax()]
+            )
+        return batch.inputs, batch.margins[:, rows]
+
+    def _values(self, ends: Floats) -> Floats:
+        """The tuned parameters over boxes of settings, with room for rounding."""
+        tuning, trims = self._subject.design.tuning, self._group.trims
+        built = self.best.part[self._tuned, None]
+        lower, upper = tuning.lower[trims, None], tuning.upper[trims, None]
+        basis = np.where(tuning.relative[trims, None], built, 1.0)
+        values = np.sort(built + (lower * (1 - ends) + upper * (1 + ends)) / 2 * basis, axis=0)
+        rounding = (abs(built) + (abs(lower) + abs(upper)) * abs(basis)) * 8 * intervals.EPSILON
+        return np.array((values[0] - rounding, values[1] + rounding))
+
+    def _candidates(self, inputs: Floats, margins: Floats) -> list[tuple[int, Floats]]:
+        """The rows likely to fail in these boxes, each with values for its ranges."""
+        subject, trims = self._subject, len(self._tuned)
+        ranks = np.argsort(margins, axis=1, kind="stable")[:, : 2 * trims + 2]
+        votes = np.bincount(ranks.ravel(), np.tile(0.25 ** np.arange(ranks.shape[1]), len(ranks)))
+        chosen = np.argsort(-votes, kind="stable")[: min(np.count_nonzero(votes), 2 * trims + 6)]
+        found = []
+        for row in self._group.rows[chosen].tolist():
+            pinned = inputs.copy()
+            if subject.model.problem.requirements.rows[row].ranges:
+                rows = np.full(len(inputs), row)
+                pinned[:, subject.ranges] = subject.model.formulas.locate(inputs, rows)
+                # A row may conflict with itself, at the values that are worst in other boxes.
+                found += [(row, np.roll(pinned, shift, axis=0)) for shift in (-1, 1)]
+            found.append((row, pinned))
+        return found
+
+    def _enclose(self, row: int, values: Floats, pinned: Floats) -> Enclosure:
+        if row not in self._templates:
+            self._templates[row] = _template(self._subject.graph, row, self._tuned)
+        template, constants = self._templates[row]
+        inputs = [*values.transpose(1, 0, 2), *(intervals.exactly(pinned[:, c]) for c in constants)]
+        self._budget.spend(template.work(len(pinned)))
+        return Enclosure(
+            template.graph, inputs, len(self._tuned), template.order, where_defined=True
+        )
+
+
+def _template(graph: Graph, row: int, tuned: Ints) -> tuple[Template, list[int]]:
+    """One row as a function of the tuned parameters, and the other inputs that it reads."""
+    variables = tuned.tolist()
+    constants = [number for number in bits(supports(graph)[row]) if number not in variables]
+    builder = GraphBuilder()
+    moved = {old: builder.input(new) for new, old in enumerate(variables + constants)}
+    outputs = copy_into(builder, graph.select([row]), moved)
+    return Template(builder.finish(outputs), len(variables)), constants
+
+
+def _conflict(deficits: list[tuple[Form, Bools]], trims: int) -> tuple[Bools, Floats]:
+    """Where a weighted sum of the deficits is positive throughout, and where they are least."""
+    count = len(deficits[0][1])
+    slopes, offsets = np.zeros((count, len(deficits), trims)), np.empty((count, len(deficits)))
+    usable = np.array([sound & np.isfinite(form.size) for form, sound in deficits])
+    scales = np.array([form.slope + form.bend + form.error + 1e-300 for form, _ in deficits])
+    for index, (form, _) in enumerate(deficits):
+        slopes[:, index, form.start : form.stop] = -(form.linear / scales[index]).T
+        offsets[:, index] = (form.error - form.centre) / scales[index]
+    slopes[~usable.T], offsets[~usable.T] = 0.0, 4.0
+    walls = np.vstack([np.eye(trims), -np.eye(trims)])
+    best = maximin(slopes, np.clip(offsets, -4, 4), walls, np.ones((count, 2 * trims)), 0.01)
+    total = forms.constant(np.zeros((2, count)))
+    for (form, _), weight, used in zip(deficits, best.weights.T / scales, usable, strict=True):
+        total = forms.add(total, forms.weighted(form, np.where(used, weight, 0.0)))
+    return minimum(total, trims).bound > 0, best.point.T
