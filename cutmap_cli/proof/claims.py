@@ -1,30 +1,15 @@
 """Branch and bound: does each piece stay at or above its target throughout its box?"""
 
 from collections.abc import Sequence
-from enum import IntEnum
 
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
-from cutmap_cli.proof.budget import Budget
+from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.inspection import Inspection
+from cutmap_cli.proof.outcome import Doubt
 from cutmap_cli.proof.pieces import LITERAL, TARGET, Piece, Template
-
-_WORK_AFTER_DOUBT = 0.3
-"""Once no proof can be had, this much more goes into the search for a failing point."""
-
-
-class Doubt(IntEnum):
-    """Why a claim is neither shown nor refuted."""
-
-    NONE = 0
-    UNFINISHED = 1
-    UNRESOLVED = 2
-    """A box too small to split is still open."""
-    ZERO = 3
-    """At some point the piece equals its target, as far as rounding lets one tell."""
-    UNDEFINED = 4
 
 
 class Claims:
@@ -72,7 +57,7 @@ class Claims:
                         search.step(budget)
                 pending = [search for search in pending if search.stack.batches]
                 if self._hopeless():
-                    budget.curtail(_WORK_AFTER_DOUBT)
+                    budget.curtail(WORK_AFTER_DOUBT)
             for search in pending:
                 for boxes in search.stack.batches:
                     search.set_aside(boxes, Doubt.UNFINISHED)

@@ -6,8 +6,11 @@ import numpy as np
 
 from cutmap_cli.arithmetic.intervals import EPSILON
 from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.proof.budget import Budget
-from cutmap_cli.proof.claims import Claims, Doubt
+from cutmap_cli.proof.claims import Claims
+from cutmap_cli.proof.exact import reaches
+from cutmap_cli.proof.outcome import Doubt
 from cutmap_cli.proof.pieces import Pieces
 
 _MOST_ROUNDS = 60
@@ -50,6 +53,7 @@ class Findings:
             self.holds: Bools = self.bounds >= tasks.goals
             self.refuted: Bools = self.least < tasks.goals
             self.doubts = self._task_doubts()
+            self._decide_zeros(pieces.graph, budget)
         shares = np.where(self._counts == 1, np.bincount(self._task, self._open), 1.0)
         self.open: Floats = np.where(self.holds, 0.0, shares)
 
@@ -93,6 +97,15 @@ class Findings:
         for index in np.flatnonzero(claims.least < self._least[chosen]):
             self._least[chosen[index]] = claims.least[index]
             self._points[int(chosen[index])] = claims.points[index]
+
+    def _decide_zeros(self, graph: Graph, budget: Budget) -> None:
+        tasks = self._tasks
+        for task in np.flatnonzero((self.doubts == Doubt.ZERO) & ~self.refuted).tolist():
+            row, goal = graph.select([tasks.rows[task]]), float(tasks.goals[task])
+            budget.spend(2e-4 * len(row.nodes))
+            if budget.exhausted or not reaches(row, self._cells[:, tasks.cells[task]], goal):
+                return
+            self.bounds[task], self.holds[task], self.doubts[task] = goal, True, Doubt.NONE
 
     def _sums(self, values: Floats) -> Floats:
         sums = np.bincount(self._task, values)

@@ -1,6 +1,8 @@
 """What an attempt at a proof established."""
 
 from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.models.witness import Witness
@@ -20,3 +22,28 @@ class Proof:
     """The share of the box's volume that is not proved to pass."""
     reason: str = ""
     """Why the attempt gave up, as a clause in lower case."""
+    worse: tuple[Witness, ...] = ()
+    """Passing parts with less margin, in some row, than the search had seen."""
+
+
+class Doubt(IntEnum):
+    """Why something is neither shown nor refuted."""
+
+    NONE = 0
+    UNFINISHED = 1
+    UNRESOLVED = 2
+    """A box too small to split is still open."""
+    ZERO = 3
+    """At some point the margin equals its target, as far as rounding lets one tell."""
+    UNDEFINED = 4
+
+
+class Outcome(NamedTuple):
+    """What was established of some of the rows."""
+
+    bounds: Floats
+    open_share: float = 0.0
+    doubt: Doubt = Doubt.NONE
+    row: int = 0
+    """The one that is most in doubt."""
+    counterexample: Witness | None = None

@@ -84,6 +84,7 @@ class Pieces:
     """The pieces of a graph's rows, made when they are first asked for."""
 
     def __init__(self, graph: Graph, varying: frozenset[int]) -> None:
+        self.graph = graph
         self._builder = _Builder()
         self._margins = copy_into(self._builder, graph, {})
         self._rewriter = Rewriter(self._builder)

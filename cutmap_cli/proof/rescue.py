@@ -5,20 +5,17 @@ import numpy as np
 from cutmap_cli.arithmetic import forms, intervals
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.minima import minimum
-from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.expressions.comparisons import copy_into
+from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.expressions.enclosures import Enclosure
-from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
-from cutmap_cli.proof.budget import Budget
+from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.maximin import maximin
 from cutmap_cli.proof.pieces import Template
-from cutmap_cli.proof.structure import Group, bits, supports
+from cutmap_cli.proof.structure import Group, renumbered
 from cutmap_cli.proof.subject import Subject
 
 _BATCH = 256
-_WORK_AFTER_DOUBT = 0.1
 
 
 def examine(subject: Subject, witness: Witness, budget: Budget) -> tuple[Witness, bool]:
@@ -62,7 +59,7 @@ class _Search:
             final = waiting & ~splittable(boxes.ends, lengths).any(axis=0)
             if final.any():
                 shown = False
-                self._budget.curtail(_WORK_AFTER_DOUBT)
+                self._budget.curtail(WORK_AFTER_DOUBT)
             if (waiting := waiting & ~final).any():
                 stack.push(split(boxes.select(waiting), scores[:, waiting], lengths, _BATCH))
         return shown and not stack.batches
@@ -136,23 +133,14 @@ class _Search:
 
     def _enclose(self, row: int, values: Floats, pinned: Floats) -> Enclosure:
         if row not in self._templates:
-            self._templates[row] = _template(self._subject.graph, row, self._tuned)
+            graph, read = renumbered(self._subject.graph.select([row]), self._tuned.tolist())
+            self._templates[row] = Template(graph, len(self._tuned)), read[len(self._tuned) :]
         template, constants = self._templates[row]
         inputs = [*values.transpose(1, 0, 2), *(intervals.exactly(pinned[:, c]) for c in constants)]
         self._budget.spend(template.work(len(pinned)))
         return Enclosure(
             template.graph, inputs, len(self._tuned), template.order, where_defined=True
         )
-
-
-def _template(graph: Graph, row: int, tuned: Ints) -> tuple[Template, list[int]]:
-    """One row as a function of the tuned parameters, and the other inputs that it reads."""
-    variables = tuned.tolist()
-    constants = [number for number in bits(supports(graph)[row]) if number not in variables]
-    builder = GraphBuilder()
-    moved = {old: builder.input(new) for new, old in enumerate(variables + constants)}
-    outputs = copy_into(builder, graph.select([row]), moved)
-    return Template(builder.finish(outputs), len(variables)), constants
 
 
 def _conflict(deficits: list[tuple[Form, Bools]], trims: int) -> tuple[Bools, Floats]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Ints
-from cutmap_cli.expressions.graph import Graph
+from cutmap_cli.expressions.graph import Graph, Node
 
 
 class Group(NamedTuple):
@@ -39,6 +39,14 @@ def grouped(graph: Graph, tuned: Ints) -> tuple[Ints, list[Group]]:
         if numbers := sorted({number for row in rows for number in trims[row]}):
             groups.append(Group(np.array(rows), np.searchsorted(tuned, numbers)))
     return np.flatnonzero([not numbers for numbers in trims]), groups
+
+
+def renumbered(graph: Graph, first: Sequence[int]) -> tuple[Graph, list[int]]:
+    """The graph with these inputs first and then the others that it reads, and their old numbers."""
+    read = [int(node.value) for node in graph.nodes if node.op == "input"]
+    new = {old: number for number, old in enumerate(dict.fromkeys([*first, *read]))}
+    nodes = (Node(n.op, (), new[int(n.value)]) if n.op == "input" else n for n in graph.nodes)
+    return Graph(tuple(nodes), graph.outputs), list(new)
 
 
 def bits(mask: int) -> list[int]:

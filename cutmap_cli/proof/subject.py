@@ -4,7 +4,6 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.proof.structure import grouped
 
@@ -26,11 +25,8 @@ class Subject:
         self.box[:, : self.parameters] = design.box
         for span in requirements.ranges:
             self.box[:, span.input] = span.low, span.high
+        self.varying = frozenset(np.flatnonzero(self.box[0] < self.box[1]).tolist())
         self.plain_rows, self.groups = grouped(self.graph, design.tuned)
-
-    def witness(self, part: Floats, setting: Floats) -> Witness:
-        margins = self.model.margins(self.design.points(part, setting)[None])
-        return Witness(part, setting, margins[0])
 
     def watch(self, inputs: Floats) -> None:
         """Have the model try these values of the ranges, which its own search may miss."""

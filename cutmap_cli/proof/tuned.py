@@ -1,0 +1,191 @@
+"""A proof with tuning: cells that cover the tolerance box, each with a rule that is proved there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.proof.boxes import splittable
+from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
+from cutmap_cli.proof.fitting import HINTS, Fit, fit
+from cutmap_cli.proof.goals import Findings, Tasks
+from cutmap_cli.proof.outcome import Doubt, Outcome
+from cutmap_cli.proof.pieces import pieces_of
+from cutmap_cli.proof.rescue import examine
+from cutmap_cli.proof.rules import Rules
+from cutmap_cli.proof.samples import Sampler, Samples
+from cutmap_cli.proof.structure import Group
+from cutmap_cli.proof.subject import Subject
+from cutmap_cli.tuning.settings import best_settings, resting_setting
+
+_BATCH = 24
+_REFITS = 2
+"""A cell whose rule is refuted gets this many more rules before it is split."""
+_NO_MARGIN = 1e-9
+"""A margin that is this share of its row's variation over the box counts as zero."""
+_PARTS_EXAMINED = 3
+
+
+class _Cells(NamedTuple):
+    """Cells that wait for a rule, along the first axis."""
+
+    ends: Floats
+    """(cells, 2, inputs)."""
+    rule: Floats
+    hints: Floats
+    hint_rows: Ints
+    refits: Ints
+
+    @property
+    def box(self) -> Floats:
+        return self.ends.swapaxes(0, 1)
+
+    def select(self, which: Bools | Ints | slice) -> "_Cells":
+        return _Cells(*(field[which] for field in self))  # type: ignore[arg-type]
+
+    def joined(self, other: "_Cells") -> "_Cells":
+        return _Cells(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+class Cover:
+    """The search for one group of trims. It goes deep first, so its memory stays bounded."""
+
+    def __init__(self, subject: Subject, group: Group, budget: Budget) -> None:
+        self._subject, self._group, self._budget = subject, group, budget.share(np.inf)
+        self._rules = Rules(subject, group)
+        self._pieces = pieces_of(self._rules.graph, subject.varying)
+        self._lengths = np.diff(subject.box[:, self._rules.variables], axis=0)[0]
+        self._rng = np.random.default_rng(0)
+        self._bounds = np.full(len(group.rows), np.inf)
+        self._open, self._doubt, self._row = 0.0, Doubt.NONE, 0
+        self._counterexample: Witness | None = None
+
+    def run(self) -> Outcome:
+        waiting = self._whole()
+        size = self._subject.box.shape[1] + len(self._group.rows)
+        batch = int(np.clip(4000 // size, 1, _BATCH))
+        with np.errstate(all="ignore"):
+            while len(waiting.ends) and not self._budget.exhausted and not self._counterexample:
+                left = self._round(waiting.select(slice(-batch, None)))
+                waiting = waiting.select(slice(-batch)).joined(left)
+        self._set_aside(waiting, Doubt.UNFINISHED)
+        bounds = np.where(self._doubt == Doubt.NONE, self._bounds, -np.inf)
+        row = int(self._group.rows[self._row])
+        return Outcome(bounds, self._open, self._doubt, row, self._counterexample)
+
+    def _whole(self) -> _Cells:
+        box, rules = self._subject.box, self._rules
+        rule = np.zeros((1, len(rules.tuned), 1 + len(rules.variables)))
+        rule[0, :, 0] = resting_setting(self._subject.design)[self._group.trims]
+        hints = np.tile(np.clip(box[0] / 2 + box[1] / 2, *box), (1, HINTS, 1))
+        rows = np.arange(HINTS)[None] % len(self._group.rows)
+        return _Cells(box[None], rule, hints, rows, np.zeros(1, dtype=np.intp))
+
+    def _round(self, cells: _Cells) -> _Cells:
+        """Try a rule on each cell, and return what is left of them."""
+        settings, zero = self._try_suspects(cells)
+        if self._counterexample:
+            return cells
+        found = self._fit(cells, settings)
+        cells = _Cells(cells.ends, found.rule, *found.hints, cells.refits)
+        holds, refuted, doubts = self._verify(cells, np.flatnonzero(found.margin >= 0))
+        if self._budget.exhausted:
+            return cells.select(~holds)
+        allowed = splittable(cells.box[..., self._rules.variables], self._lengths)
+        final = ~holds & ~allowed.any(axis=1)
+        self._set_aside(cells.select(zero & ~holds), Doubt.ZERO)
+        self._set_aside(cells.select(final & ~zero), max(Doubt.UNRESOLVED, Doubt(doubts.max())))
+        going = ~holds & ~zero & ~final
+        again = going & refuted & (cells.refits < _REFITS)
+        left = cells.select(again)._replace(refits=cells.refits[again] + 1)
+        # The most likely failures go on top.
+        order = np.flatnonzero(going & ~again)
+        order = order[np.argsort(-found.margin[order], kind="stable")]
+        if not len(order):
+            return left
+        return left.joined(self._halves(cells.select(order), found.scores[order], allowed[order]))
+
+    def _try_suspects(self, cells: _Cells) -> tuple[Floats, Bools]:
+        """Tune the hardest parts of each cell: a setting, and whether one is left with no margin."""
+        subject, group = self._subject, self._group
+        inputs = cells.hints[:, :2].reshape(-1, cells.hints.shape[2])
+        before = subject.model.limits.evaluations
+        tuned = best_settings(subject.model, subject.design, inputs[:, : subject.parameters])
+        self._budget.spend(12 * subject.work((subject.model.limits.evaluations - before) // 12))
+        margins = tuned.margins[:, group.rows]
+        inputs[:, subject.ranges] = cells.hints[:, :2, subject.ranges].reshape(len(inputs), -1)
+        rule = np.zeros((len(inputs), *cells.rule.shape[1:]))
+        rule[..., 0] = tuned.settings[:, group.trims]
+        whole = Sampler(self._rules, np.repeat(subject.box[:, None], len(inputs), 1), self._budget)
+        lowest = Samples(inputs[:, None], margins.argmin(axis=1)[:, None])
+        least = margins.min(axis=1) / whole.tangents(lowest, rule).scales[:, 0]
+        for index in np.argsort(least, kind="stable")[:_PARTS_EXAMINED]:
+            if least[index] < 0:
+                budget = self._budget.share(1.0 if least[index] < -_NO_MARGIN else 0.05)
+                witness, shown = examine(subject, tuned.witness(index), budget)
+                if shown:
+                    self._counterexample = witness
+                    break
+                rule[index, :, 0] = witness.setting[group.trims]
+        return rule[::2, :, 0], (abs(least) <= _NO_MARGIN).reshape(-1, 2).any(axis=1)
+
+    def _fit(self, cells: _Cells, settings: Floats) -> Fit:
+        """The better of two fits: from the rule so far, and from the best setting of one part."""
+        count = len(settings)
+        both = cells.joined(cells)
+        both.rule[count:] = 0.0
+        both.rule[count:, :, 0] = settings
+        hints = Samples(both.hints, both.hint_rows)
+        found = fit(self._rules, both.box, both.rule, hints, self._rng, self._budget)
+        best = np.arange(count) + count * (found.margin[count:] >= found.margin[:count])
+        return Fit(found.rule[best], found.margin[best], found.hints.of(best), found.scores[best])
+
+    def _verify(self, cells: _Cells, chosen: Ints) -> tuple[Bools, Bools, Ints]:
+        """Which rules hold and which are refuted, and the doubts. A refutation becomes a hint."""
+        holds, refuted = np.zeros((2, len(cells.ends)), dtype=bool)
+        doubts = np.zeros(len(holds), dtype=np.intp)
+        if not len(chosen):
+            return holds, refuted, doubts
+        shape = len(chosen), len(self._group.rows)
+        owners, rows = np.indices(shape).reshape(2, -1)
+        inputs = self._rules.inputs(cells.box[:, chosen], cells.rule[chosen])
+        tasks = Tasks(rows, owners, np.zeros(len(rows)), owners)
+        found = Findings(self._pieces, inputs, tasks, self._budget)
+        proved, least = found.holds.reshape(shape).all(axis=1), found.least.reshape(shape)
+        holds[chosen], refuted[chosen] = proved, least.min(axis=1) < 0
+        doubts[chosen] = found.doubts.reshape(shape).max(axis=1)
+        bounds = found.bounds.reshape(shape)[proved]
+        self._bounds = np.minimum(self._bounds, bounds.min(axis=0, initial=np.inf))
+        for index in np.flatnonzero(~proved):
+            row = int(least[index].argmin())
+            point = found.lowest_point(index * shape[1] + row)[: cells.ends.shape[2]]
+            cells.hints[chosen[index], 1], cells.hint_rows[chosen[index], 1] = point, row
+            self._subject.watch(point)
+        return holds, refuted, doubts
+
+    def _halves(self, cells: _Cells, scores: Floats, allowed: Bools) -> _Cells:
+        variables = self._rules.variables
+        widths = np.diff(cells.ends[..., variables], axis=1)[:, 0] / self._lengths
+        scores = np.nan_to_num(scores / scores.sum(axis=1, keepdims=True)) + 0.01 * widths
+        sides = np.repeat(variables[np.where(allowed, scores, -1.0).argmax(axis=1)], 2)
+        parents, each = cells.select(np.arange(len(sides)) // 2), np.arange(len(sides))
+        ends = parents.ends.copy()
+        ends[each, each % 2, sides] = (ends[each, :, sides] / 2).sum(axis=1)
+        self._budget.spend(0.0, len(each))
+        return _Cells(
+            ends,
+            self._rules.restricted(parents.rule, parents.box, ends.swapaxes(0, 1)),
+            np.clip(parents.hints, ends[:, :1], ends[:, 1:]),
+            parents.hint_rows,
+            np.zeros(len(each), dtype=np.intp),
+        )
+
+    def _set_aside(self, cells: _Cells, doubt: Doubt) -> None:
+        if not len(cells.ends):
+            return
+        lengths = np.diff(cells.ends[..., self._rules.variables], axis=1)[:, 0]
+        self._open += float((lengths / self._lengths).prod(axis=1).sum())
+        if doubt > self._doubt:
+            self._doubt, self._row = doubt, int(cells.hint_rows[-1, 1])
+        self._budget.curtail(WORK_AFTER_DOUBT)

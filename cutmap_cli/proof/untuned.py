@@ -1,0 +1,77 @@
+"""The rows that no trim acts on: each must hold throughout the tolerance box."""
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.enclosures import plain_ranges
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.proof.budget import Budget
+from cutmap_cli.proof.goals import Findings, Tasks
+from cutmap_cli.proof.outcome import Doubt, Outcome
+from cutmap_cli.proof.pieces import pieces_of
+from cutmap_cli.proof.subject import Subject
+from cutmap_cli.tuning.settings import best_settings
+
+_GAPS = (0.2, 0.01)
+"""Bounds are sought this far below the least margin, as shares of it: one gap, then the next."""
+_MOST_WORSE_PARTS = 16
+
+
+def decide(subject: Subject, budget: Budget) -> Outcome:
+    if not len(subject.plain_rows):
+        return Outcome(np.empty(0))
+    low, high = plain_ranges(subject.graph, subject.box)[:, subject.plain_rows]
+    bounds = np.where(low <= high, low, -np.inf)
+    left = np.flatnonzero(bounds < 0)
+    if not len(left):
+        return Outcome(bounds)
+    rows = subject.plain_rows[left]
+    found = _findings(subject, rows, np.zeros(len(rows)), np.zeros_like(rows), budget)
+    bounds[left] = np.maximum(bounds[left], found.bounds)
+    share = float(found.open.sum())
+    if found.refuted.any():
+        task = int(found.least.argmin())
+        witness = _witness(subject, found.lowest_point(task))
+        if witness.margins[rows[task]] < 0:
+            return Outcome(bounds, share, counterexample=witness)
+        return Outcome(bounds, share, Doubt.ZERO, int(rows[task]))
+    task = int(found.doubts.argmax())
+    return Outcome(bounds, share, Doubt(found.doubts[task]), int(rows[task]))
+
+
+def tighten(subject: Subject, bounds: Floats, worst: Floats, budget: Budget) -> tuple[Witness, ...]:
+    """Raise proved bounds, in place, towards each constraint's least margin.
+
+    Returns the parts that turn out to have less margin than `worst`.
+    """
+    budget = budget.share(min(0.15 + budget.spent, 1.5))
+    owners = np.array([row.constraint for row in subject.model.problem.requirements.rows])
+    least = np.full(owners.max() + 1, np.inf)
+    np.minimum.at(least, owners, worst)
+    worse: dict[int, Floats] = {}
+    for gap in (*_GAPS, _GAPS[-1], _GAPS[-1]):
+        goals = least[owners] * (1 - gap)
+        rows = subject.plain_rows[((bounds < goals) & np.isfinite(goals))[subject.plain_rows]]
+        if len(rows) and not budget.exhausted:
+            found = _findings(subject, rows, goals[rows], np.arange(len(rows)), budget)
+            bounds[rows] = np.maximum(bounds[rows], found.bounds)
+            for task in np.flatnonzero(found.refuted).tolist():
+                owner = int(owners[rows[task]])
+                if found.least[task] < least[owner]:
+                    least[owner], worse[owner] = found.least[task], found.lowest_point(task)
+    closest = sorted(worse, key=least.__getitem__)[:_MOST_WORSE_PARTS]
+    return tuple(_witness(subject, worse[owner]) for owner in closest)
+
+
+def _findings(
+    subject: Subject, rows: Ints, goals: Floats, owners: Ints, budget: Budget
+) -> Findings:
+    tasks = Tasks(rows, np.zeros_like(rows), goals, owners)
+    return Findings(pieces_of(subject.graph, subject.varying), subject.box[:, None], tasks, budget)
+
+
+def _witness(subject: Subject, inputs: Floats) -> Witness:
+    subject.watch(inputs)
+    return best_settings(subject.model, subject.design, inputs[None, : subject.parameters]).witness(
+        0
+    )
