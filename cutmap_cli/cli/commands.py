@@ -164,6 +164,44 @@ def tune(file: str, parts: str, **given: Any) -> int:
     return runner.answer(lambda problem, _: tune(problem, parts, **runner.options))
 
 
+@cutmap.command(short_help="Write an HTML report on a design, for a reviewer.")
+@flags.one_file
+@flags.target("The page to write, as in report.html.", required=True)
+@flags.together(flags.samples, flags.problem, flags.work, flags.json, flags.quiet)
+def report(file: str, samples: int | None, **given: Any) -> int:
+    """Write one self-contained HTML page with a design's verdict, margins, yield and charts.
+
+    The exit code is 0 once it is written, whatever the verdict.
+
+    \b
+    Example:
+      cutmap report filter.yaml --design design.json -o report.html
+    """
+    from cutmap_cli.cli import drawing
+
+    runner = _runner("report", given | {"files": (file,)})
+    return runner.for_each_file(lambda problem: drawing.report(runner, problem, samples))
+
+
+@cutmap.command(short_help="Draw the feasible region, the design and the search.")
+@flags.one_file
+@flags.target("The picture to write: .png, .svg or .pdf.", required=True)
+@flags.together(flags.axes, flags.problem, flags.work, flags.json, flags.quiet)
+def plot(file: str, axes: tuple[tuple[str, str], ...], **given: Any) -> int:
+    """Draw a design's tolerance box in the region where parts pass.
+
+    With a result of `solve` as --design, it also draws that search and its cuts.
+
+    \b
+    Example:
+      cutmap plot filter.yaml --design design.json -o filter.png
+    """
+    from cutmap_cli.cli import drawing
+
+    runner = _runner("plot", given | {"files": (file,)})
+    return runner.for_each_file(lambda problem: drawing.plot(runner, problem, axes))
+
+
 @cutmap.command(short_help="Show how a file is read, and its nominal margins.")
 @flags.files
 @flags.switch("--run", "Run the file's `model:` once, at the nominal design.")

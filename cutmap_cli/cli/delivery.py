@@ -12,7 +12,7 @@ from cutmap_cli.cli.terminal import Stream, show_error, show_warnings
 from cutmap_cli.errors import InputError
 from cutmap_cli.render import document
 from cutmap_cli.render.blocks import Block, Text
-from cutmap_cli.render.outcome import Answered, Checked, Failed, Outcome, worst_of
+from cutmap_cli.render.outcome import Answered, Checked, Drawn, Failed, Outcome, worst_of
 
 _SAVED_FORMATS = {".json": "json", ".jsonl": "jsonl", ".csv": "csv"}
 
@@ -27,13 +27,15 @@ class Delivery:
         self.format = "json" if flags.json else flags.format or "table"
         self.files: list[tuple[OutputFile, str]] = []
         self._flags = flags
+        self._saved = True
         if flags.output is not None:
             file = OutputFile(flags.output, inputs)
             usual = "json" if self.format == "table" else self.format
             self._add(file, _SAVED_FORMATS.get(file.suffix, usual))
-        if flags.junit is not None:
-            others = [name for name in (flags.output, flags.design) if name]
-            self._add(OutputFile(flags.junit, [*inputs, *others]), "junit")
+        others = [*inputs, *(name for name in (flags.output, flags.design) if name)]
+        for name, format in ((flags.junit, "junit"), (flags.target, "drawing")):
+            if name is not None:
+                self._add(OutputFile(name, others), format)
 
     def keep_apart(self, inputs: Sequence[Path]) -> None:
         for file, _ in self.files:
@@ -48,12 +50,15 @@ class Delivery:
         code = worst_of(outcomes).code
         errors = [Failed.of(None, None, error) for error in self._save(outcomes)]
         if errors:
+            self._saved = False
             code = worst_of([*outcomes, *errors]).code
         self.show(outcomes[-1])
         if self.format == "json":
             self.stdout.write(document.dumps(document.of_all(outcomes) | {"exit_code": int(code)}))
         elif self.format in ("csv", "junit"):
             self.stdout.write(_rendered(outcomes, self.format))
+        elif self.format == "drawing":
+            self.stdout.write(_content(outcomes, self.format) or b"")
         elif self.format == "table" and len(outcomes) > 1:
             from cutmap_cli.render.summary import overview
 
@@ -74,10 +79,9 @@ class Delivery:
         if isinstance(outcome, Failed):
             return
         if self.format == "table":
-            self.stdout.show(_blocks(outcome))
+            self.stdout.show(_blocks(outcome, self._saved))
             self.stdout.show([Text()] if len(self._flags.files) > 1 else [])
-        record = outcome.result if isinstance(outcome, Answered) else outcome.reading
-        show_warnings(self.stderr, record.warnings)
+        show_warnings(self.stderr, _warnings(outcome))
 
     def _add(self, file: OutputFile, format: str) -> None:
         if not file.is_stdout:
@@ -88,24 +92,37 @@ class Delivery:
             raise click.UsageError(f"Standard output cannot hold both {self.format} and {format}.")
 
     def _save(self, outcomes: Sequence[Outcome]) -> Iterator[InputError]:
-        """An earlier result is not replaced by errors alone. An earlier JUnit report is."""
-        found = not all(isinstance(outcome, Failed) for outcome in outcomes)
         for file, format in self.files:
             try:
-                if found or format == "junit":
-                    file.write(_rendered(outcomes, format).encode(errors="backslashreplace"))
+                if (content := _content(outcomes, format)) is not None:
+                    file.write(content)
             except InputError as error:
                 yield InputError(error.message, hint="the result is on standard output instead")
 
 
-def _blocks(outcome: Answered | Checked) -> Iterable[Block]:
+def _blocks(outcome: Answered | Checked | Drawn, saved: bool) -> Iterable[Block]:
     if isinstance(outcome, Checked):
         from cutmap_cli.render.reading import reading
 
         return reading(outcome)
-    from cutmap_cli.render.summary import summary
+    from cutmap_cli.render.summary import summary, written
 
-    return summary(outcome)
+    return written(outcome, saved) if isinstance(outcome, Drawn) else summary(outcome)
+
+
+def _warnings(outcome: Answered | Checked | Drawn) -> tuple[str, ...]:
+    if isinstance(outcome, Answered):
+        return outcome.result.warnings
+    return outcome.reading.warnings if isinstance(outcome, Checked) else outcome.warnings
+
+
+def _content(outcomes: Sequence[Outcome], format: str) -> bytes | None:
+    """An earlier result is not replaced by errors alone. An earlier JUnit report is."""
+    if format == "drawing":
+        return outcomes[0].content if isinstance(outcomes[0], Drawn) else None
+    if format != "junit" and all(isinstance(outcome, Failed) for outcome in outcomes):
+        return None
+    return _rendered(outcomes, format).encode(errors="backslashreplace")
 
 
 def _rendered(outcomes: Sequence[Outcome], format: str) -> str:

@@ -31,6 +31,8 @@ class Flags:
     json: bool = False
     format: str | None = None
     output: str | None = None
+    target: str | None = None
+    """Where a picture or a report goes."""
     junit: str | None = None
     quiet: bool = False
 
@@ -102,6 +104,13 @@ method = click.option(
     "--method",
     type=click.Choice(["guided", "classic", "boundary", "box"]),
     help="The search method. [default: guided]",
+)
+axes = _value(
+    "--axes",
+    "X,Y",
+    values.pair,
+    "Slice along these two parameters. Repeatable. [default: those that matter most]",
+    multiple=True,
 )
 kind = click.option(
     "--kind",

@@ -22,7 +22,7 @@ class Runner:
         self.command, self.flags = command, flags
         self.reads = [*flags.files, *also_reads, *([flags.cache] if flags.cache else [])]
         self.delivery = Delivery(flags, self.reads)
-        self.inputs = Inputs(flags)
+        self.inputs = Inputs(flags, self.reads)
         self.demands = Demands(flags.min_yield, flags.require_proof)
         self.options = Options(
             seed=flags.seed,
@@ -35,11 +35,8 @@ class Runner:
 
     def answer(self, study: Callable[[Problem, Activity], Result], silent: bool = False) -> int:
         def work(problem: Problem) -> Outcome:
-            try:
-                with self.activity(silent) as activity:
-                    return Answered(problem, study(problem, activity), self.demands)
-            except Interrupted as stop:
-                return Answered(problem, stop.result, self.demands, interrupted=True)
+            with self.activity(silent) as activity:
+                return Answered(problem, study(problem, activity), self.demands)
 
         return self.for_each_file(work)
 
@@ -61,14 +58,17 @@ class Runner:
         try:
             problem = self.inputs.problem(file)
             if problem.model:
-                self.delivery.keep_apart(model_files(problem))
+                self.delivery.keep_apart(_model_files(problem))
                 process.restore_environment()
-            return work(problem)
+            try:
+                return work(problem)
+            except Interrupted as stop:
+                return Answered(problem, stop.result, self.demands, interrupted=True)
         except (Exception, KeyboardInterrupt) as error:
             failure = Failed.of(self.command, file, error)
             show_error(self.delivery.stderr, failure, error)
             return failure
 
 
-def model_files(problem: Problem) -> list[Path]:
+def _model_files(problem: Problem) -> list[Path]:
     return [problem.model.folder / word for word in problem.model.target] if problem.model else []

@@ -42,6 +42,14 @@ def share(text: str) -> float:
     return float(value)
 
 
+def pair(text: str) -> tuple[str, str]:
+    """Two names, written as X,Y."""
+    names = [name.strip() for name in text.split(",")]
+    if len(names) != 2 or not all(names) or names[0] == names[1]:
+        raise ValueError(f"{text!r} is not two different parameters, such as R1,C1.")
+    return names[0], names[1]
+
+
 def _whole(text: str) -> int:
     sizes = {"": 1, "k": 1000, "K": 1000, "M": 10**6}
     value = _read(text, sizes, "a whole number, such as 5000, 1e6 or 1_000_000")

@@ -9,7 +9,7 @@ from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from cutmap_cli import __version__
-from cutmap_cli.render.outcome import Answered, Checked, Failed, Outcome, worst_of
+from cutmap_cli.render.outcome import Answered, Checked, Drawn, Failed, Outcome, worst_of
 
 if TYPE_CHECKING:
     from cutmap_cli.engine.records import Iteration
@@ -27,6 +27,7 @@ _ALWAYS = {
     "widen": ("scale", "tolerances", "cost"),
     "allocate": ("tolerances", "cost"),
     "tune": ("parts",),
+    "report": ("worst", "constraints", "yield"),
 }
 """The keys that a command's result has even when they are empty."""
 
@@ -51,6 +52,8 @@ def of(outcome: Outcome) -> Document:
         body = _error(outcome)
     elif isinstance(outcome, Checked):
         body = _reading(outcome) | _source(outcome.problem)
+    elif isinstance(outcome, Drawn):
+        body = _drawing(outcome) | _source(outcome.problem)
     else:
         body = _result(outcome) | _source(outcome.problem)
     head = {"format": FORMAT} | {key: body[key] for key in ("command", "status", "reason")}
@@ -117,6 +120,26 @@ def _reading(outcome: Checked) -> Document:
             "target": list(model.target),
             "outputs": [output.name for output in model.outputs],
         },
+    }
+
+
+def _drawing(outcome: Drawn) -> Document:
+    from cutmap_cli.studies.results import Result
+
+    problem, found = outcome.problem, outcome.found
+    if isinstance(found, Result):
+        return _result(Answered(problem, found)) | {"output": outcome.output}
+    return {
+        "command": outcome.command,
+        "status": "ok",
+        "reason": "The picture is drawn.",
+        "seed": found.seed,
+        "seconds": found.seconds,
+        "design": problem.named(problem.design.nominal),
+        "evaluations": found.evaluations,
+        "axes": [[problem.names[index] for index in panel.plane.axes] for panel in found.panels],
+        "warnings": list(outcome.warnings),
+        "output": outcome.output,
     }
 
 

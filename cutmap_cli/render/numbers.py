@@ -1,7 +1,7 @@
 """Numbers as text. Rounding never makes a design look better than it is."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 from cutmap_cli.problem.parameter import Band
@@ -81,6 +81,16 @@ def assignments(values: Mapping[str, float], digits: int = 6, most: int = 12) ->
     """The first few values, as `name=value`."""
     shown = [f"{name}={rounded(values[name], digits)}" for name in list(values)[:most]]
     return ", ".join(shown + ([f"and {len(values) - most:,} more"] if len(values) > most else []))
+
+
+def listed(names: Sequence[str], most: int = 10) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def shortened(text: str, most: int = 160) -> str:
+    half = most // 2 - 1
+    return text if len(text) <= most else f"{text[:half]}…{text[-half:]}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cutmap_cli.problem.problem import Problem
     from cutmap_cli.studies.check import Reading
     from cutmap_cli.studies.results import Result, YieldEstimate
+    from cutmap_cli.studies.views.slices import Slices
 
 
 class Exit(IntEnum):
@@ -80,6 +81,19 @@ class Checked:
 
 
 @dataclass(frozen=True)
+class Drawn:
+    """A picture or a report. Making one succeeds whatever it shows."""
+
+    command: str
+    problem: Problem
+    found: Slices | Result
+    output: str
+    content: bytes
+    warnings: tuple[str, ...]
+    code: Exit = Exit.PASSED
+
+
+@dataclass(frozen=True)
 class Failed:
     """An error in place of a result."""
 
@@ -104,7 +118,7 @@ class Failed:
         return Failed(command, file, bug, Exit.BUG)
 
 
-Outcome = Answered | Checked | Failed
+Outcome = Answered | Checked | Drawn | Failed
 
 
 def worst_of(outcomes: Sequence[Outcome]) -> Outcome:

@@ -7,10 +7,8 @@ from cutmap_cli.problem.parameter import Band, Parameter
 from cutmap_cli.render import numbers
 from cutmap_cli.render.blocks import Block, Table, Text, table
 from cutmap_cli.render.outcome import Checked
-from cutmap_cli.render.tables import MOST_ROWS, left_out, margin
+from cutmap_cli.render.tables import MOST_ROWS, distribution, left_out, margin, model
 from cutmap_cli.studies.check import NominalMargin
-
-_LONGEST_TEXT = 160
 
 
 def reading(outcome: Checked) -> Iterator[Block]:
@@ -18,13 +16,13 @@ def reading(outcome: Checked) -> Iterator[Block]:
     counts = (
         numbers.counted(len(problem.parameters), "parameter"),
         numbers.counted(len(found.constraints), "constraint"),
-        numbers.counted(len(problem.requirements.rows), "row"),
     )
+    yield Text(found.reason)
+    yield Text()
     yield Text(f"{problem.name or problem.file}: {', '.join(counts)}", "strong")
     if problem.model:
         outputs = ", ".join(output.name for output in problem.model.outputs)
-        target = (":" if problem.model.kind == "python" else " ").join(problem.model.target)
-        yield Text(f"Model: {problem.model.kind} {target}, for {_shortened(outputs)}")
+        yield Text(f"Model: {model(problem.model)}, for {numbers.shortened(outputs)}")
     rows = [_parameter(parameter) for parameter in problem.parameters]
     yield table("Parameters", rows, numeric=("nominal", "tolerance", "tuning"))
     constants = [{"constant": name, "value": _constant(v)} for name, v in problem.constants.items()]
@@ -32,8 +30,6 @@ def reading(outcome: Checked) -> Iterator[Block]:
     yield table("Constants", constants[:MOST_ROWS], numeric=("value",), note=note)
     yield _margins("Constraints, at the nominal design", found.constraints)
     yield _margins("Nominal constraints", found.nominal_constraints)
-    yield Text()
-    yield Text(found.reason)
 
 
 def _parameter(parameter: Parameter) -> dict[str, str]:
@@ -53,10 +49,8 @@ def _parameter(parameter: Parameter) -> dict[str, str]:
 def _notes(parameter: Parameter) -> Iterator[str]:
     if parameter.fixed:
         yield "fixed"
-    if parameter.distribution.endswith("normal"):
-        yield f"{parameter.distribution} ±{parameter.sigmas:g}σ"
-    elif parameter.distribution != "uniform":
-        yield parameter.distribution
+    if parameter.distribution != "uniform":
+        yield distribution(parameter)
     if isinstance(parameter.series, str):
         yield parameter.series
     elif parameter.series:
@@ -73,8 +67,8 @@ def _margins(title: str, found: Sequence[NominalMargin]) -> Table:
         shown = sorted(found, key=lambda c: math.inf if c.margin is None else c.margin)[:MOST_ROWS]
     rows = [
         {
-            "constraint": "" if c.constraint == c.require else _shortened(c.constraint),
-            "requires": _shortened(c.require),
+            "constraint": "" if c.constraint == c.require else numbers.shortened(c.constraint),
+            "requires": numbers.shortened(c.require),
             "value": "" if c.value is None else numbers.rounded(c.value, 5),
             "margin": margin(c.margin),
             "at": numbers.assignments(c.at, 4),
@@ -93,8 +87,3 @@ def _margins(title: str, found: Sequence[NominalMargin]) -> Table:
 
 def _constant(value: float | complex) -> str:
     return str(value).strip("()") if isinstance(value, complex) else numbers.exact(value)
-
-
-def _shortened(text: str) -> str:
-    half = _LONGEST_TEXT // 2
-    return text if len(text) <= _LONGEST_TEXT else f"{text[:half]} … {text[-half:]}"

@@ -54,6 +54,7 @@ def _rows(outcome: Outcome) -> list[Row]:
             }
             for c in (*reading.constraints, *reading.nominal_constraints)
         ]
+    assert isinstance(outcome, Answered), "pictures and reports have no CSV"
     result = outcome.result
     if result.command in ("widen", "allocate"):
         return list(_tolerances(outcome))

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from cutmap_cli.render import numbers, tables
+from cutmap_cli.render.advice import next_step
 from cutmap_cli.render.blocks import Block, Table, Text, Tone, table
-from cutmap_cli.render.outcome import Answered, Demands, Exit, Failed, Outcome, file_of
+from cutmap_cli.render.outcome import Answered, Demands, Drawn, Exit, Failed, Outcome, file_of
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.results import Result, YieldEstimate
 
@@ -24,8 +25,23 @@ def summary(outcome: Answered) -> Iterator[Block]:
         yield tables.worst_part_table(problem, result.worst, result.design)
     if result.yield_:
         yield tables.failures_table(result.yield_)
-    for paragraph in (list(troubles(result)), [*_advice(outcome), Text(effort(result), "faint")]):
+    step = next_step(outcome)
+    closing = [Text(f"Next: {step}")] if step else []
+    closing.append(Text(effort(result), "faint"))
+    for paragraph in (list(troubles(result)), closing):
         yield from [Text(), *paragraph] if paragraph else []
+
+
+def written(outcome: Drawn, saved: bool) -> Iterator[Block]:
+    """What goes to the terminal beside a picture or a report."""
+    found = outcome.found
+    if isinstance(found, Result):
+        yield from verdict(Answered(outcome.problem, found))
+        yield from troubles(found)
+    if saved:
+        yield Text(f"Wrote {outcome.output}.")
+    if not isinstance(found, Result) and not any(len(panel.path) for panel in found.panels):
+        yield Text("To see the search too, give the saved result of `cutmap solve` to --design.")
 
 
 def overview(outcomes: Sequence[Outcome]) -> Table:
@@ -41,11 +57,14 @@ def overview(outcomes: Sequence[Outcome]) -> Table:
 def verdict(outcome: Answered) -> Iterator[Text]:
     result = outcome.result
     tone = _TONES.get(outcome.code, "doubt")
-    if result.command != "yield" or not result.yield_ or result.status is Status.UNDECIDED:
+    sampled = result.yield_ if result.yield_ and result.yield_.samples else None
+    if result.command == "tune" and result.status is not Status.UNDECIDED:
+        yield Text(result.reason, tone)
+    elif result.command != "yield" or not sampled or result.status is Status.UNDECIDED:
         yield Text(f"{result.status}: {result.reason}", tone)
-    if result.yield_:
-        yield from yield_sentences(result.yield_)
-        yield from _demanded_yield(result.yield_, outcome.demands)
+    if sampled:
+        yield from yield_sentences(sampled)
+        yield from _demanded_yield(sampled, outcome.demands)
     yield from map(Text, _findings(result))
     if result.status is Status.SAMPLED and outcome.demands.require_proof:
         yield Text("A proof was required, and there is none.", "doubt")
@@ -124,9 +143,7 @@ def _findings(result: Result) -> Iterator[str]:
         yield f"Room: about {numbers.at_least(result.room, 3)} times these tolerances would fit."
     if result.limiting:
         label = "In conflict" if result.status is Status.NOT_FOUND else "Limited by"
-        more = len(result.limiting) - 10
-        names = ", ".join(result.limiting[:10]) + (f" and {more:,} more" if more > 0 else "")
-        yield f"{label}: {names}"
+        yield f"{label}: {numbers.listed(result.limiting)}"
     if result.covering:
         parts = numbers.counted(len(result.covering), "failing part")
         yield f"The proof rests on {parts}, listed under `covering` in the JSON result."
@@ -134,32 +151,3 @@ def _findings(result: Result) -> Iterator[str]:
         yield "This design is proved to pass. It is not proved to be the best."
     elif result.command in ("widen", "allocate") and result.status is Status.SAMPLED:
         yield "This design is neither proved to pass nor proved to be the best."
-
-
-def _advice(outcome: Answered) -> Iterator[Text]:
-    step = "" if outcome.interrupted else _next_step(outcome)
-    if step:
-        yield Text(f"Next: {step}")
-
-
-def _next_step(outcome: Answered) -> str:
-    result, code = outcome.result, outcome.code
-    if code is Exit.PASSED:
-        return ""
-    if result.status is Status.UNDECIDED:
-        again = ", or go on from a saved result with --design" if result.command == "solve" else ""
-        return f"allow more with --max-evals or --time-limit{again}."
-    if result.command == "yield" and code is Exit.UNDECIDED:
-        return "draw more parts with -n to narrow the limits."
-    if result.status is Status.SAMPLED and result.command != "yield":
-        if outcome.problem.model:
-            return "only expressions can be proved, so drop --require-proof for a `model:`."
-        return "allow a longer proof with --set algorithm.proof_effort=10, or leave more margin."
-    return {
-        "verify": "`cutmap solve` looks for nominals that pass; `cutmap yield` counts the losses.",
-        "yield": "`cutmap solve` looks for nominals with a higher yield.",
-        "solve": "`cutmap widen` finds the tolerances that would fit. Or relax a limit, "
-        "widen the `bounds`, or add `tuning`.",
-        "widen": "`cutmap check` shows the nominal margins. Relax a limit, or let nominals move.",
-        "allocate": "offer tighter tolerances under `allocate`, or relax a limit.",
-    }.get(result.command, "")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from cutmap_cli.problem.parameter import Band, Parameter
-from cutmap_cli.problem.problem import Problem
+from cutmap_cli.problem.problem import Model, Problem
 from cutmap_cli.render import numbers
 from cutmap_cli.render.blocks import Table, table
 from cutmap_cli.studies.results import Result, WorstCase, YieldEstimate
@@ -34,19 +34,24 @@ def design_table(problem: Problem, result: Result) -> Table:
     return table(title, rows, numeric=("nominal", "tolerance", "tuning"))
 
 
-def margins_table(result: Result, most: int = MOST_ROWS) -> Table:
+def margins_table(result: Result, most: int = MOST_ROWS, stated: Problem | None = None) -> Table:
+    """With the problem that `stated` them, the constraints are also spelt out."""
+    texts = {c.name: c.text for c in stated.requirements.constraints} if stated else {}
     cases = result.constraints
     if len(cases) > most:
         cases = tuple(sorted(cases, key=lambda case: case.margin)[:most])
     rows = [
         {
-            "constraint": case.constraint,
+            "constraint": numbers.shortened(case.constraint),
+            "requires": numbers.shortened(texts.get(case.constraint, ""))
+            if texts.get(case.constraint) != case.constraint
+            else "",
             "nominal": margin(case.nominal_margin),
             "worst": margin(case.margin),
             "proved": _bound(case),
             "at": numbers.assignments(case.at, 4),
             "": "" if case.margin >= 0 else "FAILS",
-            "most due to": _contributors(case),
+            "most due to": "" if stated else _contributors(case),
         }
         for case in cases
     ]
@@ -124,6 +129,15 @@ def parts_table(problem: Problem, result: Result) -> Table:
 
 def margin(value: float | None) -> str:
     return "" if value is None else "undefined" if value == -math.inf else numbers.rounded(value)
+
+
+def model(stated: Model) -> str:
+    return f"{stated.kind} {(':' if stated.kind == 'python' else ' ').join(stated.target)}"
+
+
+def distribution(parameter: Parameter) -> str:
+    name = parameter.distribution.replace("_", " ")
+    return f"{name} (±{parameter.sigmas:g}σ)" if name.endswith("normal") else name
 
 
 def left_out(total: int, shown: int) -> str:

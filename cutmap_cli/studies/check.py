@@ -44,7 +44,7 @@ class Reading:
 def check(problem: Problem, *, run_model: bool = False) -> Reading:
     """A `model:` is code, so it is run only on request."""
     limits, nominal = Limits(), problem.design.nominal[None]
-    warnings = list(_doubts(problem))
+    warnings = [*problem.warnings, *_doubts(problem)]
     if problem.model is None or run_model:
         with open_evaluator(problem, limits, Execution(jobs=1)) as evaluator:
             constraints = _evaluated(evaluator)

@@ -1,0 +1,1 @@
+"""Figures, drawn with matplotlib, which only `plot` and `report` import."""

@@ -1,0 +1,192 @@
+"""The cut map: regions, cuts, the path of the search and the tolerance box, in each slice."""
+
+import math
+import textwrap
+from itertools import groupby
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Polygon
+
+from cutmap_cli.arrays import Floats
+from cutmap_cli.problem.problem import Problem
+from cutmap_cli.render.pictures import canvas
+from cutmap_cli.studies.views.plane import extent
+from cutmap_cli.studies.views.regions import Regions
+from cutmap_cli.studies.views.slices import Slice, Slices
+
+_Legend = dict[str, Artist]
+_LETTERS_PER_INCH = 14
+_LINE_BOX = np.array([0.4, 0.6])
+"""Where the box stands in the picture of a single parameter."""
+
+
+def figure(found: Slices, *, titled: bool = True) -> Figure:
+    """With `titled`, the figure holds its own title and caption."""
+    count = len(found.panels)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    width = {1: 7.6, 2: 8.4}.get(columns, 10.5 if titled else 8.4)
+    height = 4.7 if count == 1 else 0.92 * rows * width / columns + 0.9
+    if count == 1 and found.panels[0].plane.is_line:
+        height = 2.6
+    picture = Figure(figsize=(width, height + 0.7 * titled))
+    legend: _Legend = {}
+    for index, panel in enumerate(found.panels):
+        legend |= _draw(picture.add_subplot(rows, columns, index + 1), found.problem, panel)
+    if count == 1:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
+        picture.axes[0].legend(legend.values(), legend.keys(), labelspacing=0.9, **place)
+    else:
+        names = [name.replace("\n", " ") for name in legend]
+        picture.legend(legend.values(), names, loc="outside lower center", ncols=3 if titled else 2)
+    if titled:
+        _entitle(picture, found, int(width * _LETTERS_PER_INCH))
+    return picture
+
+
+def caption(found: Slices) -> str:
+    """What the picture rests on, and what it leaves out."""
+    sentences = []
+    if not all(panel.plane.is_whole for panel in found.panels):
+        sentences.append(
+            "Each panel is a slice through the design, with the other parameters at the middle "
+            "of their tolerances. G allows for those tolerances too."
+        )
+        if any(len(panel.path) for panel in found.panels):
+            sentences.append("The path and the failing parts are projected onto each slice.")
+    grids = [panel.regions.grid for panel in found.panels if panel.regions]
+    if grids:
+        sentences.append(
+            f"Regions are estimated from {min(grids)} points a side, and prove nothing."
+        )
+    if any(_has_no_solutions(panel) for panel in found.panels):
+        some = "" if all(map(_has_no_solutions, found.panels)) else " of some slices"
+        sentences.append(f"No point of G was found on the grid{some}.")
+    return " ".join(sentences)
+
+
+def _has_no_solutions(panel: Slice) -> bool:
+    field = panel.regions and panel.regions.solutions
+    return field is not None and not (field >= 0).any()
+
+
+def _entitle(picture: Figure, found: Slices, letters: int) -> None:
+    lines = textwrap.wrap(caption(found), letters)
+    height = picture.get_figheight()
+    title = canvas.label(found.problem.name, letters * 6 // 10)
+    picture.text(0.012, 1 - 0.1 / height, title, va="top", size=12, weight="bold")
+    picture.text(0.012, 1 - 0.36 / height, "\n".join(lines), va="top", color=canvas.GREY)
+    top = 1 - (0.42 + 0.16 * len(lines)) / height
+    picture.set_layout_engine("constrained", rect=(0, 0, 1, top))
+
+
+def _draw(axes: Axes, problem: Problem, panel: Slice) -> _Legend:
+    plane = panel.plane
+    legend = _regions(axes, panel.regions) if panel.regions else {}
+    legend |= _cuts(axes, panel) | _search(axes, panel) | _design(axes, panel)
+    axes.set_xlim(plane.low[0], plane.high[0])
+    axes.set_ylim((0, 1) if plane.is_line else (plane.low[1], plane.high[1]))
+    for axis, index in zip((axes.xaxis, axes.yaxis), plane.axes, strict=True):
+        parameter = problem.parameters[index]
+        unit = f" ({canvas.label(parameter.unit, 10)})" if parameter.unit else ""
+        axis.set_label_text(canvas.label(parameter.name, 24) + unit)
+        canvas.tick_plainly(axis)
+    axes.yaxis.set_visible(not plane.is_line)
+    return legend
+
+
+def _regions(axes: Axes, regions: Regions) -> _Legend:
+    legend: _Legend = {}
+    for name, field, fill, edge in (
+        (
+            "tunable region: parts\nthat pass after tuning",
+            regions.tunable,
+            canvas.PALE_YELLOW,
+            canvas.ORANGE,
+        ),
+        ("F: parts that pass", regions.feasible, canvas.PALE_BLUE, canvas.BLUE),
+        (
+            "G: nominals at which\nevery part passes",
+            regions.solutions,
+            canvas.LIGHT_GREEN,
+            canvas.GREEN,
+        ),
+    ):
+        if field is None:
+            continue
+        legend[name] = Patch(facecolor=fill, edgecolor=edge, linewidth=0.8)
+        # A margin of exactly 0 passes.
+        field = np.where(field >= 0, field + 1e-12, field)
+        if field.max() > 0:
+            axes.contourf(regions.x, regions.y, field, [0, field.max() + 1], colors=[fill])
+        if field.max() > 0 > field.min():
+            lines = axes.contour(regions.x, regions.y, field, [0], colors=[edge], linewidths=0.8)
+            lines.set_zorder(1)
+    return legend
+
+
+def _cuts(axes: Axes, panel: Slice) -> _Legend:
+    legend: _Legend = {}
+    for outline, active in panel.cuts:
+        if panel.plane.is_line:
+            outline = _corners(np.array([outline[:, 0].min(), outline[:, 0].max()]), _LINE_BOX)
+        shape = Polygon(
+            outline,
+            facecolor=(canvas.GREY, 0.13 if active else 0),
+            edgecolor=canvas.GREY,
+            linewidth=0.7,
+            linestyle="-" if active else ":",
+        )
+        legend["cut: nominals ruled out" if active else "dropped cut"] = axes.add_patch(shape)
+    return legend
+
+
+def _search(axes: Axes, panel: Slice) -> _Legend:
+    legend: _Legend = {}
+    path, failing = (_placed(panel, points) for points in (panel.path, panel.failing))
+    path = np.array([point for point, _ in groupby(path.tolist())])
+    if len(path):
+        legend["path of the search, xₖ"] = axes.plot(
+            *path.T, "o-", color=canvas.INK, markersize=3, linewidth=0.8, zorder=4
+        )[0]
+        legend["start, x₀"] = axes.plot(
+            *path[0], "o", color=canvas.INK, markerfacecolor="white", markersize=7, zorder=4
+        )[0]
+    if len(failing):
+        legend["failing part, yₖ"] = axes.plot(
+            *failing.T, "x", color=canvas.RED, markersize=5, markeredgewidth=1.3, zorder=5
+        )[0]
+    return legend
+
+
+def _design(axes: Axes, panel: Slice) -> _Legend:
+    plane, legend = panel.plane, _Legend()
+    box, reach = (
+        ends[:, plane.axes] for ends in (np.array(plane.design.box), extent(plane.design))
+    )
+    outlines = [("tolerance box", box, "-")]
+    if (reach != box).any():
+        outlines.append(("reach of the tuning", reach, "--"))
+    for name, ends, style in outlines:
+        corners = _corners(ends[:, 0], _LINE_BOX if plane.is_line else ends[:, 1])
+        width = 1.5 if style == "-" else 0.9
+        shape = Polygon(corners, fill=False, color=canvas.INK, ls=style, lw=width, zorder=3)
+        legend[name] = axes.add_patch(shape)
+    nominal = _placed(panel, plane.design.nominal[None, plane.axes])[0]
+    legend["design"] = axes.plot(
+        *nominal, "*", color=canvas.INK, markerfacecolor="white", markersize=11, zorder=6
+    )[0]
+    return legend
+
+
+def _placed(panel: Slice, points: Floats) -> Floats:
+    if not panel.plane.is_line:
+        return points
+    return np.column_stack([points[:, 0], np.full(len(points), _LINE_BOX.mean())])
+
+
+def _corners(x: Floats, y: Floats) -> Floats:
+    return np.column_stack([x[[0, 1, 1, 0]], y[[0, 0, 1, 1]]])

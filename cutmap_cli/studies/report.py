@@ -1,0 +1,183 @@
+"""What `cutmap report` says of a design: its verdict and yield, and the data of its charts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats
+from cutmap_cli.models.evaluator import Batch
+from cutmap_cli.models.limits import Limits
+from cutmap_cli.models.sampling import Production
+from cutmap_cli.problem.problem import Constraint, Problem
+from cutmap_cli.studies.results import Result
+from cutmap_cli.studies.run import Options, Run, start
+from cutmap_cli.studies.verify import verify
+from cutmap_cli.studies.views.history import History
+from cutmap_cli.studies.views.slices import Slices, slices
+from cutmap_cli.studies.views.spread import Envelope, Histogram, envelope, histogram
+from cutmap_cli.studies.yields import estimate_yield
+from cutmap_cli.tuning.settings import best_settings
+
+MOST_CHARTED = 24
+"""Of more constraints than this, only the tightest have charts."""
+_CHARTED_PARTS = 5_000
+_CHARTED_SIMULATIONS = 300
+_CHART_WORK = 1e9
+_CHART_MARGINS = 4e6
+_PER_TUNED_PART = 60
+"""About how many evaluations the best setting takes, for each trim."""
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """The verdict and the yield are those of `verify` and `yield` with the same seed."""
+
+    problem: Problem
+    result: Result
+    history: History
+    charted_parts: int = 0
+    histograms: tuple[Histogram, ...] = ()
+    envelopes: tuple[Envelope, ...] = ()
+    slices: Slices | None = None
+
+
+class _Stages:
+    """Shares one `--max-evals` and one `--time-limit` among studies that run in turn."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self.limits = Limits(options.get("max_evals"), options.get("time_limit"))
+
+    @property
+    def open(self) -> bool:
+        return self.limits.evaluations_left >= 1 and self.limits.seconds_left > 0
+
+    def share(self, part: float) -> Options:
+        options, limits = self._options.copy(), self.limits
+        if limits.max_evals is not None:
+            options["max_evals"] = max(1, int(part * limits.evaluations_left))
+        if limits.time_limit is not None:
+            options["time_limit"] = max(0.01, round(part * limits.seconds_left, 2))
+        return options
+
+
+def report(
+    problem: Problem,
+    history: History,
+    *,
+    samples: int | None = None,
+    on_stage: Callable[[str], None] = lambda _: None,
+    on_progress: Callable[[int, int], None] | None = None,
+    **options: Unpack[Options],
+) -> Report:
+    stages = _Stages(options)
+    on_stage("the worst case")
+    result = verify(problem, **stages.share(0.6))
+    stages.limits.evaluations += result.evaluations
+    warnings = [*result.warnings, *history.warnings]
+    if stages.open:
+        sample = estimate_yield(
+            problem, samples=samples, on_progress=on_progress, **stages.share(0.7)
+        )
+        stages.limits.evaluations += sample.evaluations
+        result = _with_sample(result, sample)
+    found = Report(problem, result, history)
+    if stages.open:
+        on_stage("histograms")
+        with start("report", problem, stages.share(1)) as run:
+            with run.until_stopped():
+                found = _with_charts(found, run)
+            stages.limits.evaluations += run.evaluator.limits.evaluations
+        if run.interrupted:
+            raise KeyboardInterrupt
+    if stages.open and problem.model is None:
+        drawn = slices(problem, history, most=3, on_progress=on_stage, **stages.share(1))
+        stages.limits.evaluations += drawn.evaluations
+        found = replace(found, slices=drawn)
+    if not found.charted_parts:
+        warnings.append("the limit on evaluations or time left no room for the histograms")
+    result = replace(
+        result,
+        command="report",
+        evaluations=stages.limits.evaluations,
+        seconds=stages.limits.seconds,
+        warnings=tuple(warnings),
+    )
+    return replace(found, result=result)
+
+
+def _with_sample(verdict: Result, sample: Result) -> Result:
+    found = sample.yield_
+    return replace(
+        verdict,
+        yield_=found if found and found.samples else None,
+        fault_count=verdict.fault_count + sample.fault_count,
+        faults=verdict.faults + sample.faults,
+    )
+
+
+def _with_charts(found: Report, run: Run) -> Report:
+    problem, design, evaluator = run.problem, run.problem.design, run.evaluator
+    cases = {case.constraint: case for case in found.result.constraints}
+    charted = _tightest(problem, found.result)
+    worst = [
+        [(dict(case.point) | dict(case.tuned))[name] for name in problem.names]
+        for constraint in charted
+        if (case := cases.get(constraint.name)) and case.at
+    ]
+    count = _affordable(run, found.result, reserved=len(worst))
+    if count < 1:
+        return found
+    # The seed is drawn as `yield` draws it, so these are the first parts of its sample.
+    parts = Production(problem, design, int(run.rng.integers(1 << 63))).parts(0, count).T
+    batch = evaluator.run(_tuned(run, parts))
+    first = np.vstack([_tuned(run, design.parts(np.zeros((1, 1)))), *worst])
+    inputs = np.vstack([_sound(evaluator.run(first)), _sound(batch)])
+    histograms = (histogram(problem, constraint, batch) for constraint in charted)
+    envelopes = (envelope(problem, c, inputs, cases.get(c.name)) for c in charted)
+    return replace(
+        found,
+        charted_parts=count,
+        histograms=tuple(filter(None, histograms)),
+        envelopes=tuple(filter(None, envelopes)),
+    )
+
+
+def _affordable(run: Run, result: Result, reserved: int) -> int:
+    evaluator, trims = run.evaluator, len(run.problem.design.tuned)
+    cost = 1 + _PER_TUNED_PART * trims
+    count: float = _CHARTED_SIMULATIONS / (3 if trims else 1)
+    if evaluator.exact:
+        width = len(run.problem.requirements.rows) + len(run.problem.parameters)
+        affordable = _CHART_WORK / (cost * evaluator.formulas.work)
+        count = max(100, min(_CHARTED_PARTS, affordable, _CHART_MARGINS / width))
+    if result.yield_:
+        count = min(count, result.yield_.samples)
+    return int(min(count, (evaluator.limits.evaluations_left - reserved) / cost - 1))
+
+
+def _tuned(run: Run, parts: Floats) -> Floats:
+    design = run.problem.design
+    if not len(design.tuned):
+        return parts
+    return design.points(parts, best_settings(run.evaluator, design, parts).settings)
+
+
+def _sound(batch: Batch) -> Floats:
+    """The graph inputs, with NaN for every part at which the model failed."""
+    inputs = batch.inputs.copy()
+    inputs[list(batch.faults)] = np.nan
+    return inputs
+
+
+def _tightest(problem: Problem, result: Result) -> list[Constraint]:
+    """In the file's order: those whose tolerances use up most of their nominal margin."""
+    left = {
+        case.constraint: case.margin / (abs(case.nominal_margin or 0.0) or 1.0)
+        for case in result.constraints
+    }
+    constraints = problem.requirements.constraints
+    order = np.argsort([left.get(c.name, np.inf) for c in constraints], kind="stable")
+    return [constraints[index] for index in sorted(order[:MOST_CHARTED])]
