@@ -43,7 +43,7 @@ class Cases:
         self.settings: Floats = np.empty((0, len(design.tuned)))
         self.case: Ints = np.empty(0, dtype=np.intp)
         self.row: Ints = np.empty(0, dtype=np.intp)
-        self._at: Floats = np.empty((0, len(evaluator.problem.requirements.ranges)))
+        self.at: Floats = np.empty((0, len(evaluator.problem.requirements.ranges)))
 
     def __len__(self) -> int:
         return len(self.row)
@@ -69,14 +69,14 @@ class Cases:
         self.offsets[case], self.settings[case] = offset, witness.setting
         for each, at in zip(rows, self._locate(design, witness, rows), strict=True):
             known = (self.case == case) & (self.row == each)
-            if not np.isclose(self._at[known], at, rtol=1e-6, atol=0).all(axis=1).any():
+            if not np.isclose(self.at[known], at, rtol=1e-6, atol=0).all(axis=1).any():
                 self.case, self.row = np.append(self.case, case), np.append(self.row, each)
-                self._at = np.vstack([self._at, at])
+                self.at = np.vstack([self.at, at])
 
     def keep(self, pairs: Bools) -> None:
         """Drop the other pairs, and the cases that are then unused."""
         used, self.case = np.unique(self.case[pairs], return_inverse=True)
-        self.row, self._at = self.row[pairs], self._at[pairs]
+        self.row, self.at = self.row[pairs], self.at[pairs]
         self.offsets, self.settings = self.offsets[used], self.settings[used]
 
     def retune(self, design: Design) -> None:
@@ -90,7 +90,7 @@ class Cases:
         settings = self.settings if settings is None else settings.reshape(self.settings.shape)
         offsets, settings = self.offsets[self.case], settings[self.case]
         parts, bands = design.parts(offsets), design.tolerance
-        at = self._at if self._evaluator.exact else None
+        at = self.at if self._evaluator.exact else None
         margins, slopes = self._evaluator.gradients(design.points(parts, settings), self.row, at)
         by_part, by_own_setting = through_tuning(design, parts, settings, slopes)
         by_setting = np.zeros((len(self), *self.settings.shape))
@@ -104,8 +104,8 @@ class Cases:
         )
 
     def _locate(self, design: Design, witness: Witness, rows: Ints) -> Floats:
-        if not self._evaluator.exact or not self._at.shape[1]:
-            return np.zeros((len(rows), self._at.shape[1]))
+        if not self._evaluator.exact or not self.at.shape[1]:
+            return np.zeros((len(rows), self.at.shape[1]))
         formulas = self._evaluator.formulas
         points = np.tile(design.points(witness.part, witness.setting), (len(rows), 1))
         return formulas.locate(formulas.inputs(points), rows)

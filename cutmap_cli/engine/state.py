@@ -69,6 +69,8 @@ class GiveUp:
     """A sentence for the user."""
     covering: tuple[Witness, ...] = ()
     """Failing parts whose boxes cover the bounds, if it is proved that no design exists."""
+    refuted: bool = False
+    """Whether enclosures prove that, with no need for such parts."""
 
 
 class Method(Protocol):

@@ -17,6 +17,8 @@ from cutmap_cli.search.survey import Survey
 from cutmap_cli.search.worst import explore, full_plan, hinted_offsets
 
 _TUNED_PARTS_EXAMINED = 50
+_ROUNDING = 1e-10
+"""As a share of a margin's spread over the box."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,10 @@ def assess(
     proof = attempt_proof(survey)
     if proof is not None and proof.counterexample is not None:
         return _counterexample(survey, proof, proof.counterexample)
+    if proof is not None:
+        _follow(survey, proof.worse)
+        if (verdict := _failure(survey)) is not None:
+            return verdict
     if proof is not None and proof.proved:
         return Assessment(Status.PROVED, proved_reason(design), survey, proof)
     if unfinished is not None:
@@ -93,14 +99,24 @@ def _sampled_reason(evaluator: Evaluator, proof: Proof | None) -> str:
 
 def _counterexample(survey: Survey, proof: Proof, found: Witness) -> Assessment:
     """The verdict on a part that the prover found, or on a worse one nearby."""
-    survey.add(found)
-    plan = full_plan(survey.evaluator, survey.design)
-    last = np.array([len(survey.offsets) - 1])
-    with suppress(LimitReached):
-        descend(survey, last, np.array([found.row]), plan.steps, plan.precision)
+    _follow(survey, [found])
     doubt = "The prover found a failing part that passes when it is evaluated again."
     verdict = _failure(survey) or Assessment(Status.UNDECIDED, doubt, survey)
     return Assessment(verdict.status, verdict.reason, survey, proof)
+
+
+def _follow(survey: Survey, parts: Sequence[Witness]) -> None:
+    """Keep parts that the prover met, and descend from each along the rows that it lowers."""
+    plan = full_plan(survey.evaluator, survey.design)
+    for found in parts:
+        lower = found.margins < survey.seen.margins.min(axis=0, initial=np.inf)
+        rows = np.flatnonzero(lower)[: plan.descents]
+        survey.add(found)
+        if len(survey.design.tuned) or not len(rows):
+            rows = np.array([found.row])
+        with suppress(LimitReached):
+            starts = np.full(len(rows), len(survey.offsets) - 1)
+            descend(survey, starts, rows, plan.steps, plan.precision)
 
 
 def _failure(survey: Survey) -> Assessment | None:
@@ -148,6 +164,8 @@ def _confirmed(survey: Survey) -> Assessment:
         reason = f"The model breaks down on a part within the tolerances: {again.faults[0]}"
     elif again.undefined[0, worst.row]:
         reason = f"{name} is undefined (NaN) for a part within the tolerances"
+    elif -worst.margin < _ROUNDING * survey.sensitivity[worst.row].sum():
+        reason += ", which is no more than rounding: the design leaves no margin at all"
     elif len(design.tuned):
         reason += ", at the best setting" + ("" if evaluator.exact else " found")
     return Assessment(Status.VIOLATED, reason.rstrip(".") + ".", survey)

@@ -50,13 +50,14 @@ def conclude(
     if gave_up.covering:
         fields["covering"] = tuple(run.problem.named(found.part) for found in gave_up.covering)
     unmet = unmet_nominal_constraint(run.evaluator, design.nominal)
+    impossible = bool(gave_up.covering) or gave_up.refuted
     if unmet is not None:
         # No yield is given, since one that reached --min-yield would count as a pass.
         reason = f"{gave_up.reason} The design shown misses the nominal constraint {unmet[0]}."
-        return Ending(Status.NOT_FOUND, reason, design, fields)
+        return Ending(Status.INFEASIBLE if impossible else Status.NOT_FOUND, reason, design, fields)
     with run.until_stopped():
         _add_yield(run, design, min_yield, fields)
-    if gave_up.covering:
+    if impossible:
         return Ending(Status.INFEASIBLE, gave_up.reason, design, fields)
     if verdict is not None and verdict.status is Status.UNDECIDED:
         return Ending(Status.UNDECIDED, verdict.reason, design, fields)

@@ -18,6 +18,9 @@ from cutmap_cli.problem.saved import with_design
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.results import Interrupted, Result
 
+_CLEAR_OF_ZERO = 5
+"""In tolerance bands."""
+
 
 class Options(TypedDict, total=False):
     """The keyword arguments of every study. They mean what the flags of the same names do."""
@@ -68,7 +71,11 @@ class Run:
             evaluations=evaluator.limits.evaluations,
             fault_count=evaluator.fault_count,
             faults=tuple(evaluator.faults),
-            warnings=(*self.problem.warnings, *(simulator.warnings if simulator else ())),
+            warnings=(
+                *self.problem.warnings,
+                *(simulator.warnings if simulator else ()),
+                *_sign_changes(self.problem, design),
+            ),
             **fields,
         )
         if self.interrupted:
@@ -91,3 +98,13 @@ def start(command: str, problem: Problem, options: Options) -> Iterator[Run]:
     execution = Execution(jobs, options.get("scheduler"), Path(cache) if cache else None)
     with open_evaluator(problem, limits, execution) as evaluator:
         yield Run(command, evaluator, problem.algorithm.seed if seed is None else seed, jobs)
+
+
+def _sign_changes(problem: Problem, design: Design) -> Iterator[str]:
+    """A formula may well be met by a negative width, which the file's author did not rule out."""
+    low, high = problem.design.box
+    pairs = zip(problem.parameters, design.nominal, high - low, strict=True)
+    for parameter, nominal, band in pairs:
+        physical = parameter.unit or parameter.nominal > _CLEAR_OF_ZERO * band > 0
+        if physical and nominal < 0 < parameter.nominal and parameter.bounds[0] == -np.inf:
+            yield f"{parameter.name} has become negative; give it `bounds` if it must not"

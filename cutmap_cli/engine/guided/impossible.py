@@ -5,17 +5,39 @@ import itertools
 import numpy as np
 
 from cutmap_cli.arrays import Floats
+from cutmap_cli.engine.cases import Cases
 from cutmap_cli.engine.covering import prove_covered
-from cutmap_cli.engine.state import State
+from cutmap_cli.engine.guided.refutation import is_refuted
+from cutmap_cli.engine.state import GiveUp, State
 from cutmap_cli.models.witness import Witness
+from cutmap_cli.search.nominal import is_allowed
 from cutmap_cli.tuning.settings import rescue
 
 _CELLS = 6000
 _TUNED_CELLS = 600
 _MOST_AXES = 10
+_OFFSETS = 32
 
 
-def covering_failures(state: State, offsets: Floats) -> tuple[Witness, ...]:
+def ending(state: State, cases: Cases, scales: Floats) -> GiveUp:
+    """What can be said once the search has found no design."""
+    if is_allowed(state.evaluator, state.design.nominal):
+        proved = "Every design within the bounds has a failing part."
+        unproved = "No design was found for which every part passes."
+        if covering := _covering_failures(state, cases.offsets[-_OFFSETS:]):
+            return GiveUp(proved, covering)
+        if state.problem.nominal_requirements.rows:
+            proved = (
+                "Every design within the bounds has a failing part or misses a nominal constraint."
+            )
+    else:
+        proved = "No design within the bounds meets the nominal constraints and passes."
+        unproved = "No design was found that meets the nominal constraints."
+    refuted = is_refuted(state, cases, scales)
+    return GiveUp(proved if refuted else unproved, refuted=refuted)
+
+
+def _covering_failures(state: State, offsets: Floats) -> tuple[Witness, ...]:
     """Failing parts whose cuts cover the bounds, or nothing if that takes more than a moment.
 
     The bounds are divided into cells. All designs in a cell have a box in common, so one failing

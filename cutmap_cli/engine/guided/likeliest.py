@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.engine.guided.solvers import into_nominal_set
 from cutmap_cli.engine.guided.subproblem import Space
 from cutmap_cli.engine.nlp import Local, minimise
@@ -15,24 +15,31 @@ from cutmap_cli.search.nominal import is_allowed
 from cutmap_cli.search.slopes import part_slopes
 from cutmap_cli.tuning.settings import Tuned, best_settings, rescue
 
+_COMPARED = 2_000
 _SAMPLES = 20_000
 _TUNED_SAMPLES = 2_500
 _NUMBERS_KEPT = 4_000_000
 _CRITICAL = 500
 _ROUNDS = 8
+_WORTHWHILE = 0.002
 _SMOOTHING = 0.06
 """The width of the smoothed pass/fail step, as a share of the margins' spread."""
 
 
-def by_yield(state: State, designs: Sequence[Design], samples: int) -> list[Design]:
-    """The designs by falling yield on the same samples. Of equals, the earlier comes first."""
-    offsets = draw_offsets(state.problem, state.rng, samples)
+def likeliest(state: State, designs: Sequence[Design]) -> Design:
+    """The first design, unless a later one does clearly better on the same samples."""
+    offsets = draw_offsets(state.problem, state.rng, _COMPARED // (1 + 4 * len(state.design.tuned)))
 
-    def failures(design: Design) -> int:
+    def failing(design: Design) -> Bools:
         margins = rescue(state.evaluator, design, design.parts(offsets)).margins
-        return int((margins.min(axis=1) < 0).sum())
+        return np.asarray(margins.min(axis=1) < 0)
 
-    return sorted(designs, key=failures)
+    best, failures = designs[0], failing(designs[0])
+    for design in designs[1:]:
+        others = failing(design)
+        if failures.sum() - others.sum() > 2.5 * np.sqrt((failures != others).sum()):
+            best, failures = design, others
+    return best
 
 
 class YieldClimb:
@@ -56,6 +63,8 @@ class YieldClimb:
     def improvements(self, design: Design) -> Iterator[Design]:
         state, radius = self._state, 1.0
         tuned = best_settings(state.evaluator, design, design.parts(self._offsets))
+        if (tuned.margins >= 0).all():
+            return  # Too few parts fail to steer by, and the centred design is as good as any.
         for _ in range(_ROUNDS):
             scales = self._row_scales(tuned)
             margins = _least(tuned, scales)
@@ -73,7 +82,7 @@ class YieldClimb:
             )
             old = _odds(margins / width, self._weights)[0]
             new = _odds(_least(after, scales) / width, self._weights)[0]
-            if new < old and is_allowed(state.evaluator, trial.nominal):
+            if new < old - _WORTHWHILE and is_allowed(state.evaluator, trial.nominal):
                 design, tuned, radius = trial, after, 2 * radius
                 yield design
             else:

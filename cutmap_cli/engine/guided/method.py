@@ -13,6 +13,7 @@ from cutmap_cli.engine.guided.solvers import into_nominal_set
 from cutmap_cli.engine.guided.steps import FIRST_RADIUS, Standing, Step
 from cutmap_cli.engine.guided.subproblem import Space
 from cutmap_cli.engine.records import Cut
+from cutmap_cli.engine.rounding import shorten
 from cutmap_cli.engine.state import Finding, GiveUp, State
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
@@ -27,6 +28,7 @@ _STEPS_OF_AN_ATTEMPT = 30
 _CENTRING_STEPS = 14
 _VERDICTS = 40
 _BINDING = 0.02
+_CLEARLY = 1.02
 
 Designs: TypeAlias = Generator[Design, None, Standing]
 
@@ -111,7 +113,7 @@ class Guided:
             self._note = "restart"
             restart = self._restarts.next(best, self._scales)
             self._cases.keep(np.zeros(len(self._cases), dtype=bool))
-            yield self._allowed(restart)
+            yield self._allowed(shorten(self._state, restart))
         return (yield from self._make_do())
 
     def _attempt(self, rival: Standing | None) -> Designs:
@@ -151,6 +153,7 @@ class Guided:
                 break
             self._cases.retune(best.design)
             step = Step(self._state, self._cases, self._exclusions, best.design, drop)
+            best = step.here(passes=True) if misses else best
             ahead = step.towards_centre(ceiling, radius)
             if ceiling > 1 and not misses and self._distance(ahead, best) > 0.9 * radius:
                 radius = step.open_distance(ahead.design)
@@ -171,27 +174,25 @@ class Guided:
 
     def _make_do(self) -> Generator[Design, None, GiveUp]:
         """No design passes: prove that if it is cheap, and find the one of highest yield."""
-        from cutmap_cli.engine.guided.impossible import covering_failures
-        from cutmap_cli.engine.guided.likeliest import YieldClimb, by_yield
+        from cutmap_cli.engine.guided.impossible import ending
+        from cutmap_cli.engine.guided.likeliest import YieldClimb, likeliest
 
         state = self._state
-        jams = sorted((j for j in self._jams if j.level > -np.inf), key=lambda jam: -jam.level)
         if not is_allowed(state.evaluator, self._best.nominal):
-            return GiveUp("No design was found that meets the nominal constraints.")
+            return ending(state, self._cases, self._scales)
+        jams = sorted((j for j in self._jams if j.level > -np.inf), key=lambda jam: -jam.level)
         designs = [self._best, *(jam.design for jam in jams[:8])]
         yield self._best
         self._measure(self._step()[1])
-        covering = covering_failures(state, self._tightest_offsets())
+        gave_up = ending(state, self._cases, self._scales)
         if state.coordinates.free.any():
             self._best_level = np.inf
-            self._best = by_yield(state, designs, 400)[0]
+            self._best = likeliest(state, designs)
             for better in YieldClimb(state, self._scales).improvements(self._best):
                 self._best = better
-            self._best, self._note = self._round(self._best, 1e-3), "highest yield"
+            self._best, self._note = shorten(state, self._best), "highest yield"
             yield self._best
-        if covering:
-            return GiveUp("Every design within the bounds has a failing part.", covering)
-        return GiveUp("No design was found for which every part passes.")
+        return gave_up
 
     def _step(self) -> tuple[Step, Standing]:
         """Step 1's view from the design that was searched last."""
@@ -199,7 +200,8 @@ class Guided:
         self._cases.retune(design)
         step = Step(self._state, self._cases, self._exclusions, design, self._survey.drop)
         here = step.here(self._passes())
-        if here.level > self._best_level:
+        # Among failing designs, one that is only a shade better is not worth the move.
+        if here.level * (_CLEARLY if self._jams and here.level < 0 else 1) > self._best_level:
             self._best, self._best_level, self._scales = design, here.level, step.subproblem.scales
         return step, here
 
@@ -209,7 +211,7 @@ class Guided:
 
     def _measure(self, standing: Standing) -> None:
         state, least = self._state, standing.rows.min()
-        binding = standing.rows <= min(least + _BINDING + 0.05 * abs(least), np.inf)
+        binding = standing.rows <= (least + _BINDING + 0.05 * abs(least) if least < np.inf else 0)
         self.limiting = tuple(np.flatnonzero(binding | (standing.rows < 0)).tolist())
         if len(standing.design.varied):
             offsets, plan = self._tightest_offsets(), self._plan()
@@ -242,17 +244,8 @@ class Guided:
         if is_allowed(self._state.evaluator, design.nominal):
             return design
         space = Space(self._state, design)
-        return space.design(into_nominal_set(space, space.start))
+        return shorten(self._state, space.design(into_nominal_set(space, space.start)))
 
     def _rounded(self, standing: Standing) -> Design:
         level = min(standing.level, 10.0)
-        return self._round(standing.design, level / 200 if level > 0 else 1e-3)
-
-    def _round(self, design: Design, error: float) -> Design:
-        """The design with the fewest digits that is within `error` tolerances of this one."""
-        coordinates = self._state.coordinates
-        steps = abs(coordinates.slope(design.nominal)) * max(error, 1e-12)
-        places = -np.floor(np.log10(np.maximum(steps, 1e-300))).astype(int)
-        short = [round(v, int(p)) for v, p in zip(design.nominal.tolist(), places, strict=True)]
-        nominal = np.where(coordinates.free, short, design.nominal) + 0.0
-        return design.moved(nominal) if is_allowed(self._state.evaluator, nominal) else design
+        return shorten(self._state, standing.design, level / 200 if level > 0 else 1e-3)

@@ -9,6 +9,7 @@ from cutmap_cli.engine.guided.subproblem import Margins, Space, Subproblem
 from cutmap_cli.engine.nlp import Local, minimise
 
 _REACH_STEPS = 25
+_HALVINGS = 40
 _NOMINAL_WEIGHT = 10.0
 
 
@@ -101,10 +102,41 @@ def _least_shortfall(
         # What is undefined at both points has no slope, and must not drown the rest.
         gain = float((short**2 - np.minimum(there.values, 0.0) ** 2).sum())
         sloped = float((short[here.jacobian.any(axis=1)] ** 2).sum())
+        if there.values.min() >= 0:
+            return _shortest(margins, point, trial)
         if gain > 0:
             point, here, damping = trial, there, max(damping / 5, 1e-9)
         else:
             damping *= 8
         if (0 < gain < 1e-3 * sloped and damping < 1) or damping > 1e6:
             break
+    else:
+        return _along_valley(margins, point, low, high)
     return point
+
+
+def _shortest(margins: Callable[[Floats], Margins], failing: Floats, passing: Floats) -> Floats:
+    """Halve a step for as long as it passes: one from a flat place overshoots by far."""
+    for _ in range(_HALVINGS):
+        middle = (failing + passing) / 2
+        if margins(middle).values.min() < 0:
+            break
+        passing = middle
+    return passing
+
+
+def _along_valley(
+    margins: Callable[[Floats], Margins], start: Floats, low: Floats, high: Floats
+) -> Floats:
+    """Go on by quasi-Newton steps, which learn the curvature that made the others zigzag."""
+
+    def shortfall(point: Floats) -> Local:
+        local = margins(point)
+        short = np.minimum(local.values, 0.0) * local.jacobian.any(axis=1)
+        size = float(np.linalg.norm(short))
+        gradient = local.jacobian.T @ short / max(size, 1e-300)
+        return Local(size, gradient, np.empty(0), np.empty((0, len(point))))
+
+    end = minimise(shortfall, start, low, high, iterations=2 * _REACH_STEPS, accuracy=1e-5)
+    before, after = (np.linalg.norm(np.minimum(margins(p).values, 0.0)) for p in (start, end))
+    return end if after < before else start
