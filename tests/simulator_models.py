@@ -61,7 +61,8 @@ end
 """
 
 EXTRA = """Vramp ramp 0 pwl(0 0 2m {mode==3 ? 0.1 : 1})
-B1 root 0 V=sqrt({mode==1 ? 1.5m : 1} - time)
+.param until={mode==1 ? 1.5m : 1}
+B1 root 0 V=sqrt(until - time)
 """
 
 MODELS = {

@@ -51,7 +51,8 @@ def warnings_of(path):
 
 
 def ngspice_processes():
-    return alive(psutil.Process().children(recursive=True), "ngspice")
+    children = alive(psutil.Process().children(recursive=True))
+    return [child for child in children if "--pipe" in child.cmdline()]
 
 
 def test_the_high_pass_netlist_agrees_with_the_expressions(problems):
@@ -66,12 +67,15 @@ def test_the_high_pass_netlist_agrees_with_the_expressions(problems):
 
 def test_a_live_process_agrees_with_a_batch_run(problems, tmp_path):
     text = (problems / "bias-stage.cir").read_text().replace("beta=200", "beta=123")
+    text = text.replace(".dc temp 0 70 35", ".temp 70\n.dc Vcc 12 12 1")
     (tmp_path / "net.cir").write_text(text.replace("R1 vcc b 68k", "R1 vcc b 71.5k"))
     batch = subprocess.run(["ngspice", "-b", "net.cir"], cwd=tmp_path, capture_output=True)
     lowest = float(batch.stdout.decode().split("lowest")[1].split()[1])
     points = [[30, 12, 680, 4.7, 2.5, 400, 12], [71.5, 12, 680, 4.7, 2.5, 123, 12]]
     outputs, _ = simulate(problems / "bias-stage.yaml", points)
-    assert outputs["lowest"][1] == pytest.approx(lowest, rel=1e-6)
+    assert outputs["lowest"][1] == pytest.approx(lowest, rel=1e-3)  # ngspice's own `reltol`
+    alone, _ = simulate(problems / "bias-stage.yaml", points[1:])
+    assert alone["lowest"][0] == outputs["lowest"][1]
 
 
 def test_values_arrive_at_full_precision(circuit):
@@ -132,7 +136,6 @@ def test_a_param_gets_its_value_in_its_own_unit(circuit):
         (".param a=1\n.subckt s n a=2\nRs n 0 {a}\n.ends\nX1 in s\n", {"a": 1}, "reaches nothing"),
         (".subckt s n\nRs n 0 1\n.ends\nX1 in s\n", {"Rs": 1}, "inside a subcircuit"),
         ("V2 x 0 SIN(0 1 1k)\n", {"V2": 1}, "no single value"),
-        ("", {"R1": 1, "r1": 1}, "letter case"),
         (".param c=11n\nC1 out 0 {2*c}\n", {"c": {"nominal": 11, "unit": "nF"}}, "not to 1.1e-08"),
         (".param c=11\nC1 out 0 {c}\n", {"c": {"nominal": 11, "unit": "nF"}}, "not to 1.1e-08"),
         ("", {"R1": {"nominal": 1, "unit": "mm"}}, "not an electrical one"),
@@ -200,6 +203,51 @@ def test_a_window_that_misses_the_sweep_is_not_a_zero(circuit, window):
     cards = f".param far=1Meg\n.ac dec 5 10 10k\n.meas ac y max vm(out) {window}\n"
     with pytest.raises(ModelError, match="misses the sweep"):
         y_at(circuit(LOWPASS + cards), 1000)
+
+
+@pytest.mark.parametrize("rule", ["max", "min", "pp", "avg"])
+@pytest.mark.parametrize(
+    "cards",
+    [
+        ".ac dec 2 10 10k\n.meas ac m RULE vm(out) from=110 to={top}\n.meas ac y param='1+m'\n",
+        ".csparam top={top}\n.control\nac dec 2 10 10k\n"
+        "meas ac y RULE vm(out) from=110 to=$&top\n.endc\n",
+    ],
+)
+def test_a_window_between_two_points_of_the_sweep_is_not_a_zero(circuit, cards, rule):
+    cards = ".param top=5k\nR9 in 0 {top}\n" + LOWPASS + cards.replace("RULE", rule)
+    outputs, faults = simulate(circuit(cards, top=5000), [[5000], [120]])
+    assert list(faults) == [1]
+    assert "holds no point of the sweep" in faults[1]
+    assert outputs["y"][0] > 0
+
+
+@pytest.mark.parametrize("window", ["from=0 to=1", "from=1 to=2", "from=2 to=1"])
+def test_a_true_zero_is_a_value(circuit, window):
+    cards = DIVIDER + f"V2 rest 0 0\n.dc V1 0 2 1\n.meas dc y max v(rest) {window}\n"
+    assert y_at(circuit(cards), 1000) == 0
+
+
+def test_a_formula_that_fails_does_not_leave_its_earlier_value(circuit):
+    control = ".control\nop\nlet y = 7\nlet y = 1 / floor(4 * v(out))\n.endc\n"
+    outputs, faults = simulate(circuit(DIVIDER + control), [[500], [9000]])
+    assert (outputs["y"][0], list(faults)) == (0.5, [1])
+
+
+def test_the_last_turn_of_a_loop_is_not_taken_for_all(circuit):
+    control = ".control\nforeach at 2 1\ndc V1 0 2 1\nmeas dc y find v(out) at=$at\nend\n.endc\n"
+    with pytest.raises(ModelError, match="`y` is measured several times"):
+        y_at(circuit(DIVIDER + control), 1000)
+
+
+def test_a_sweep_of_the_temperature(circuit):
+    cards = "I1 0 out 1\nR1 out 0 1 tc1=0.01\n.dc temp 27 127 50\n.meas dc y max v(out) to=80\n"
+    assert y_at(circuit(cards, R1=1), 2) == pytest.approx(3)
+
+
+def test_the_real_part_of_a_gain_is_pointed_out(circuit):
+    cards = LOWPASS + ".ac dec 2 10 10k\n.meas ac y max v(out)\n"
+    assert "net.cir:6: in an AC measurement" in warnings_of(circuit(cards))
 
 
 def test_every_analysis_is_measured(circuit):

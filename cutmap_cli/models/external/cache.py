@@ -18,7 +18,7 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.errors import InputError
 from cutmap_cli.models.external.answers import each_point
 from cutmap_cli.models.external.child.messages import Recipe, Reply
-from cutmap_cli.models.external.sources import installed_program, program_files
+from cutmap_cli.models.external.sources import installed_program, named_files, program_files
 
 FORMAT = 1
 _APPLICATION = b"cutm"
@@ -44,6 +44,7 @@ class Cache:
         self._wanted = set(recipe.wanted)
         self._order = np.argsort(recipe.names)
         self._model = _fingerprint(recipe)
+        self._named = {} if recipe.circuit else {file: _stamp(file) for file in named_files(recipe)}
         self._broken = False
         try:
             self._database = _open(path)
@@ -72,7 +73,8 @@ class Cache:
             (self._model, key, json.dumps(single.outputs))
             for key, single in zip(self._keys(points), singles, strict=False)
         ]
-        read = [(self._model, path, _digest(Path(self._folder, path))) for path in reply.read]
+        paths = [*reply.read, *(self._inputs() if rows else [])]
+        read = [(self._model, path, _digest(Path(self._folder, path))) for path in paths]
         with self._transaction():
             self._database.executemany("INSERT OR IGNORE INTO files_read VALUES (?, ?, ?)", read)
             self._database.executemany("REPLACE INTO evaluations VALUES (?, ?, ?)", rows)
@@ -80,6 +82,12 @@ class Cache:
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._database.close()
+
+    def _inputs(self) -> list[str]:
+        """Once, after the first answer: the named files that have content and were not written."""
+        named, self._named = self._named, {}
+        kept = [file for file, stamp in named.items() if stamp[0] and stamp == _stamp(file)]
+        return [os.path.relpath(file, self._folder) for file in kept]
 
     def _keys(self, points: Floats) -> list[bytes]:
         return [point.tobytes() for point in points[:, self._order].astype("<f8")]
@@ -116,7 +124,7 @@ def _open(path: Path) -> sqlite3.Connection:
         raise InputError(message, hint="upgrade cutmap, or name another file")
     database = sqlite3.connect(path.absolute(), timeout=60, check_same_thread=False)
     database.execute("PRAGMA synchronous = NORMAL")
-    if not header:
+    if not database.execute("PRAGMA user_version").fetchone()[0]:
         database.executescript(_SCHEMA)
     with suppress(sqlite3.OperationalError):  # Another run is making the same change.
         database.execute("PRAGMA journal_mode = WAL")
@@ -136,6 +144,14 @@ def _fingerprint(recipe: Recipe) -> bytes:
             digests = [hashlib.sha256(content).hexdigest() for content in deck.files.values()]
             described.append([deck.script, digests])
     return hashlib.sha256(json.dumps(described).encode()).digest()[:16]
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    """The size and the time of the last change."""
+    with suppress(OSError):
+        status = path.stat()
+        return status.st_size, status.st_mtime_ns
+    return 0, 0
 
 
 def _digest(path: Path) -> str:

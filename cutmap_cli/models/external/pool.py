@@ -1,4 +1,9 @@
-"""Batches, shared among the worker processes of this machine."""
+"""Batches, shared among the worker processes of this machine.
+
+The standard library's executor hands out the work. Process pools such as joblib's do not fit:
+one time-out or crash ends their whole batch without saying which point was at fault, and they
+leave a model's own child processes running.
+"""
 
 import math
 import threading

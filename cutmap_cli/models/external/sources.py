@@ -2,12 +2,17 @@
 
 import ast
 import os
+import re
 import shutil
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from cutmap_cli.models.external.child.messages import Recipe
+
+_LONGEST_SCRIPT = 1 << 18
+_FILE_NAME = re.compile(r"\.{0,2}/?\w[\w./+-]*")
 
 
 def program_files(recipe: Recipe) -> list[Path]:
@@ -25,6 +30,23 @@ def program_files(recipe: Recipe) -> list[Path]:
             found[path] = None
             pending += _imports(path, roots)
     return list(found)
+
+
+def named_files(recipe: Recipe) -> list[Path]:
+    """Other files whose names stand in the model's code, or in a script that it names."""
+    folder, program = Path(recipe.folder), program_files(recipe)
+    found = dict.fromkeys(program)
+    pending = list(program)
+    while pending:
+        path = pending.pop()
+        places = [path.parent, folder]
+        named = [place / name for name in _names_in(path) for place in places]
+        for file in [*named, *_imports(path, places)]:
+            file = Path(os.path.normpath(file))
+            if file not in found and os.path.isfile(file):
+                found[file] = None
+                pending.append(file)
+    return list(found)[len(program) :]
 
 
 def installed_program(recipe: Recipe) -> list[Path]:
@@ -48,7 +70,7 @@ def with_files(recipe: Recipe) -> Recipe:
         target = os.path.relpath(folder / target[0], folder), *target[1:]
     else:
         files = [path for path in files if str(path) not in target]
-    files = list(dict.fromkeys(files + [data for path in files for data in _data(path, folder)]))
+    files += named_files(recipe)
     root = os.path.commonpath([folder, *files])
     shipped = [(os.path.relpath(p, root), p.read_bytes(), p.stat().st_mode & 0o777) for p in files]
     return recipe._replace(
@@ -92,9 +114,22 @@ def _modules(names: tuple[str, ...], roots: list[Path]) -> Iterator[Path]:
                 yield from (place.with_suffix(".py"), place / "__init__.py", place / "__main__.py")
 
 
-def _data(path: Path, folder: Path) -> Iterator[Path]:
-    for node in _nodes(path):
-        name = node.value if isinstance(node, ast.Constant) else None
-        if isinstance(name, str) and not os.path.isabs(name):
-            places = (Path(os.path.normpath(place / name)) for place in (path.parent, folder))
-            yield from filter(os.path.isfile, places)
+def _names_in(path: Path) -> set[str]:
+    """What may be relative paths: a Python file's strings, or the words of another script."""
+    if nodes := _nodes(path):
+        texts = [n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)]
+        names = {*texts, *(word for text in texts if "\n" not in text for word in text.split())}
+    else:
+        text = re.sub(r"(?m)(^|\s)#.*", "", _script(path))
+        names = set(_FILE_NAME.findall(text))
+        names |= {name.lstrip("/") for name in names}  # As in "$(dirname "$0")/solver".
+    return {name for name in names if not os.path.isabs(name)}
+
+
+def _script(path: Path) -> str:
+    """The text of a file that is small and not binary."""
+    with suppress(OSError), path.open("rb") as file:
+        content = file.read(_LONGEST_SCRIPT)
+        if len(content) < _LONGEST_SCRIPT and b"\0" not in content:
+            return content.decode(errors="replace")
+    return ""

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from cutmap_cli.models.external.child.messages import Failure, Recipe, Reply
+from cutmap_cli.models.external.child.messages import Failure, Recipe, Reply, Value
 from cutmap_cli.models.external.child.reading import ReadingList
 from cutmap_cli.models.external.child.values import plain
 
@@ -19,6 +19,8 @@ class Function:
         self._recipe = recipe
         self._folder = os.getcwd()
         self._reading = ReadingList()
+        if recipe.vectorized:  # Now, or it would count against the first call's time-out.
+            importlib.import_module("numpy")
         self._function = self._import(*recipe.target)
 
     def __call__(self, arguments: dict[str, Any]) -> Reply:
@@ -31,12 +33,16 @@ class Function:
             if count > 1:
                 outputs = self._columns(returned, count)
             else:
-                outputs = {str(name): plain(value) for name, value in returned.items()}
+                outputs = {str(name): self._single(value) for name, value in returned.items()}
         except Failure:
             raise
         except BaseException as error:
             raise Failure(self._describe(error)) from None
         return Reply(outputs, read=self._reading.news())
+
+    def _single(self, value: Any) -> Value:
+        listed = self._recipe.vectorized and isinstance(value, list | tuple) and len(value) == 1
+        return plain(value[0] if listed else value)
 
     def _columns(self, returned: Mapping[Any, Any], count: int) -> dict[str, Any]:
         """The outputs that have a value for each point.

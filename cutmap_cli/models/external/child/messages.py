@@ -29,12 +29,24 @@ class Setting(NamedTuple):
     """Whether a change to it must show in the listing of the expanded circuit."""
 
 
+class Readout(NamedTuple):
+    """What to take from a printout, and how to tell that a value in it was not measured."""
+
+    names: frozenset[str]
+    measured_once: frozenset[str]
+    """The names that must not come back with two different values."""
+    probes: dict[str, str]
+    """For a measurement over a window, another that is 0 if the window is empty."""
+    users: dict[str, set[str]]
+    """What is computed from a name, or from a formula written without spaces."""
+
+
 class Circuit(NamedTuple):
     """A netlist, ready to run. Parameters that are not in it have no entry in `settings`."""
 
     decks: tuple[Deck, ...]
     settings: dict[str, Setting]
-    measures: tuple[str, ...]
+    readout: Readout
 
 
 class Recipe(NamedTuple):

@@ -1,29 +1,39 @@
-"""A `spice:` model: live ngspice processes, driven through their pipe mode."""
+"""A `spice:` model: live ngspice processes, each in a loop that reads values and runs a deck.
+
+The loop is a script, since ngspice's own prompt will not do: on a pipe and without a display,
+it crashes in versions 44 and 47, and it keeps a history that grows with every line.
+"""
 
 import os
 import re
 import shutil
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 from cutmap_cli.models.external.child.messages import Circuit, Deck, Failure, Reply, ending
+from cutmap_cli.models.external.child.printout import complaints, read_values
 
 _RUNS_A_PROCESS = 2000
-"""Even after `destroy all`, ngspice grows a little with each run."""
+"""Even after `destroy all`, ngspice may grow a little with each run."""
 _DONE = b"@cutmap-done"
 _QUESTION = b"y/n ?"
-_FINISHED = re.compile(rb"(?<!echo )" + _DONE + rb" *\r?\n")
-_PROMPT = re.compile(r"^(?:ngspice \d+ -> )+", re.M)
-_VALUE = re.compile(r"^(\w+) *= *([^\s,]+)(?!\S)(?: +from= *(\S+) +to= *(\S+))?", re.M)
+_LOOP = """*ng_script
+.control
+source {main}
+echo {done}
+while 1
+{values}
+setseed 1
+reset
+{script}
+echo {done}
+end
+.endc
+"""
+"""Each `$<` runs one line of input, an `alterparam`. These act at `reset`."""
 _ABORTED = re.compile(r"simulation\(s\) aborted|[Ss]imulation interrupted|no circuit loaded")
-_TROUBLE = re.compile(
-    r"^.*(?:error|failed|undefined|unknown|can't find|singular|doanalyses|not available).*"
-    r"(?:\n  +\S.*)*",
-    re.I | re.M,
-)
-_ROUTINE = re.compile(r"graphics interface|stepping|gmin step|run spice any", re.I)
 _LISTED = re.compile(r"^ *\d+ : (.*)", re.M)
 _INSTALL = "install it with `apt-get install ngspice` or `brew install ngspice`"
 
@@ -32,88 +42,99 @@ class Ngspice:
     """Runs every deck at each point. A run is judged by its output, never by an exit status."""
 
     def __init__(self, circuit: Circuit, scratch: str, inspect: bool) -> None:
-        program = shutil.which("ngspice_con") if sys.platform == "win32" else None
-        program = program or shutil.which("ngspice")
-        if program is None:
-            raise Failure(f"ngspice was not found on the PATH: {_INSTALL}")
-        self._circuit = circuit
-        nominals = {name: setting.nominal for name, setting in circuit.settings.items()}
-        header = "".join(f".param {line}\n" for line in self._assignments(nominals))
-        self._sessions = [
-            _Session(os.path.abspath(program), deck, os.path.join(scratch, str(index)), header)
-            for index, deck in enumerate(circuit.decks)
-        ]
-        for session in self._sessions:
-            session.start()
+        self._circuit, self._scratch = circuit, scratch
+        self._nominals = {name: setting.nominal for name, setting in circuit.settings.items()}
         if inspect:
-            self._check_reach(nominals)
+            self._check_reach()
+        self._sessions = [self._session(deck, f"run{n}") for n, deck in enumerate(circuit.decks)]
 
     def __call__(self, point: dict[str, Any]) -> Reply:
-        setup = self._setup(point)
-        text = "".join([session.run(setup) for session in self._sessions])
+        values = self._assignments(point)
+        text = "".join([session.run(values) for session in self._sessions])
         if _ABORTED.search(text):  # What was measured on half a waveform must not count.
-            raise Failure(f"ngspice gave up: {_complaints(text)}")
-        outputs = {}
-        for name, value, start, stop in _VALUE.findall(text.lower()):
-            with suppress(ValueError):
-                empty = start and float(value) == 0 and float(start) > float(stop)
-                if name in self._circuit.measures and not empty:
-                    outputs[name] = float(value)
-        if "failed" in text:
-            for name in re.findall(r"meas\w* \w+ (\w+) .*failed!", text.lower()):
-                outputs.pop(name, None)
-        complete = len(outputs) == len(self._circuit.measures)
-        return Reply(outputs, note="" if complete else _complaints(text))
+            raise Failure(f"ngspice gave up: {complaints(text)}")
+        return read_values(text, self._circuit.readout)
+
+    def _session(self, deck: Deck, name: str) -> "_Session":
+        folder = os.path.join(self._scratch, name)
+        return _Session(deck, folder, self._assignments(self._nominals))
 
     def _assignments(self, point: dict[str, float]) -> list[str]:
         settings = self._circuit.settings.items()
         return [f"{setting.param}={point[name] * setting.factor!r}" for name, setting in settings]
 
-    def _setup(self, point: dict[str, float]) -> str:
-        """`alterparam` acts at the next `reset`, which also builds the circuit afresh."""
-        changes = "".join([f"alterparam {line}\n" for line in self._assignments(point)])
-        return f"{changes}setseed 1\nreset\n"
-
-    def _check_reach(self, nominals: dict[str, float]) -> None:
+    def _check_reach(self) -> None:
         """Change each parameter in turn, and see that the expanded circuit changes with it."""
+        unseen = [name for name, setting in self._circuit.settings.items() if setting.listed]
+        for number, deck in enumerate(self._circuit.decks):
+            if unseen:
+                lister = deck._replace(script=("listing expand",), reusable=True)
+                with closing(self._session(lister, f"list{number}")) as session:
+                    before = self._listing(session, {})
+                    unseen = [name for name in unseen if not self._shows(session, name, before)]
+        if unseen:
+            raise Failure(
+                f"`{unseen[0]}` reaches nothing in the circuit: no element in use takes its value"
+            )
 
-        def listing(point: dict[str, float]) -> list[list[str]]:
-            commands = self._setup(point) + "listing expand\n"
-            return [_LISTED.findall(session.ask(commands)) for session in self._sessions]
+    def _shows(self, session: "_Session", name: str, before: list[str]) -> bool:
+        nominal = self._nominals[name]
+        tries = nominal * 1.01 or 1e-3, nominal * 0.5, nominal * 2 + 1
+        return any(self._listing(session, {name: value}) != before for value in tries)
 
-        before = listing(nominals)
-        for name, setting in self._circuit.settings.items():
-            tries = (setting.nominal * 1.01 or 1e-3, setting.nominal * 0.5, setting.nominal * 2 + 1)
-            if setting.listed and all(listing(nominals | {name: v}) == before for v in tries):
-                raise Failure(
-                    f"`{name}` reaches nothing in the circuit: no element in use takes its value"
-                )
+    def _listing(self, session: "_Session", changes: dict[str, float]) -> list[str]:
+        text = session.run(self._assignments(self._nominals | changes))
+        if _ABORTED.search(text) and not changes:
+            raise Failure(f"ngspice cannot read the netlist: {complaints(text)}")
+        return _LISTED.findall(text)
 
 
 class _Session:
     """One ngspice process with one deck loaded. It is started again when it has to be."""
 
-    def __init__(self, program: str, deck: Deck, folder: str, header: str) -> None:
-        self._program, self._folder = program, folder
-        self._script = "".join(line + "\n" for line in deck.script)
+    def __init__(self, deck: Deck, folder: str, nominals: list[str]) -> None:
+        self._folder = folder
         self._lifetime = _RUNS_A_PROCESS if deck.reusable else 1
         self._process: subprocess.Popen[bytes] | None = None
         self._runs = 0
+        header = "".join(["circuit\n", *(f".param {line}\n" for line in nominals)])
+        loop = _LOOP.format(
+            main=deck.main,
+            done=_DONE.decode(),
+            values="\n".join(["$<"] * max(1, len(nominals))),
+            script="\n".join(deck.script),
+        )
+        whole = header.encode() + deck.files[deck.main] + b".end\n"
         os.mkdir(folder)
-        for name, content in deck.files.items():
-            if name == deck.main:
-                content = b"circuit\n" + header.encode() + content + b".end\n"
+        for name, content in (deck.files | {deck.main: whole, "loop": loop.encode()}).items():
             with open(os.path.join(folder, name), "wb") as file:
                 file.write(content)
-        self._main = deck.main
+        self._start()
 
-    def start(self) -> None:
+    def run(self, values: list[str]) -> str:
+        """All that ngspice prints in one turn of the loop."""
+        if self._process is None:
+            self._start()
+        text = self._ask("".join([f"alterparam {line}\n" for line in values]) or "echo\n")
+        self._runs += 1
+        if self._runs >= self._lifetime or _ABORTED.search(text):
+            self.close()
+        return text
+
+    def close(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.kill()
+            with process:  # Closes the pipes, and waits.
+                pass
+
+    def _start(self) -> None:
         environment = os.environ | {"NGSPICE_MEAS_PRECISION": "15", "LC_ALL": "C", "TERM": "dumb"}
         environment.pop("DISPLAY", None)
         environment.pop("SPICE_USERINIT_DIR", None)
         self._runs = 0
         self._process = subprocess.Popen(
-            [self._program, "-p"],
+            [_program(), "--batch", "--pipe", "loop"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -121,53 +142,33 @@ class _Session:
             env=environment,
             bufsize=0,
         )
-        text = self.ask(f"source {self._main}\nlisting\n")
+        text = self._ask("")
         if _ABORTED.search(text):
-            self._stop()
-            raise Failure(f"ngspice cannot read the netlist: {_complaints(text)}")
+            self.close()
+            raise Failure(f"ngspice cannot read the netlist: {complaints(text)}")
 
-    def run(self, setup: str) -> str:
-        text = self.ask(setup + self._script)
-        self._runs += 1
-        if self._runs >= self._lifetime or _ABORTED.search(text):
-            self._stop()
-        return text
-
-    def ask(self, commands: str) -> str:
-        """All that ngspice prints in answer to these commands."""
-        if self._process is None:
-            self.start()
+    def _ask(self, lines: str) -> str:
         process = self._process
         assert process is not None and process.stdin is not None and process.stdout is not None
         with suppress(OSError):
-            process.stdin.write(commands.encode() + b"echo " + _DONE + b"\n")
+            process.stdin.write(lines.encode())
         printed, seen = bytearray(), 0
-        while not _FINISHED.search(printed, seen):
-            seen = max(0, len(printed) - 32)
+        while printed.find(_DONE, seen) < 0:
+            seen = max(0, len(printed) - len(_DONE))
             more = process.stdout.read(65536)
             printed += more
             if not more or printed.find(_QUESTION, seen) >= 0:
-                status = self._stop(patient=not more)
-                cause = _complaints(printed.decode(errors="replace"))
+                status = 0 if more else process.wait()
+                self.close()
+                cause = complaints(printed.decode(errors="replace"))
                 raise Failure(
                     f"ngspice gave up: {cause}" if cause else ending("ngspice", status, b"")
                 )
-        text = printed.decode(errors="replace").replace("\r\n", "\n").replace("\r", "\n")
-        return _PROMPT.sub("", text) if " -> " in text else text
-
-    def _stop(self, patient: bool = False) -> int:
-        process, self._process = self._process, None
-        assert process is not None
-        if not patient:
-            process.kill()
-        process.communicate()
-        return process.returncode
+        return printed.decode(errors="replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _complaints(text: str) -> str:
-    """What ngspice had to say of its troubles, without line numbers of the private copy."""
-    text = re.sub(r"(?im)^error on line.*\n *(.*)\n *", r"error in `\1`: ", text)
-    text = re.sub(r"(?im)^ *simulation interrupted.*", "", text)
-    found = [" ".join(trouble.split()) for trouble in _TROUBLE.findall(text)]
-    distinct = list(dict.fromkeys(line for line in found if not _ROUTINE.search(line)))
-    return " | ".join(distinct if len(distinct) <= 4 else distinct[:2] + distinct[-2:])[:700]
+def _program() -> str:
+    console = shutil.which("ngspice_con") if sys.platform == "win32" else None
+    if found := console or shutil.which("ngspice"):
+        return os.path.abspath(found)
+    raise Failure(f"ngspice was not found on the PATH: {_INSTALL}")

@@ -31,9 +31,6 @@ def bind(problem: Problem, netlist: Netlist, warnings: list[str]) -> dict[str, S
     settings: dict[str, Setting] = {}
     for index, parameter in enumerate(problem.parameters):
         name = parameter.name
-        if twin := next((other for other in settings if other.lower() == name.lower()), None):
-            message = f"`{twin}` and `{name}` are one name to ngspice, which ignores letter case"
-            raise ModelError(message, problem.model.place)
         setting = _bind_param(parameter, netlist) or _bind_element(parameter, index, netlist)
         if setting is not None:
             _refuse_altered(name, netlist)

@@ -9,8 +9,14 @@ import re
 from cutmap_cli.errors import ModelError
 from cutmap_cli.models.external.answers import unknown_output
 from cutmap_cli.models.external.child.messages import Circuit, Deck
-from cutmap_cli.models.external.spice.binding import assignments, bind
-from cutmap_cli.models.external.spice.mending import ANALYSES, MEASURE, mend, number
+from cutmap_cli.models.external.spice.binding import bind
+from cutmap_cli.models.external.spice.measures import (
+    find_measures,
+    formulas,
+    plan_readout,
+    refuse_missed_window,
+)
+from cutmap_cli.models.external.spice.mending import ANALYSES, MEASURE, mend
 from cutmap_cli.models.external.spice.netlist import MAIN, STARTUP, Card, Netlist, read_netlist
 from cutmap_cli.problem.problem import Problem
 
@@ -20,6 +26,8 @@ _DISPLAY_COMMANDS = ("quit", "exit", "plot", "gnuplot", "hardcopy", "asciiplot",
 _EXPORTS = ("write", "wrdata", "wrs2p", "wrnodev")
 _FORGETFUL = (*_RUNS, "meas", "let", "print", "echo", "setplot", "alter", "linearize", "fft")
 """Commands of which nothing is left after `destroy all`, `unlet` and `reset`."""
+_TEMPERATURE_SWEEP = re.compile(r"\.?dc temp\b", re.I)
+"""ngspice 39 measures a DC sweep only along a vector named `v-sweep`, so a node gets that name."""
 _STARTUP = "set num_threads=1\nset numdgt=16\nset measureprec=15\nset nomoremode\nunset askquit\n"
 
 
@@ -31,9 +39,9 @@ def build_circuit(problem: Problem) -> tuple[Circuit, list[str]]:
     warnings = mend(netlist)
     settings = bind(problem, netlist, warnings)
     dropped = _DISPLAY_COMMANDS + (() if _reads_back(netlist) else _EXPORTS)
-    commands = [card for card in netlist.commands if card.name not in dropped]
-    measures = _measures(netlist, commands)
-    computed = {name for name in _assigned(commands) if name not in measures}
+    commands = netlist.commands = [card for card in netlist.commands if card.name not in dropped]
+    measures = find_measures(netlist)
+    computed = {name for name, _ in formulas(commands) if name not in measures}
     printed = {word.lower() for c in commands if c.name == "print" for word in c.words[1:]}
     echoed = {n for c in commands for n in re.findall(r'^echo "?(\w+) ?=', c.text.lower())}
     offered = [*measures, *sorted(computed | echoed | set(filter(str.isidentifier, printed)))]
@@ -41,30 +49,15 @@ def build_circuit(problem: Problem) -> tuple[Circuit, list[str]]:
         if output.name.lower() not in offered:
             raise unknown_output(output, offered, f"a measurement of {netlist.path.name}")
         if output.name.lower() in measures:
-            _refuse_empty_window(measures[output.name.lower()], netlist, commands)
+            refuse_missed_window(measures[output.name.lower()], netlist)
+    readout = plan_readout(netlist, measures, offered)
     unprinted = sorted(computed - printed - echoed)
     decks = _decks(netlist, commands, [f"print {name}" for name in unprinted])
-    return Circuit(tuple(decks), settings, tuple(offered)), warnings
+    return Circuit(tuple(decks), settings, readout), warnings
 
 
 def _reads_back(netlist: Netlist) -> bool:
     return any(card.name in ("load", "shell") for card in netlist.commands)
-
-
-def _measures(netlist: Netlist, commands: list[Card]) -> dict[str, Card]:
-    measures: dict[str, Card] = {}
-    for card in netlist.top(*MEASURE) + [card for card in commands if card.name == "meas"]:
-        if len(card.words) < 4:
-            raise ModelError("a measurement needs an analysis, a name and a rule", card.place)
-        name = card.words[2].lower()
-        if name in measures and card.name in MEASURE:
-            raise ModelError(f"`{name}` is measured twice", card.place)
-        measures[name] = card
-    return measures
-
-
-def _assigned(commands: list[Card]) -> list[str]:
-    return [name for card in commands for name in re.findall(r"^let (\w+)", card.text.lower())]
 
 
 def _decks(netlist: Netlist, commands: list[Card], prints: list[str]) -> list[Deck]:
@@ -120,13 +113,15 @@ def _deck(
         lines[card.file].append(card.text)
     if netlist.top(".save", ".probe") and netlist.top(*MEASURE):
         lines[MAIN].append(".save all")
+    if any(_TEMPERATURE_SWEEP.match(card.text) for card in netlist.cards + commands):
+        lines[MAIN].append("Bcutmap v-sweep 0 V=temper")
     early = [card.text.removeprefix("pre_") for card in commands if card.name.startswith("pre_")]
     mode = ["set ngbehavior=lta"] if netlist.from_ltspice else []
     lines[STARTUP] = [*mode, netlist.startup, _STARTUP, *early]
     files = {name: "\n".join([*text, ""]).encode() for name, text in lines.items()}
     commands = [card for card in commands if not card.name.startswith("pre_")]
     script = [*before, *(card.text for card in commands), *after, "destroy all"]
-    script += [f"unlet {name}" for name in dict.fromkeys(_assigned(commands))]
+    script += [f"unlet {name}" for name in dict(formulas(commands))]
     return Deck(files | netlist.data, MAIN, tuple(script), _leaves_nothing(commands))
 
 
@@ -139,30 +134,3 @@ def _leaves_nothing(commands: list[Card]) -> bool:
         if card.name not in _FORGETFUL and not settled:
             return False
     return True
-
-
-def _refuse_empty_window(card: Card, netlist: Netlist, commands: list[Card]) -> None:
-    """Over a window that misses the sweep, ngspice reports 0 and no error."""
-    params = dict(pair for other in netlist.top(".param") for pair in assignments(other))
-
-    def value(text: str) -> float | None:
-        return number(params.get(text.strip("{}'").lower(), text))
-
-    kind = card.words[1].lower()
-    sweeps = netlist.top("." + kind) + [command for command in commands if command.name == kind]
-    fields = {"ac": slice(3, 5), "dc": slice(2, 4), "tran": slice(2, 4)}.get(kind)
-    if len(sweeps) != 1 or fields is None:
-        return
-    ends = [value(word) for word in sweeps[0].words[fields] if word.lower() != "uic"]
-    known = [end for end in [*ends, 0.0][:2] if end is not None]
-    if len(known) < 2:
-        return
-    window = dict(word.lower().split("=", 1) for word in card.words if "=" in word)
-    limits = [value(window[key]) if key in window else None for key in ("from", "to")]
-    low, high = min(known), max(known)
-    start, stop = low if limits[0] is None else limits[0], high if limits[1] is None else limits[1]
-    if kind == "dc" and None not in limits:
-        start, stop = sorted((start, stop))
-    if min(stop, high) < max(start, low) - 1e-12 * (high - low):
-        message = f"this measurement's window misses the sweep, which is from {low:g} to {high:g}"
-        raise ModelError(message, card.place)

@@ -16,6 +16,7 @@ _INFIX = re.compile(r"(?<![\w.])(\d+)(meg|[rgkmunpv])(\d+)(?:ohms?|[fh])?(?![\w.
 _PROBE = re.compile(r"(\b[vi](?:db|[mpri])?\([^()]*\))", re.I)
 _VALUE_AT = {"r": 3, "c": 3, "l": 3, "k": 3, "v": 3, "i": 3, "e": 5, "g": 5, "f": 4, "h": 4}
 _RANDOM = re.compile(r"\b(a?gauss|a?unif|s?gauss|trrandom|trnoise|mc)\s*\(", re.I)
+_REAL_PART = re.compile(r"\S+ ac .*\sv\(", re.I)
 _LOOKS_LIKE_A_CARD = re.compile(
     r"\.(?!title)[a-z]|[rclvi]\w*\s+\S+\s+\S+\s+(dc |ac )?[-\d.{]", re.I
 )
@@ -51,6 +52,11 @@ def mend(netlist: Netlist) -> list[str]:
             _mend_transient(card)
         if card.name in MEASURE:
             _mend_measure(card, netlist)
+            if _REAL_PART.match(card.text):
+                warnings.append(
+                    f"{card.place}: in an AC measurement, ngspice takes v(...) for the real "
+                    "part. Write vm(...) or vdb(...) for the magnitude, or vr(...) if it is meant."
+                )
     for card in netlist.commands:
         if card.name in ("alter", "alterparam", "altermod"):
             _mend_numbers(card, netlist)
