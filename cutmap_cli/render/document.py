@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING, Any
@@ -75,11 +76,14 @@ class IterationWriter:
 
     def __call__(self, iteration: Iteration) -> Document:
         before, self._active, added = self._active, {}, []
+        repeats: Counter[object] = Counter()
         for cut in iteration.cuts:
-            key = cut.shape, cut.radius, *cut.centre.values()
+            shape = cut.shape, cut.radius, *cut.centre.values()
+            repeats[shape] += 1
+            key = shape, repeats[shape]
             if key in before:
                 self._active[key] = before[key]
-            elif key not in self._active:
+            else:
                 self._active[key] = self._count
                 added.append({"id": self._count} | _plain(cut))
                 self._count += 1

@@ -9,7 +9,7 @@ from cutmap_cli.render.blocks import Block, Column, Table, Text, printable
 _GAP = "  "
 _NARROWEST = 10
 _PLAIN = {"≥": ">=", "≤": "<=", "±": "+/-", "δ": "delta", "τ": "tau", "σ": "sigma", "×": "x"}
-_PLAIN |= {"…": "...", "µ": "u", "μ": "u", "Ω": "Ohm", "Ω": "Ohm", "°": "deg", "−": "-"}
+_PLAIN |= {"…": "...", "µ": "u", "μ": "u", "Ω": "Ohm", "\N{OHM SIGN}": "Ohm", "°": "deg", "−": "-"}
 
 
 class Layout:

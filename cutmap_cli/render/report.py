@@ -19,7 +19,7 @@ from cutmap_cli.studies.report import MOST_CHARTED, Report
 from cutmap_cli.studies.results import WorstCase
 
 _MOST_ROWS = 500
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS = 30
 _PARAMETERS_IN_HISTORY = 7
 _CONTRIBUTORS = 5
 
@@ -50,7 +50,7 @@ def html(found: Report, command_line: str) -> str:
             troubles=list(summary.troubles(result)),
             warnings=result.warnings,
             design=tables.design_table(problem, result),
-            margins=tables.margins_table(result, _MOST_ROWS, problem),
+            margins=tables.margins_table(problem, result, _MOST_ROWS, spelt_out=True),
             worst_part=violated and tables.worst_part_table(problem, violated, result.design),
             failures=result.yield_ and tables.failures_table(result.yield_, _MOST_ROWS),
             distributions=_distributions(found),
@@ -150,7 +150,10 @@ def _history(found: Report) -> Table:
         for step in shown
     ]
     title = f"{numbers.counted(len(steps), 'iteration')} of the {found.history.method} method"
-    note = tables.left_out(len(steps), len(shown))
+    note = ""
+    if len(shown) < len(steps):
+        rows.insert(len(rows) // 2, dict.fromkeys(rows[0], "") | {"step": "…"})
+        note = "The saved result holds all iterations."
     return table(title, rows, numeric=list(rows[0]) if rows else (), note=note)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render import numbers, tables
 from cutmap_cli.render.advice import next_step
 from cutmap_cli.render.blocks import Block, Table, Text, Tone, table
@@ -20,7 +21,7 @@ def summary(outcome: Answered) -> Iterator[Block]:
         yield tables.parts_table(problem, result)
     elif result.command != "yield":
         yield tables.design_table(problem, result)
-        yield tables.margins_table(result)
+        yield tables.margins_table(problem, result)
     if result.worst and result.command == "verify":
         yield tables.worst_part_table(problem, result.worst, result.design)
     if result.yield_:
@@ -57,6 +58,8 @@ def overview(outcomes: Sequence[Outcome]) -> Table:
 def verdict(outcome: Answered) -> Iterator[Text]:
     result = outcome.result
     tone = _TONES.get(outcome.code, "doubt")
+    if tone == "good" and result.status is not Status.PROVED and result.command != "tune":
+        tone = "strong"
     sampled = result.yield_ if result.yield_ and result.yield_.samples else None
     if result.command == "tune" and result.status is not Status.UNDECIDED:
         yield Text(result.reason, tone)
@@ -64,6 +67,8 @@ def verdict(outcome: Answered) -> Iterator[Text]:
         yield Text(f"{result.status}: {result.reason}", tone)
     if sampled:
         yield from yield_sentences(sampled)
+        if sampled.failures and result.status is Status.PROVED and _has_tails(outcome.problem):
+            yield Text("A normal distribution also makes parts outside the tolerances.")
         yield from _demanded_yield(sampled, outcome.demands)
     yield from map(Text, _findings(result))
     if result.status is Status.SAMPLED and outcome.demands.require_proof:
@@ -108,6 +113,10 @@ def effort(result: Result) -> str:
     return f"{', '.join(counts)}, {result.seconds:.2f} s, seed {result.seed}"
 
 
+def _has_tails(problem: Problem) -> bool:
+    return any(parameter.distribution == "normal" for parameter in problem.parameters)
+
+
 def _in_brief(outcome: Outcome) -> str:
     if not isinstance(outcome, Answered):
         return "error" if isinstance(outcome, Failed) else "ok"
@@ -139,8 +148,10 @@ def _findings(result: Result) -> Iterator[str]:
         yield f"Factor without tuning: {numbers.at_least(result.untuned_scale)}"
     if result.cost is not None:
         yield f"Total cost: {numbers.rounded(result.cost, 6)}"
-    if result.room is not None and result.room > 0:
-        yield f"Room: about {numbers.at_least(result.room, 3)} times these tolerances would fit."
+    if result.room is not None and result.room >= 1:
+        yield f"Room: the tolerances could be about {numbers.at_least(result.room, 3)} times as wide."
+    elif result.room is not None and result.room > 0 and not result.status.passes:
+        yield f"About {numbers.at_least(100 * result.room, 2)} % of these tolerances would fit."
     if result.limiting:
         label = "In conflict" if result.status is Status.NOT_FOUND else "Limited by"
         yield f"{label}: {numbers.listed(result.limiting)}"

@@ -34,31 +34,34 @@ def design_table(problem: Problem, result: Result) -> Table:
     return table(title, rows, numeric=("nominal", "tolerance", "tuning"))
 
 
-def margins_table(result: Result, most: int = MOST_ROWS, stated: Problem | None = None) -> Table:
-    """With the problem that `stated` them, the constraints are also spelt out."""
-    texts = {c.name: c.text for c in stated.requirements.constraints} if stated else {}
+def margins_table(
+    problem: Problem, result: Result, most: int = MOST_ROWS, spelt_out: bool = False
+) -> Table:
+    """Either what each constraint requires is spelt out, or what contributes most to it."""
+    texts = {c.name: c.text for c in problem.requirements.constraints if c.text != c.name}
+    # The search starts from the middle of the box, which is the nominal if tolerances are even.
+    even = all(p.tolerance.lower == -p.tolerance.upper for p in problem.parameters)
+    middle = "nominal" if even else "centre"
     cases = result.constraints
     if len(cases) > most:
         cases = tuple(sorted(cases, key=lambda case: case.margin)[:most])
     rows = [
         {
             "constraint": numbers.shortened(case.constraint),
-            "requires": numbers.shortened(texts.get(case.constraint, ""))
-            if texts.get(case.constraint) != case.constraint
-            else "",
-            "nominal": margin(case.nominal_margin),
+            "requires": numbers.shortened(texts.get(case.constraint, "")) if spelt_out else "",
+            middle: margin(case.nominal_margin),
             "worst": margin(case.margin),
             "proved": _bound(case),
             "at": numbers.assignments(case.at, 4),
             "": "" if case.margin >= 0 else "FAILS",
-            "most due to": "" if stated else _contributors(case),
+            "most due to": "" if spelt_out else _contributors(case),
         }
         for case in cases
     ]
     return table(
         "Margins (positive passes)",
         rows,
-        numeric=("nominal", "worst", "proved"),
+        numeric=(middle, "worst", "proved"),
         tones=["" if case.margin >= 0 else "bad" for case in cases],
         note=left_out(len(result.constraints), len(cases)),
     )
@@ -91,7 +94,7 @@ def worst_part_table(problem: Problem, worst: WorstCase, design: Mapping[str, fl
 
 
 def failures_table(found: YieldEstimate, most: int = MOST_ROWS) -> Table:
-    counts = sorted(found.by_constraint.items(), key=lambda item: -item[1])
+    counts = sorted((item for item in found.by_constraint.items() if item[1]), key=lambda c: -c[1])
     rows = [
         {
             "constraint": name,
@@ -99,7 +102,6 @@ def failures_table(found: YieldEstimate, most: int = MOST_ROWS) -> Table:
             "share": numbers.percent(count / found.samples),
         }
         for name, count in counts[:most]
-        if found.failures
     ]
     note = left_out(len(counts), len(rows))
     return table("Failures by constraint", rows, numeric=("failing parts", "share"), note=note)

@@ -11,6 +11,7 @@ from cutmap_cli.models.evaluator import Batch
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.sampling import Production
 from cutmap_cli.problem.problem import Constraint, Problem
+from cutmap_cli.search.status import Status
 from cutmap_cli.studies.results import Result
 from cutmap_cli.studies.run import Options, Run, start
 from cutmap_cli.studies.verify import verify
@@ -82,7 +83,7 @@ def report(
             problem, samples=samples, on_progress=on_progress, **stages.share(0.7)
         )
         stages.limits.evaluations += sample.evaluations
-        result = _with_sample(result, sample)
+        result = _with_sample(problem, result, sample)
     found = Report(problem, result, history)
     if stages.open:
         on_stage("histograms")
@@ -108,8 +109,16 @@ def report(
     return replace(found, result=result)
 
 
-def _with_sample(verdict: Result, sample: Result) -> Result:
+def _with_sample(problem: Problem, verdict: Result, sample: Result) -> Result:
+    """A sampled part that fails overrules a search that found none."""
     found = sample.yield_
+    if found and found.failures and verdict.status in (Status.SAMPLED, Status.UNDECIDED):
+        if all(problem.parameters[i].distribution != "normal" for i in problem.design.varied):
+            reason = "Sampled parts within the tolerances fail, which the margins shown leave out."
+            verdict = replace(verdict, status=Status.VIOLATED, reason=reason)
+        elif verdict.status is Status.SAMPLED:
+            doubt = "Sampled parts do fail, perhaps only in the normal tails beyond the tolerances."
+            verdict = replace(verdict, reason=f"{verdict.reason} {doubt}")
     return replace(
         verdict,
         yield_=found if found and found.samples else None,

@@ -24,7 +24,8 @@ def histogram(found: Histogram) -> tuple[Figure, int]:
     bulk = _bulk(values[np.isfinite(values)])
     low, high = _window(np.concatenate([bulk, limits]))
     least, most = _window(bulk, 0.0) if len(bulk) else (low, high)
-    step = max((most - least) / _BINS, (high - low) / (4 * _BINS))
+    bins = min(_BINS, 4 + len(bulk) ** 0.5)
+    step = max((most - least) / bins, (high - low) / (4 * _BINS))
     # A limit falls on an edge, so that no bar holds parts from both sides of it.
     origin = min(limits, key=lambda limit: abs(limit - (least + most) / 2))
     if len(limits) == 2 and found.high - found.low > step:

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,7 +16,7 @@ from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render.pictures import canvas
 from cutmap_cli.studies.views.plane import extent
 from cutmap_cli.studies.views.regions import Regions
-from cutmap_cli.studies.views.slices import Slice, Slices
+from cutmap_cli.studies.views.slices import LONG_SEARCH, Slice, Slices
 
 _Legend = dict[str, Artist]
 _LETTERS_PER_INCH = 14
@@ -52,16 +53,14 @@ def caption(found: Slices) -> str:
     sentences = []
     if not all(panel.plane.is_whole for panel in found.panels):
         sentences.append(
-            "Each panel is a slice through the design, with the other parameters at the middle "
-            "of their tolerances. G allows for those tolerances too."
+            f"{'Slices' if len(found.panels) > 1 else 'A slice'} through the design, with the other "
+            "parameters at the middle of their tolerances. G allows for those tolerances too."
         )
         if any(len(panel.path) for panel in found.panels):
-            sentences.append("The path and the failing parts are projected onto each slice.")
+            sentences.append("The path and the failing parts are projections.")
     grids = [panel.regions.grid for panel in found.panels if panel.regions]
     if grids:
-        sentences.append(
-            f"Regions are estimated from {min(grids)} points a side, and prove nothing."
-        )
+        sentences.append(f"Regions are estimates, from a grid of {min(grids)} points a side.")
     if any(_has_no_solutions(panel) for panel in found.panels):
         some = "" if all(map(_has_no_solutions, found.panels)) else " of some slices"
         sentences.append(f"No point of G was found on the grid{some}.")
@@ -130,12 +129,13 @@ def _regions(axes: Axes, regions: Regions) -> _Legend:
 
 def _cuts(axes: Axes, panel: Slice) -> _Legend:
     legend: _Legend = {}
+    shade = 0.13 if len(panel.cuts) < 10 else 0.05
     for outline, active in panel.cuts:
         if panel.plane.is_line:
             outline = _corners(np.array([outline[:, 0].min(), outline[:, 0].max()]), _LINE_BOX)
         shape = Polygon(
             outline,
-            facecolor=(canvas.GREY, 0.13 if active else 0),
+            facecolor=(canvas.GREY, shade if active else 0),
             edgecolor=canvas.GREY,
             linewidth=0.7,
             linestyle="-" if active else ":",
@@ -148,17 +148,17 @@ def _search(axes: Axes, panel: Slice) -> _Legend:
     legend: _Legend = {}
     path, failing = (_placed(panel, points) for points in (panel.path, panel.failing))
     path = np.array([point for point, _ in groupby(path.tolist())])
+    long = len(path) > LONG_SEARCH
     if len(path):
-        legend["path of the search, xₖ"] = axes.plot(
-            *path.T, "o-", color=canvas.INK, markersize=3, linewidth=0.8, zorder=4
-        )[0]
-        legend["start, x₀"] = axes.plot(
-            *path[0], "o", color=canvas.INK, markerfacecolor="white", markersize=7, zorder=4
-        )[0]
+        look: dict[str, Any] = {"ms": 2, "lw": 0.3 if panel.plane.is_whole else 0, "alpha": 0.45}
+        look = look if long else {"ms": 3, "lw": 0.8}
+        (legend["path of the search, xₖ"],) = axes.plot(
+            *path.T, "o-", c=canvas.INK, zorder=2, **look
+        )
+        (legend["start, x₀"],) = axes.plot(*path[0], "o", c=canvas.INK, mfc="white", ms=7, zorder=4)
     if len(failing):
-        legend["failing part, yₖ"] = axes.plot(
-            *failing.T, "x", color=canvas.RED, markersize=5, markeredgewidth=1.3, zorder=5
-        )[0]
+        look = {"ms": 3, "mew": 0.7, "alpha": 0.45} if long else {"ms": 5, "mew": 1.3, "zorder": 5}
+        (legend["failing part, yₖ"],) = axes.plot(*failing.T, "x", c=canvas.RED, **look)
     return legend
 
 

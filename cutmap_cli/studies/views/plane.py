@@ -8,10 +8,10 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.design import Design
 
-_AROUND = 3.0
+_AROUND = 3.5
 """How far a window reaches from the design, in halves of its box."""
 _FARTHEST = 12.0
-"""How far it reaches to take in the feasible region, or a path that has left the plane."""
+"""How far it reaches to take in the feasible region."""
 _PADDING = 0.08
 PROBES = 61
 
@@ -57,14 +57,17 @@ class Plane:
         high = np.where(relative & (most < 0), np.fmin(high, 1e-3 * most), high)
         return replace(self, low=low, high=high)
 
-    def near(self, points: Floats) -> Floats:
-        """Those of these (x, y) that a window can show without dwarfing the design."""
-        reach = _FARTHEST * (3 if self.is_whole else 0.75)
+    def near(self, points: Floats, reach: float) -> Floats:
+        """Those of these (x, y) that lie within so many halves of the box from the design."""
         far = Plane.around(self.design, self.axes, reach)
         return points[((far.low <= points) & (points <= far.high)).all(axis=1)]
 
-    def with_feasible_region(self, evaluator: Evaluator) -> "Plane":
-        """The window, grown to show all of F along each axis where F ends nearby."""
+    def meets(self, outline: Floats) -> bool:
+        low, high = outline.min(axis=0), outline.max(axis=0)
+        return bool(((low < self.high) & (self.low < high)).all())
+
+    def fitted(self, evaluator: Evaluator) -> "Plane":
+        """The window that shows the box, and all of F on each side where F ends nearby."""
         far = Plane.around(self.design, self.axes, _FARTHEST)
         x, y = np.linspace(far.low, far.high, PROBES).T
         parts = far.grid(x, y, self.design.parts(np.zeros(1)))
@@ -72,8 +75,10 @@ class Plane:
         if not len(passing):
             return self
         ends = np.array([passing.min(axis=0), passing.max(axis=0)])
-        bounded = (ends[0] > far.low) & (ends[1] < far.high)
-        return self.including(np.where(bounded, ends, (self.low + self.high) / 2))
+        bounded = np.array([ends[0] > far.low, ends[1] < far.high])
+        ends += (far.high - far.low) / PROBES * np.array([[-1], [1]])
+        tight = Plane.around(self.design, self.axes, 1.5)
+        return tight.including(np.where(bounded, ends, np.array([self.low, self.high])))
 
     def grid(self, x: Floats, y: Floats, others: Floats) -> Floats:
         """A point for each y and x, in that order, with the other values from `others`."""

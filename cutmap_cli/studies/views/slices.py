@@ -20,7 +20,9 @@ from cutmap_cli.studies.views.history import History
 from cutmap_cli.studies.views.plane import PROBES, Plane
 from cutmap_cli.studies.views.regions import Mapper, Regions
 
-_WORK = 3e9
+LONG_SEARCH = 20
+"""More iterations than this would hide the regions, if they were drawn in full."""
+_WORK = 1.5e9
 """Operations on one number, for all planes of a problem in formulas."""
 _MOST_EVALUATIONS = 6e6
 _SIMULATED_EVALUATIONS = 2_500
@@ -92,15 +94,21 @@ def _slice(
     names = [problem.names[i] for i in axes]
     path = np.array([[step.x[name] for name in names] for step in steps]).reshape(-1, 2)
     failing = np.array([[s.y[name] for name in names] for s in steps if s.y]).reshape(-1, 2)
-    plane, regions = Plane.around(problem.design, axes), None
-    plane = plane.including(plane.near(np.vstack([path, failing])))
+    plane, regions, evaluator = Plane.around(problem.design, axes), None, run.evaluator
+    cheap = evaluator.exact and evaluator.formulas.work * PROBES**2 < _WORK / 25
+    if cheap and evaluator.limits.max_evals is None and not run.stopped:
+        with run.until_stopped():
+            plane = plane.fitted(evaluator)
+    cuts = _cuts(problem, history, plane)
+    if all(p.fixed or index in axes for index, p in enumerate(problem.parameters)):
+        search = np.vstack([path, failing, *(outline for outline, active in cuts if active)])
+        plane = plane.including(plane.near(search, 36 if evaluator.exact else 12))
+    elif len(path) <= LONG_SEARCH:
+        plane = plane.including(plane.near(np.vstack([path, failing]), 9))
     if mapper is not None and not run.stopped:
         with run.until_stopped():
-            cheap = run.evaluator.formulas.work * PROBES**2 < _WORK / 50
-            if run.evaluator.exact and cheap and run.evaluator.limits.max_evals is None:
-                plane = plane.with_feasible_region(run.evaluator)
             regions = mapper.regions(plane, offsets)
-    return Slice(plane, regions, path, failing, _cuts(problem, history, plane))
+    return Slice(plane, regions, path, failing, tuple(c for c in cuts if plane.meets(c[0])))
 
 
 def _mapper(run: Run, survey: Survey, planes: int) -> Mapper | None:
@@ -154,7 +162,8 @@ def _planes(survey: Survey, most: int) -> list[tuple[int, int]]:
     weights = (1.05 - _safety(survey).clip(0, 1)) ** 2 @ shares
     weights[survey.design.tuned] += weights.max()
     ranked = sorted(range(len(parameters)), key=lambda i: (parameters[i].fixed, -weights[i]))
-    count = 4 if most >= 6 and sum(not p.fixed for p in parameters) > 3 else 3
+    movable = sum(not parameter.fixed for parameter in parameters)
+    count = min(movable if movable > 1 else 3, 4 if most >= 6 else 3)
     pairs = list(combinations(sorted(ranked[:count], key=lambda i: (parameters[i].fixed, i)), 2))
     return pairs or [(0, 0)]
 
