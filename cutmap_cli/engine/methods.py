@@ -7,6 +7,16 @@ _EVALUATIONS_FOR_GRADIENTS = 1000
 
 
 def build_method(name: str, state: State) -> Method:
+    """The named method, followed by a search of stock values if a free nominal has a `series`."""
+    method = _continuous_method(name, state)
+    if any(p.series is not None and not p.fixed for p in state.problem.parameters):
+        from cutmap_cli.engine.stock.method import Stock
+
+        return Stock(state, method)
+    return method
+
+
+def _continuous_method(name: str, state: State) -> Method:
     """Methods are imported here, one at a time, to keep start-up short."""
     if name == "classic":
         from cutmap_cli.engine.classic import Classic

@@ -1,0 +1,1 @@
+"""The choice of tolerances: the widest, or the cheapest, at which every part passes."""

@@ -1,0 +1,164 @@
+"""The smooth problem of one step: the stored worst cases and H, within a region of choices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats
+from cutmap_cli.engine.cases import Cases, Linearised
+from cutmap_cli.engine.nlp import Local, minimise
+from cutmap_cli.engine.sizing.family import Family, Region
+from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.problem.design import Design
+
+_CLEARANCE = 1e-5
+_NOMINAL_CLEARANCE = 1e-7
+_FAR = 1e6
+_PULL = 1e-6
+
+
+class Answer(NamedTuple):
+    """A choice, and its least margin at the stored cases, in tolerances."""
+
+    choice: Floats
+    level: float
+
+    @property
+    def passes(self) -> bool:
+        return self.level >= -_CLEARANCE
+
+
+class Subproblem:
+    """The unknowns are the steps of the variables that may move, then the cases' settings.
+
+    Steps of the nominals count in `stride` tolerances. Each row is divided by how much it
+    changes over one tolerance, so that rows in any units compare.
+    """
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        family: Family,
+        cases: Cases,
+        choice: Floats,
+        region: Region,
+        stride: float = 1.0,
+    ) -> None:
+        self._evaluator, self._family, self._cases, self._region = evaluator, family, cases, region
+        self._origin = origin = region.clip(choice)
+        self._moving = np.flatnonzero(region.moving)
+        units = family.units(origin)
+        self._units = units * np.where(family.is_size, 1.0, stride)
+        ends = np.sort([family.steps(origin, end) / self._units for end in region], axis=0)
+        trims = np.ones(cases.settings.size)
+        self._low = np.append(ends[0, self._moving], -trims)
+        self._high = np.append(ends[1, self._moving], trims)
+        self._start = np.append(np.zeros(len(self._moving)), cases.settings)
+        design = family.design(origin)
+        steps = (units * np.where(family.logarithmic, abs(origin), 1.0))[: family.count]
+        first = cases.linearise(design)
+        self._scales = _row_scales(cases, design, first, steps * region.moving[: family.count])
+        self.pair_levels = np.clip(first.margins, -1e200, 1e200) / self._scales
+        """The margin of each pair at the first choice."""
+        self._nominal_scales = np.ones(0)
+        if evaluator.problem.nominal_requirements.rows:
+            sizes = abs(evaluator.nominal_margins(design.nominal)[1] * steps).sum(axis=1)
+            self._nominal_scales = np.where(sizes > 0, sizes, 1.0)
+
+    def cheapest(self) -> Answer:
+        """The choice of least cost at which all cases pass, if the solver finds one."""
+        family = self._family
+        first, worth = float(family.cost(self._origin)), family.worth(self._origin)
+
+        def evaluate(unknowns: Floats) -> Local:
+            choice, margins, jacobian = self._margins(unknowns)
+            gradient = np.zeros(len(unknowns))
+            by_step = family.gradient(choice) * self._slopes(choice) / worth
+            gradient[: len(self._moving)] = by_step[self._moving]
+            margins[: len(self._cases)] -= _CLEARANCE * jacobian[: len(self._cases)].any(axis=1)
+            cost = np.nan_to_num(
+                (float(family.cost(choice)) - first) / worth, nan=_FAR, posinf=_FAR
+            )
+            return Local(float(cost), gradient, margins, jacobian)
+
+        if not len(self._start):
+            return self._answer(self._start)
+        return self._answer(
+            minimise(evaluate, self._start, self._low, self._high, iterations=60, accuracy=1e-8)
+        )
+
+    def centred(self, ceiling: float) -> Answer:
+        """The choice with the highest level, up to a ceiling."""
+        pairs = np.arange(len(self._cases) + len(self._nominal_scales)) < len(self._cases)
+        pull = _PULL * (np.arange(len(self._start)) < len(self._moving))
+        _, margins, jacobian = self._margins(self._start)
+        # A margin that nothing can change, or that is undefined, must not hold the others down.
+        counted = jacobian.any(axis=1) & (margins > -_FAR)
+        if not counted.any():
+            return self._answer(self._start)
+
+        def evaluate(point: Floats) -> Local:
+            unknowns, level = point[:-1], point[-1]
+            _, margins, jacobian = self._margins(unknowns)
+            return Local(
+                float(pull @ unknowns**2 - level),
+                np.append(2 * pull * unknowns, -1.0),
+                (margins - level * pairs)[counted],
+                np.column_stack([jacobian, -1.0 * pairs])[counted],
+            )
+
+        point = minimise(
+            evaluate,
+            np.append(self._start, margins[counted & pairs].min(initial=ceiling)),
+            np.append(self._low, -np.inf),
+            np.append(self._high, ceiling),
+            iterations=40,
+            accuracy=1e-8,
+        )
+        return self._answer(point[:-1])
+
+    def _answer(self, unknowns: Floats) -> Answer:
+        choice, margins, _ = self._margins(unknowns)
+        cases, nominal = np.split(margins, [len(self._cases)])
+        level = min(cases.min(initial=np.inf), nominal[nominal < -_CLEARANCE].min(initial=np.inf))
+        for end in self._region:
+            choice = np.where(
+                abs(self._family.steps(choice, end)) < 1e-9 * self._units, end, choice
+            )
+        return Answer(choice, float(level))
+
+    def _slopes(self, choice: Floats) -> Floats:
+        return self._units * np.where(self._family.logarithmic, choice, 1.0)
+
+    def _margins(self, unknowns: Floats) -> tuple[Floats, Floats, Floats]:
+        """The choice, the margins of the pairs and then of H, and their derivatives."""
+        family, cases, count = self._family, self._cases, len(self._moving)
+        steps = np.zeros(len(self._origin))
+        steps[self._moving] = unknowns[:count]
+        choice = self._region.clip(family.moved(self._origin, steps * self._units))
+        design, slopes = family.design(choice), self._slopes(choice)
+        local = cases.linearise(design, unknowns[count:])
+        at_pivot = local.by_part * family.pivot * design.tolerance.basis(design.nominal)
+        by_size = (local.by_factor - at_pivot) @ family.members / choice[family.count :]
+        by_step = (np.hstack([local.by_nominal, by_size]) * slopes)[:, self._moving]
+        with np.errstate(over="ignore"):
+            margins = local.margins / self._scales
+            jacobian = np.hstack([by_step, local.by_setting]) / self._scales[:, None]
+        if len(self._nominal_scales):
+            values, gradients = self._evaluator.nominal_margins(design.nominal)
+            rows = np.zeros((len(values), len(unknowns)))
+            padded = np.pad(gradients, ((0, 0), (0, len(choice) - family.count)))
+            rows[:, :count] = (padded * slopes)[:, self._moving] / self._nominal_scales[:, None]
+            values = values / self._nominal_scales - _NOMINAL_CLEARANCE * rows.any(axis=1)
+            margins, jacobian = np.append(margins, values), np.vstack([jacobian, rows])
+        return choice, np.clip(margins, -_FAR, _FAR), np.clip(jacobian, -_FAR, _FAR)
+
+
+def _row_scales(cases: Cases, design: Design, local: Linearised, steps: Floats) -> Floats:
+    """For each pair, the steepest slope among the pairs of its row."""
+    slopes = abs(local.by_part * design.tolerance.reach(design.nominal)).sum(axis=1)
+    others = abs(local.by_part * steps).sum(axis=1) + abs(local.by_setting).sum(axis=1)
+    sizes = np.where(np.isfinite(local.margins), abs(local.margins), 0.0)
+    scales = np.zeros(cases.row.max(initial=0) + 1)
+    np.maximum.at(scales, cases.row, np.maximum(np.where(slopes > 0, slopes, others), sizes * 1e-5))
+    return np.where((scales > 0) & (scales < np.inf), scales, 1.0)[cases.row]

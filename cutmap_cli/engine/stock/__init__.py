@@ -1,0 +1,1 @@
+"""Values that can be bought: standard series, stock lists and tolerance grades."""
