@@ -173,6 +173,7 @@ class _Program:
         if not broken.any() and self._taken[self.holding(point)].all():
             return None
         self._taken |= self.holding(point, 2.0)
+        self._taken |= self.holding(self._near, 1 + abs(point - self._near).max())
         normals = -slopes[broken] / size[broken, None]
         self._normals = np.vstack([self._normals, normals])
         self._offsets = np.append(self._offsets, normals @ point + margins[broken] / size[broken])

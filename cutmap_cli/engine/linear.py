@@ -2,8 +2,9 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from cutmap_cli.arrays import Bools, Floats
 
 _NODES = 500
 _GAP = 0.1
+_NO_HEURISTICS = {
+    f"mip_heuristic_run_{name}": False
+    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
+"""On programs as small as these, the heuristics take most of the time and gain nothing."""
 
 
 def minimise(
@@ -27,15 +33,24 @@ def minimise(
     """
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    with nullcontext() if integral is None else _without_stdout():
-        solution = milp(
+    def solve(**options: float) -> Floats | None:
+        found = milp(
             cost,
             integrality=integral,
             bounds=Bounds(*bounds),
             constraints=LinearConstraint(matrix, -np.inf, ceiling),
-            options={"node_limit": _NODES, "mip_rel_gap": _GAP, "presolve": integral is not None},
-        )
-    return None if solution.x is None else np.asarray(solution.x, dtype=float)
+            options={"node_limit": _NODES, "mip_rel_gap": _GAP, "presolve": False, **options},
+        ).x
+        return None if found is None else np.asarray(found, dtype=float)
+
+    if integral is None:
+        return solve()
+    with _without_stdout(), warnings.catch_warnings():
+        # SciPy hands options of HiGHS's own on with a warning, and some releases cannot set them.
+        warnings.filterwarnings("ignore", "(?s).*option")
+        with suppress(AttributeError):
+            return solve(**_NO_HEURISTICS)
+        return solve()
 
 
 @contextmanager

@@ -24,12 +24,13 @@ class Enforced:
         self.nominal: Floats = np.zeros((1, len(state.design.nominal)))
         self._learnt = self.nominal[:0]
         """The most recently useful first."""
+        self._numeric = np.array([row.side != "boolean" for row in state.problem.requirements.rows])
         self._most = 32 + 2 * len(state.design.varied) if state.evaluator.exact else 16
 
     @property
     def graded(self) -> bool:
         """False in pass/fail operation, where no gradient is taken and only signs are read."""
-        return self.rule != "none"
+        return self.rule != "none" and bool(self._numeric.any())
 
     def offsets(self) -> Floats:
         varied, chosen = self._state.design.varied, [self.nominal]
@@ -68,8 +69,7 @@ class Enforced:
         return self.rule == "worst" or too_many or not self._state.coordinates.cuts_are_valid
 
     def _failing_vertices(self, design: Design, failure: Witness, offset: Floats) -> Floats:
-        rows, varied = self._state.problem.requirements.rows, design.varied
-        graded = np.array([row.side != "boolean" for row in rows]) & np.isfinite(failure.margins)
+        varied, graded = design.varied, self._numeric & np.isfinite(failure.margins)
         if not graded.any() or not len(varied):
             return self.nominal[:0]
         point = design.points(failure.part, failure.setting)

@@ -15,6 +15,7 @@ from cutmap_cli.engine.state import State
 _LEAST_STEP = 1e-3
 _LINE_STEPS = 2000
 _RESTARTS = 40
+_RESCALINGS = 6
 _FARTHEST = 1024.0
 
 
@@ -102,13 +103,17 @@ class Feasibility:
         if len(offsets) and len(state.design.tuned):
             slack = self._trials.test(state.design_at(centre).parts(offsets))[1].settings
         variables = np.append(centre[free], slack)
-        system = Subproblem(state, balls, offsets, variables)
-        if self._settings.safeguard:
-            depth = float(balls.depth(centre[free]))
-            system.weight = cut_weight(depth, system.conventional(variables))
         cheap = state.evaluator.exact or not len(offsets)
-        iterations = self._settings.newton_iterations or (60 if cheap else 12)
-        variables, solved = solve_inequalities(system, variables, self._settings, iterations)
+        iterations = self._settings.newton_iterations or (30 if cheap else 12)
+        for _ in range(_RESCALINGS):
+            system, before = Subproblem(state, balls, offsets, variables), variables
+            if self._settings.safeguard:
+                depth = float(balls.depth(variables[: free.sum()]))
+                system.weight = cut_weight(depth, system.conventional(variables))
+            variables, solved = solve_inequalities(system, variables, self._settings, iterations)
+            # After a long way, the scales that the rows had at the start no longer fit.
+            if solved or abs(variables - before).max() < self._settings.newton_limit:
+                break
         if len(offsets) > 1:
             self._enforced.sort(system.part_violations(variables))
         centre[free] = variables[: free.sum()]

@@ -9,7 +9,6 @@ import numpy as np
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.classic.trials import Trials
 from cutmap_cli.engine.state import State
-from cutmap_cli.search.nominal import is_allowed
 
 
 def scatter(state: State, middle: Floats, radii: Floats) -> Floats:
@@ -22,9 +21,10 @@ def scatter(state: State, middle: Floats, radii: Floats) -> Floats:
 
 def scout(state: State, trials: Trials, centres: Floats, offsets: Floats) -> Floats | None:
     """The first of these centres that meets H, and whose parts at these offsets all pass."""
+    formulas = state.evaluator.nominal_formulas
     for batch in trials.batches(len(centres)):
         nominals = state.coordinates.nominal(centres[batch])
-        alive = np.flatnonzero([is_allowed(state.evaluator, each) for each in nominals])
+        alive = np.flatnonzero((formulas.values(formulas.inputs(nominals)) >= 0).all(axis=1))
         for offset in offsets:
             if len(alive):
                 alive = alive[

@@ -12,6 +12,8 @@ from cutmap_cli.engine.classic.cuts import Balls
 from cutmap_cli.engine.state import State
 
 _MOST_ROWS = 600
+_FLAT = 1e-13
+"""A slope below this share of its margin is lost in rounding."""
 
 
 class Subproblem:
@@ -135,5 +137,5 @@ def _scale(margins: Floats, slopes: Floats) -> Floats:
     """What a move of one tolerance does to each margin; its own size where it is flat."""
     size = np.where(np.isfinite(margins), abs(margins), 0.0)
     slope = abs(slopes).sum(axis=1)
-    scale = np.where(slope > 1e-9 * size, slope, size)
+    scale = np.where(slope > _FLAT * size, slope, size)
     return np.where(scale > 0, scale, 1.0)
