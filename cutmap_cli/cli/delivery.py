@@ -1,7 +1,7 @@
 """Takes outcomes to standard output and to files, so that no result is lost."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import click
@@ -27,7 +27,8 @@ class Delivery:
         self.format = "json" if flags.json else flags.format or "table"
         self.files: list[tuple[OutputFile, str]] = []
         self._flags = flags
-        self._saved = True
+        self._written: dict[str, str] = {}
+        """The name of the file that each format was saved in."""
         if flags.output is not None:
             file = OutputFile(flags.output, inputs)
             usual = "json" if self.format == "table" else self.format
@@ -41,16 +42,15 @@ class Delivery:
         for file, _ in self.files:
             file.keep_apart(inputs)
 
-    def begin(self, file: str) -> None:
+    def begin(self, file: str, first: bool) -> None:
         if self.format == "table" and len(self._flags.files) > 1:
-            self.stdout.show([Text(f"== {file}", "strong")])
+            self.stdout.show([*([] if first else [Text()]), Text(f"== {file}", "strong")])
 
     def finish(self, outcomes: Sequence[Outcome]) -> int:
         """Save the files, show the last outcome, and return the exit code."""
         code = worst_of(outcomes).code
         errors = [Failed.of(None, None, error) for error in self._save(outcomes)]
         if errors:
-            self._saved = False
             code = worst_of([*outcomes, *errors]).code
         self.show(outcomes[-1])
         if self.format == "json":
@@ -79,8 +79,7 @@ class Delivery:
         if isinstance(outcome, Failed):
             return
         if self.format == "table":
-            self.stdout.show(_blocks(outcome, self._saved))
-            self.stdout.show([Text()] if len(self._flags.files) > 1 else [])
+            self.stdout.show(_blocks(outcome, self._written if len(self._flags.files) == 1 else {}))
         show_warnings(self.stderr, _warnings(outcome))
 
     def _add(self, file: OutputFile, format: str) -> None:
@@ -96,18 +95,21 @@ class Delivery:
             try:
                 if (content := _content(outcomes, format)) is not None:
                     file.write(content)
+                    self._written[format] = file.name
             except InputError as error:
                 yield InputError(error.message, hint="the result is on standard output instead")
 
 
-def _blocks(outcome: Answered | Checked | Drawn, saved: bool) -> Iterable[Block]:
+def _blocks(outcome: Answered | Checked | Drawn, files: Mapping[str, str]) -> Iterable[Block]:
     if isinstance(outcome, Checked):
         from cutmap_cli.render.reading import reading
 
         return reading(outcome)
     from cutmap_cli.render.summary import summary, written
 
-    return written(outcome, saved) if isinstance(outcome, Drawn) else summary(outcome)
+    if isinstance(outcome, Drawn):
+        return written(outcome, "drawing" in files)
+    return summary(outcome, files.get("json") or files.get("jsonl", ""))
 
 
 def _warnings(outcome: Answered | Checked | Drawn) -> tuple[str, ...]:

@@ -51,4 +51,4 @@ def solve_and_follow(
     finally:
         if rows.begun:
             with activity.paused():
-                screen.show([Text()])
+                screen.show([rows.key(), Text()])

@@ -1,5 +1,6 @@
 """The `cutmap` command. Whatever happens, it ends with a message and an exit code."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from itertools import pairwise
@@ -17,7 +18,9 @@ from cutmap_cli.render.outcome import Exit, Failed
 
 def main() -> NoReturn:
     process.prepare()
-    sys.exit(run(sys.argv[1:]))
+    code = run(sys.argv[1:])
+    gc.freeze()  # Otherwise Python searches every object for garbage on its way out.
+    sys.exit(code)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -50,7 +50,7 @@ class Runner:
                 if outcomes[-1].code is Exit.INTERRUPTED:
                     break
                 self.delivery.show(outcomes[-1])
-            self.delivery.begin(file)
+            self.delivery.begin(file, first=not outcomes)
             outcomes.append(self._attempt(file, work))
         return self.delivery.finish(outcomes)
 

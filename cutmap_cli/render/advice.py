@@ -1,5 +1,7 @@
 """What to try next."""
 
+import shlex
+
 from cutmap_cli.render.outcome import Answered, Exit
 from cutmap_cli.search.status import Status
 
@@ -13,8 +15,12 @@ _AFTER_FAILURE = {
 }
 
 
-def next_step(outcome: Answered) -> str:
+def next_step(outcome: Answered, saved_as: str) -> str:
     result, code = outcome.result, outcome.code
+    if code is Exit.PASSED and result.command in ("solve", "widen", "allocate"):
+        if saved_as:
+            return f"give `--design {shlex.quote(saved_as)}` to `yield`, `report` or `plot`."
+        return "the file is unchanged. Copy these values into it, or save them with -o."
     if code in (Exit.PASSED, Exit.INTERRUPTED):
         return ""
     if result.status is Status.UNDECIDED:
@@ -31,5 +37,5 @@ def next_step(outcome: Answered) -> str:
             return "only expressions can be proved, so drop --require-proof for a `model:`."
         return "allow a longer proof with --set algorithm.proof_effort=10, or leave more margin."
     if result.fault_count and result.worst and result.worst.undefined:
-        return "mend the model at the values above, or give it a longer `timeout`."
+        return "run the model at the values above, to see why it gives no answer."
     return _AFTER_FAILURE.get(result.command, "")

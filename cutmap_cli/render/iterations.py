@@ -8,7 +8,11 @@ from cutmap_cli.render import numbers
 from cutmap_cli.render.blocks import Text
 from cutmap_cli.render.layout import Layout, padded, width_of
 
-_SYMBOLS = {"sigma": "σ", "tau": "τ", "tau_bar": "τ̄"}
+_EFFORTS = {
+    "sigma": ("σ", "mesh size"),
+    "tau": ("τ", "parts to try"),
+    "tau_bar": ("τ̄", "trim settings to try"),
+}
 _Cell = tuple[str, str, int]
 """A heading, a value and the least width."""
 
@@ -50,6 +54,15 @@ class IterationTable:
         self._last = step.x
         yield Text(row.rstrip())
 
+    def key(self) -> Text:
+        """What the symbols in the heading stand for."""
+        meanings = (f"{self._symbol(key)}: {_EFFORTS[key][1]}" for key in self._efforts)
+        return Text("; ".join(["δ: separator", *meanings, "N(k): evaluations"]), "faint")
+
+    def _symbol(self, key: str) -> str:
+        symbol = _EFFORTS[key][0]
+        return symbol if self._layout.clean(symbol) == symbol else key
+
     def _with_values(self, step: Iteration) -> list[_Cell] | None:
         figures = self._figures(step)
         narrow = [cell for cell in figures if cell[0] != "margin"]
@@ -64,13 +77,11 @@ class IterationTable:
         return "k", str(step.k), 3
 
     def _figures(self, step: Iteration) -> list[_Cell]:
-        self._efforts |= dict.fromkeys(step.effort)
+        self._efforts |= dict.fromkeys(key for key in step.effort if key in _EFFORTS)
         self._has_margins |= step.margin is not None
-        cells = [("δ", _within(step.delta, 3, 6), 6)]
+        cells = [("δ", _separator(step.delta), 6)]
         for key in self._efforts:
-            symbol = _SYMBOLS.get(key, key)
-            heading = symbol if self._layout.clean(symbol) == symbol else key
-            cells.append((heading, str(step.effort.get(key, "")), 4))
+            cells.append((self._symbol(key), str(step.effort.get(key, "")), 4))
         cells += [("N(k)", str(step.evaluations), 6), ("cuts", str(len(step.cuts)), 4)]
         if self._has_margins:
             cells.append(("margin", "" if step.margin is None else _within(step.margin, 4, 9), 9))
@@ -93,6 +104,11 @@ class IterationTable:
                 break
             text = longer
         return text.rstrip()
+
+
+def _separator(delta: float) -> str:
+    """It is measured in tolerances, so a fixed number of decimals suits it."""
+    return f"{delta:.3f}" if 0 < delta < 10 else _within(delta, 3, 6)
 
 
 def _within(value: float, digits: int, width: int) -> str:

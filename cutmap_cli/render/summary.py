@@ -14,7 +14,8 @@ _FAULTS_SHOWN = 3
 _TONES: dict[Exit, Tone] = {Exit.PASSED: "good", Exit.FAILED: "bad"}
 
 
-def summary(outcome: Answered) -> Iterator[Block]:
+def summary(outcome: Answered, saved_as: str = "") -> Iterator[Block]:
+    """`saved_as` names a file that `--design` can read this result from."""
     problem, result = outcome.problem, outcome.result
     yield from verdict(outcome)
     if result.command == "tune":
@@ -26,8 +27,9 @@ def summary(outcome: Answered) -> Iterator[Block]:
         yield tables.worst_part_table(problem, result.worst, result.design)
     if result.yield_:
         yield tables.failures_table(result.yield_)
-    step = next_step(outcome)
+    step = next_step(outcome, saved_as)
     closing = [Text(f"Next: {step}")] if step else []
+    closing += [Text(f"Saved in {saved_as}.")] if saved_as and saved_as not in step else []
     closing.append(Text(effort(result), "faint"))
     for paragraph in (list(troubles(result)), closing):
         yield from [Text(), *paragraph] if paragraph else []
@@ -66,7 +68,9 @@ def verdict(outcome: Answered) -> Iterator[Text]:
     elif result.command != "yield" or not sampled or result.status is Status.UNDECIDED:
         yield Text(f"{result.status}: {result.reason}", tone)
     if sampled:
-        yield from yield_sentences(sampled)
+        # The reason for a sample that was cut short already gives its yield.
+        if result.command != "yield" or result.status is not Status.UNDECIDED:
+            yield from yield_sentences(sampled)
         if sampled.failures and result.status is Status.PROVED and _has_tails(outcome.problem):
             yield Text("A normal distribution also makes parts outside the tolerances.")
         yield from _demanded_yield(sampled, outcome.demands)
@@ -99,8 +103,9 @@ def troubles(result: Result) -> Iterator[Text]:
     if result.fault_count:
         points = numbers.counted(result.fault_count, "point")
         yield Text(f"Model faults: no answer at {points}, counted as failing.", "doubt")
-    for fault in result.faults[:_FAULTS_SHOWN]:
-        yield Text(f"At {numbers.assignments(fault.point, 10)}: {fault.message}")
+    examples = {fault.message: fault.point for fault in reversed(result.faults)}
+    for message, point in list(examples.items())[-_FAULTS_SHOWN:]:
+        yield Text(f"For example, at {numbers.assignments(point, 10)}: {message}")
 
 
 def effort(result: Result) -> str:
@@ -143,17 +148,19 @@ def _demanded_yield(found: YieldEstimate, demands: Demands) -> Iterator[Text]:
 
 def _findings(result: Result) -> Iterator[str]:
     if result.scale is not None:
-        yield f"Factor on all tolerances: {numbers.exact(result.scale)}"
+        tighter = ", so they must be tighter than in the file" if result.scale < 1 else ""
+        yield f"Factor on all tolerances: {numbers.exact(result.scale)}{tighter}"
     if result.untuned_scale is not None:
         yield f"Factor without tuning: {numbers.at_least(result.untuned_scale)}"
     if result.cost is not None:
         yield f"Total cost: {numbers.rounded(result.cost, 6)}"
-    if result.room is not None and result.room >= 1:
-        yield f"Room: the tolerances could be about {numbers.at_least(result.room, 3)} times as wide."
-    elif result.room is not None and result.room > 0 and not result.status.passes:
-        yield f"About {numbers.at_least(100 * result.room, 2)} % of these tolerances would fit."
+    room, passes = result.room or 0.0, result.status.passes
+    if room >= 1 and passes:
+        yield f"Room: the tolerances could be about {numbers.at_least(room, 3)} times as wide."
+    elif 0 < room < 1 and not passes:
+        yield f"About {numbers.at_least(100 * room, 2)} % of these tolerances would fit."
     if result.limiting:
-        label = "In conflict" if result.status is Status.NOT_FOUND else "Limited by"
+        label = "Limited by" if passes or len(result.limiting) == 1 else "In conflict"
         yield f"{label}: {numbers.listed(result.limiting)}"
     if result.covering:
         parts = numbers.counted(len(result.covering), "failing part")

@@ -89,6 +89,8 @@ def worst_part_table(problem: Problem, worst: WorstCase, design: Mapping[str, fl
     ]
     where = f" at {numbers.assignments(worst.at)}" if worst.at else ""
     title = f"Worst part: margin {margin(worst.margin)} on {worst.constraint}{where}"
+    if worst.undefined:
+        title = f"Worst part: {worst.constraint} is undefined{where}"
     note = left_out(len(varied), len(shown))
     return table(title, rows, numeric=("as built", "tuned to", "share"), note=note)
 

@@ -52,9 +52,10 @@ def caption(found: Slices) -> str:
     """What the picture rests on, and what it leaves out."""
     sentences = []
     if not all(panel.plane.is_whole for panel in found.panels):
+        what = "Slices" if len(found.panels) > 1 else "A slice"
         sentences.append(
-            f"{'Slices' if len(found.panels) > 1 else 'A slice'} through the design, with the other "
-            "parameters at the middle of their tolerances. G allows for those tolerances too."
+            f"{what} through the design, with the other parameters at the middle of their "
+            "tolerances. G allows for those tolerances too."
         )
         if any(len(panel.path) for panel in found.panels):
             sentences.append("The path and the failing parts are projections.")
