@@ -1,6 +1,6 @@
 """Trees to values: names are looked up, and definitions expanded, each once.
 
-What a value is depends on the `Meaning`: a node of the graph, or the unit that it is in.
+What a value is depends on the `Meaning`: a node of the graph, with or without its unit.
 """
 
 from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
@@ -16,6 +16,8 @@ from cutmap_cli.expressions.wording import quoted, suggestion
 
 MOST_STEPS = 300_000
 """For one expression, with its definitions expanded. Visits and new nodes both count."""
+MOST_WORK = 6_000_000
+"""For all expressions together, in the same steps."""
 
 _PI = Numeral.of("3.141592653589793", "")
 _ON_ARGUMENTS, _ON_SWEEP = 1, 2
@@ -61,9 +63,10 @@ class Scope(Generic[_V]):
 class Expander(Generic[_V]):
     """Expands with a stack of its own, since definitions may be chained by the thousand."""
 
-    def __init__(self, meaning: Meaning[_V], scope: Scope[_V]) -> None:
+    def __init__(self, meaning: Meaning[_V], scope: Scope[_V], *, steps: int = 0) -> None:
+        """`steps` were taken before, and count towards the same limit."""
         self._meaning, self._scope = meaning, scope
-        self._visits = 0
+        self._visits = steps
         self._fixed: dict[Tree, _Found[_V]] = {}
         self._calls: dict[tuple[Hashable, ...], _Found[_V]] = {}
         self.sweep({})
@@ -73,6 +76,12 @@ class Expander(Generic[_V]):
         """The work done so far."""
         return self._visits + self._meaning.size
 
+    def refuse_work(self, tree: Tree, *, expected: float = 0) -> None:
+        """Stop at this tree if the work done and the work expected are too much."""
+        if self.steps + expected > MOST_WORK:
+            message = f"the expressions expand to more than {MOST_WORK:,} operations"
+            raise tree.error(message, "use shorter `for` lists, a range, or a `model`")
+
     def sweep(self, values: Mapping[str, _V]) -> None:
         """Give the `for` variables their values. Definitions see them too."""
         self._sweep = values
@@ -81,10 +90,11 @@ class Expander(Generic[_V]):
         """The `for` variables that were read since."""
 
     def expand(self, tree: Tree) -> _V:
-        found: _Found[_V] | None = self._at_once(tree, {})
-        if found:
-            return found[0]
+        if at_once := self._at_once(tree, {}):
+            return at_once[0]
+        self.refuse_work(tree)
         limit = self.steps + MOST_STEPS
+        found: _Found[_V] | None = None
         stack = [self._visit(tree, {})]
         while stack:
             try:

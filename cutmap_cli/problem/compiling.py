@@ -17,8 +17,6 @@ from cutmap_cli.problem.names import Names
 from cutmap_cli.problem.problem import Constraint, Output, Range, Requirements, Row
 from cutmap_cli.problem.read_constraints import Statement, Variable
 
-MOST_WORK = 6_000_000
-"""For all constraints together, in the steps of an `Expander`."""
 _ROWS_TO_JUDGE_BY = 8
 
 
@@ -95,9 +93,7 @@ class Compiler:
                 self._refuse_idle_variables(statement)
                 start = expander.steps
             each = (expander.steps - start) / (done - 1) if done > _ROWS_TO_JUDGE_BY else 0
-            if expander.steps + each * (count - done) > MOST_WORK:
-                message = f"the constraints expand to more than {MOST_WORK:,} operations"
-                raise statement.source.error(message, "use shorter `for` lists, or a range")
+            expander.refuse_work(statement.comparison.sides[0], expected=each * (count - done))
 
     def _compared(self, statement: Statement) -> list[tuple[str, int, int, int]]:
         """The side, the margin, the value and the limit of each row at the present sweep point."""

@@ -4,6 +4,7 @@ It is built from the parser's events: nothing is constructed from a tag, no scal
 to be a number or a boolean, and nesting and aliases are limited before they cost anything.
 """
 
+import operator
 import re
 from collections.abc import Iterator
 from itertools import pairwise
@@ -18,12 +19,15 @@ from cutmap_cli.problem.document import Item, Listing, Origin, Scalar, Table
 MOST_DEPTH = 32
 MOST_ITEMS = 500_000
 """Keys and values, with every alias counted in full."""
-MOST_CHARACTERS = 16 << 20
+MOST_CHARACTERS = 8 << 20
+MOST_OPERATORS = 1_500_000
+"""Counted in the text, so that too many are refused before any is parsed."""
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _HARMLESS_TAGS = {None} | {
     f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")
 }
+_OPERATOR = re.compile("[-+*/^(,−–×·⋅÷²³]")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -46,8 +50,9 @@ class _Composer:
         self._origin = origin
         self._events: Iterator[Any] = yaml.parse(text, _LOADER)
         self._event: Any = next(self._events)
-        self._anchors: dict[str, tuple[Item, int, int]] = {}
-        self._items = self._characters = 0
+        self._anchors: dict[str, tuple[Item, tuple[int, ...]]] = {}
+        self._size = 0, 0, 0
+        """The items, characters and operators so far."""
 
     def document(self) -> Item:
         found: Item = Scalar(self._origin, 0, 0, "")
@@ -67,7 +72,7 @@ class _Composer:
     def _item(self, depth: int, in_flow: bool) -> Item:
         event = self._take()
         at = self._origin, event.start_mark.line, event.start_mark.column
-        before = self._items, self._characters
+        before = self._size
         if isinstance(event, yaml.AliasEvent):
             return self._aliased(str(event.anchor), Item(*at))
         if event.tag not in _HARMLESS_TAGS:
@@ -79,7 +84,7 @@ class _Composer:
             item = Scalar(*at, event.value, event.style or "")
             if in_flow and not event.style:
                 self._rejoin(item)
-            self._count(1, len(item.text), item)
+            self._count(item, 1, len(item.text), len(_OPERATOR.findall(item.text)))
         elif depth == MOST_DEPTH:
             raise Item(*at).error(f"lists and mappings may be nested at most {MOST_DEPTH} deep")
         else:
@@ -89,29 +94,32 @@ class _Composer:
             self._take()
             is_list = isinstance(event, yaml.SequenceStartEvent)
             item = _listing(Item(*at), children) if is_list else _table(Item(*at), children)
-            self._count(1, 0, item)
+            self._count(item, 1)
         if event.anchor:
-            self._anchors[event.anchor] = (
-                item,
-                self._items - before[0],
-                self._characters - before[1],
-            )
+            self._anchors[event.anchor] = item, tuple(map(operator.sub, self._size, before))
         return item
 
     def _aliased(self, anchor: str, at: Item) -> Item:
         if anchor not in self._anchors:
             hint = "an anchor must be complete before its alias; quote text that starts with `*`"
             raise at.error(f"there is no anchor {quoted('&' + anchor)}", hint)
-        item, items, characters = self._anchors[anchor]
-        self._count(items, characters, at)
+        item, size = self._anchors[anchor]
+        self._count(at, *size)
         return item
 
-    def _count(self, items: int, characters: int, at: Item) -> None:
-        self._items += items
-        self._characters += characters
-        if self._items > MOST_ITEMS or self._characters > MOST_CHARACTERS:
-            limits = f"{MOST_ITEMS:,} values or {MOST_CHARACTERS >> 20} MB"
-            raise at.error(f"with its aliases expanded, this file is past the limit of {limits}")
+    def _count(self, at: Item, items: int, characters: int = 0, operators: int = 0) -> None:
+        size = self._size
+        self._size = size = size[0] + items, size[1] + characters, size[2] + operators
+        if size[0] > MOST_ITEMS:
+            limit = f"{MOST_ITEMS:,} keys and values"
+        elif size[1] > MOST_CHARACTERS:
+            limit = f"{MOST_CHARACTERS >> 20} MB"
+        elif size[2] > MOST_OPERATORS:
+            limit = f"{MOST_OPERATORS:,} operators"
+        else:
+            return
+        aliases = "with its aliases expanded, " if self._anchors else ""
+        raise at.error(f"{aliases}this file is past the limit of {limit}")
 
     def _rejoin(self, scalar: Scalar) -> None:
         """Inside `{}` or `[]`, YAML splits `max(a, b)` at the comma. Put it together again."""
@@ -120,7 +128,7 @@ class _Composer:
         while open_brackets > 0 and isinstance(self._event, yaml.ScalarEvent):
             piece = self._take().value
             was_key = was_key or (len(pieces) == 1 and not piece)
-            self._count(1, 0, scalar)
+            self._count(scalar, 1)
             if piece:
                 pieces.append(piece)
                 open_brackets += _open_brackets(piece)

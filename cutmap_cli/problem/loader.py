@@ -19,6 +19,7 @@ from cutmap_cli.problem.read_settings import read_algorithm, read_model
 from cutmap_cli.problem.schema import FILE_KEYS, FORMAT
 
 MOST_PARAMETERS = 10_000
+_MOST_WARNINGS = 10
 _UNNAMED = "<text>"
 
 
@@ -63,6 +64,9 @@ def _problem(
     for_nominal = Compiler(names, nominal, written_in, has_model=has_model, nominal=True)
     nominal_requirements, _ = for_nominal.compile()
 
+    doubts = [d for r, p in zip(readers, parameters, strict=True) for d in r.doubts(p)]
+    doubts += [*for_parts.doubts.items(), *for_nominal.doubts.items()]
+
     content = "\0".join([text, *overrides]).encode(errors="replace")
     return Problem(
         _text(file, "name") or ("problem" if name in (_UNNAMED, STDIN) else Path(name).stem),
@@ -75,7 +79,15 @@ def _problem(
         constants,
         name,
         hashlib.sha256(content).hexdigest(),
+        _warnings(doubts),
     )
+
+
+def _warnings(doubts: Sequence[tuple[str, Item]]) -> tuple[str, ...]:
+    shown = [f"{at.place}: {doubt}" for doubt, at in doubts[:_MOST_WARNINGS]]
+    if more := len(doubts) - len(shown):
+        shown.append(f"there are {more:,} more warnings about this file")
+    return tuple(shown)
 
 
 def _file_table(text: str, name: str, overrides: Iterable[str]) -> Table:

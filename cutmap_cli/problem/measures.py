@@ -6,6 +6,7 @@ each value carries what is known of its scale. No formula is checked for its dim
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from cutmap_cli.errors import InputError
@@ -131,7 +132,14 @@ class Measuring:
     def _in_one_unit(self, given: list[Measured]) -> list[Measured]:
         for each in given:
             _refuse_mixed(each)
-        lead = scale_of_sum([each.scaled for each in given if each.scaled])
+        scales = [each.scaled for each in given if each.scaled]
+        for first, second in pairwise(scales):
+            if first.clashes_with(second):
+                self.doubts.append(
+                    f"{quoted(first.name)} in {first.label} meets {quoted(second.name)} in "
+                    f"{second.label}, and neither is converted: give them the same `unit`"
+                )
+        lead = scale_of_sum(scales)
         if lead is None:
             self._refuse_unknown_unit(given)
             return given
@@ -140,11 +148,6 @@ class Measuring:
     def _beside(self, lead: Scaled, term: Measured) -> Measured:
         """The term as it must be to meet a value that is scaled like `lead`."""
         scaled, written = term.scaled, term.written
-        if scaled and lead.clashes_with(scaled):
-            self.doubts.append(
-                f"{quoted(lead.name)} in {lead.label} meets {quoted(scaled.name)} in "
-                f"{scaled.label}, and neither is converted: give them the same `unit`"
-            )
         if written is None:
             if lead.implied and lead.is_in_unit and (number := self._constant(term)):
                 raise InputError(

@@ -44,6 +44,7 @@ class Names:
         """The constants, and what stands under `define`."""
         self._declared: dict[str, _Declaration] = {}
         self._costs: dict[str, tuple[Tree, Graph]] = {}
+        self._cost_steps = 0
         units = (find_unit(parameter.unit) for parameter in parameters)
         self._bases = {unit.base for unit in units if unit}
         for key in keys:
@@ -83,8 +84,10 @@ class Names:
             definitions = self.definitions
             if not definitions.keys().isdisjoint(inputs):
                 definitions = {key: d for key, d in definitions.items() if key not in inputs}
+            expander = Expander(lowering, Scope(inputs, definitions), steps=self._cost_steps)
             try:
-                value = Expander(lowering, Scope(inputs, definitions)).expand(tree)
+                value = expander.expand(tree)
+                self._cost_steps = expander.steps
                 self._costs[source.text] = (
                     tree,
                     lowering.graph.finish([lowering.real(value, "`cost`")]),

@@ -50,7 +50,8 @@ class ParameterReader:
         self.written_in = ""
         """The multiple of an SI unit from which the values were converted, if `unit` is absent."""
         unit = self._table.get("unit")
-        self._unit = unit.scalar("`unit`").text.strip() if unit else self._implied_unit()
+        with placed(self._nominal):
+            self._unit = unit.scalar("`unit`").text.strip() if unit else self._implied_unit()
 
     def parameter(self) -> Parameter:
         """Without its allocation, whose cost may use the file's constants."""

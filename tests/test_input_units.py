@@ -1,0 +1,206 @@
+"""Units in fields and in expressions: converted where there is one reading, else refused."""
+
+import math
+
+import pytest
+from input_files import constrained, parameter, refusal, sides
+
+from cutmap_cli import verify
+from cutmap_cli.problem.parameter import Band
+
+MACHINE = """parameters:
+  x: {nominal: 20, unit: mm, tolerance: 0.01}
+  y: {nominal: 4, unit: mm}
+  z: {nominal: 30, unit: um}
+  a: {nominal: 30, unit: deg}
+  F: {nominal: 100, unit: N}
+  T: {nominal: 300, unit: K}
+  n: {nominal: 2}
+"""
+CIRCUIT = """parameters:
+  R: {nominal: 5, unit: kΩ}
+  R2: {nominal: 5, unit: kΩ}
+  C: {nominal: 10, unit: nF}
+  Vin: {nominal: 5, unit: V}
+  eta: {nominal: 90, unit: "%"}
+"""
+DRAWING = "parameters:\n  x: {nominal: 27.6mm}\n  y: {nominal: 20mm}\n  n: {nominal: 2}\n"
+PLAIN = "parameters:\n  x: {nominal: 27.6}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "number"),
+    [
+        ("2.2u", "nF", 2200),
+        ("4k7", "kΩ", 4.7),
+        ("47R", "kOhm", 0.047),
+        ("5 m", "mm", 5000),
+        ("10 mil", "mm", 0.254),
+        ("200 mbar", "bar", 0.2),
+        ("0.5 kN/m", "N/mm", 0.5),
+        ("250MPa", "N/mm²", 250),
+        ("2 cm^2", "mm2", 200),
+        ("36 m³/h", "m^3/s", 0.01),
+        ("4.18 kJ/(kg·K)", "J/kg/K", 4180),
+        ("23 ppm/K", "1/°C", 23e-6),
+        ("25°C", "K", 298.15),
+        ("212 °F", "°C", 100),
+        ("180°", "rad", math.pi),
+        ("-3*pi/2", "rad", -1.5 * math.pi),
+        ("100k", "V/V", 1e5),
+        ("3 widgets", "widgets", 3),
+    ],
+)
+def test_a_field_is_converted(text, unit, number):
+    assert parameter(f"nominal: {text}, unit: {unit}").nominal == number
+
+
+@pytest.mark.parametrize(
+    ("fields", "band"),
+    [
+        ("nominal: 20, tolerance: +0.1/-0.2", Band(-0.2, 0.1)),
+        ("nominal: 20, tolerance: +0.1 -0.2", Band(-0.2, 0.1)),
+        ("nominal: 20, tolerance: 0/-0.2", Band(-0.2, 0)),
+        ("nominal: 20, tolerance: -20/+80%", Band(-0.2, 0.8, True)),
+        ("nominal: 20, tolerance: +10/-20 um, unit: mm", Band(-0.02, 0.01)),
+        ("nominal: 20, tolerance: [0, 5%]", Band(0, 0.05, True)),
+        ("nominal: 20, tolerance: 9°F, unit: °C", Band(-5, 5)),
+        ("nominal: 20mm, tolerance: 50um", Band(-5e-5, 5e-5)),
+        ("nominal: 20, tolerance: null", Band()),
+    ],
+)
+def test_a_tolerance_is_read_as_on_a_drawing(fields, band):
+    assert parameter(fields).tolerance == band
+
+
+def test_the_name_tells_kilo_from_kelvin():
+    assert parameter("nominal: 10K", "R1").nominal == 10_000
+    assert parameter("nominal: 10K", "T1").nominal == 10
+    assert "kilo or 10 kelvin" in refusal(parameter, "nominal: 10K").message
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ("nominal: 20m6, unit: mm", "ISO fit"),
+        ("nominal: 20H7", "ISO fit"),
+        ("nominal: 10 ± 0.1", "more than one number"),
+        ("nominal: 5V, unit: mm", "cannot be converted"),
+        ("nominal: 200k, unit: MPa", "0.2 MPa or 200000 MPa"),
+        ("nominal: 12 N/mm", "add `unit: N/mm`"),
+        ("nominal: 30°", "add `unit: °`"),
+        ("nominal: 1, tolerance: +0.1", "one way or both ways"),
+        ("nominal: 1, tolerance: [5%, 5%]", "`[-5%, +5%]`"),
+        ("nominal: 1, tolerance: [-1, 5%]", "cannot be mixed"),
+        ("nominal: 1, tolerance: ", "is empty"),
+        ("nominal: 1, tolerance: 100%", "change their sign"),
+        ("nominal: 90%, tolerance: 2%", "or be added to it"),
+        ("nominal: 1e20, tolerance: 1", "lost in the rounding"),
+        *[(f"nominal: {text}", "not a") for text in ("0x10", "1:30", ".nan", "true", "1 000")],
+        ("nominal: 1e999", "too large"),
+        ("nominal: 1e-999", "too small"),
+    ],
+)
+def test_a_doubtful_field_is_refused(fields, words):
+    error = refusal(parameter, fields)
+    assert words in str(error)
+    assert error.place.line == 2
+
+
+@pytest.mark.parametrize(
+    ("parameters", "constraint", "expected"),
+    [
+        (MACHINE, "x - y >= 50um", [16, 0.05]),
+        (MACHINE, "0.05mm <= x - y <= 2 m", [16, 0.05, 16, 2000]),
+        (MACHINE, "x + 1cm <= 31", [30, 31]),
+        (MACHINE, "abs(x - 21mm) <= 10u", [1, 0.01]),
+        (MACHINE, "sqrt(x^2 + 21^2) <= 1in", [29, 25.4]),
+        (MACHINE, "max(x, y, 25mm) <= 30", [25, 30]),
+        (MACHINE, "n*10mm <= x + y", [20, 24]),
+        (MACHINE, "x*(1 + 25ppm*40) <= 20.1mm", [20.02, 20.1]),
+        (MACHINE, "x*sin(a*pi/180) <= 20mm", [10, 20]),
+        (MACHINE, "x + z/1000 <= 21mm", [20.03, 21]),
+        (MACHINE, "x/1000 <= 21mm", [0.02, 0.021]),
+        (MACHINE, "F/(x*y*1e-6) <= 250MPa", [1.25e6, 250e6]),
+        (MACHINE, "F/(x*y) <= 250", [1.25, 250]),
+        (MACHINE, "F*x <= 50k", [2000, 50_000]),
+        (MACHINE, "x/y <= 600%", [5, 6]),
+        (MACHINE, "sin(a*1deg) <= 1", [0.5, 1]),
+        (MACHINE, "a <= 31°", [30, 31]),
+        (MACHINE, "a*pi/180 <= 36°", [math.pi / 6, math.pi / 5]),
+        (MACHINE, "atan(y/y) <= 90deg", [math.pi / 4, math.pi / 2]),
+        (MACHINE, "T <= 400K", [300, 400]),
+        (MACHINE, "{require: x + d <= 30, for: {d: [1mm, 1cm]}}", [21, 30, 30, 30]),
+        (MACHINE, "{require: x + d <= 31, for: {d: {from: 0, to: 1cm}}}", [30, 31]),
+        (MACHINE, "x >= gap\nconstants: {gap: 2*50um}", [20, 0.1]),
+        (CIRCUIT, "R <= 10k", [5, 10]),
+        (CIRCUIT, "R*R2/(R + R2) <= 3K", [2.5, 3]),
+        (CIRCUIT, "C <= 0.1uF", [10, 100]),
+        (CIRCUIT, "C*1n <= 12n", [1e-8, 1.2e-8]),
+        (CIRCUIT, "1e6/(R*C) >= 1kHz", [20_000, 1000]),
+        (CIRCUIT, "R*1k*C*1nF <= 1ms", [5e-5, 1e-3]),
+        (CIRCUIT, "Vin*R/(R + R2) <= 2600mV", [2.5, 2.6]),
+        (CIRCUIT, "5V/R <= 2", [1, 2]),
+        (CIRCUIT, "eta >= 85%", [90, 85]),
+        (DRAWING, "x - y >= 50um", [0.0076, 5e-5]),
+        (DRAWING, "x - y >= 0", [0.0076, 0]),
+        (DRAWING, "x/y <= 3", [1.38, 3]),
+        (PLAIN, "x <= 30kHz", [27.6, 30_000]),
+        (PLAIN, "x*g <= 1\nconstants: {g: 10 m/s^2}", [276, 1]),
+        (PLAIN, "x <= tc\nconstants: {tc: 50 ppm/K}", [27.6, 5e-5]),
+        (PLAIN, "x <= t\nconstants: {t: 1m/N, N: 4}", [27.6, 2.5e-4]),
+    ],
+)
+def test_a_number_in_an_expression_takes_the_unit_that_it_meets(parameters, constraint, expected):
+    problem = constrained(constraint, parameters=parameters)
+    assert sides(problem) == pytest.approx(expected, rel=1e-14)
+    assert problem.warnings == ()
+
+
+def test_a_limit_in_micrometres_is_not_passed_wrongly():
+    assert verify(constrained("x - 19.95 >= 50um", parameters=MACHINE)).status == "violated"
+    assert verify(constrained("x - 19.95 >= 30um", parameters=MACHINE)).status == "proved"
+
+
+@pytest.mark.parametrize(
+    ("parameters", "constraint", "words"),
+    [
+        (MACHINE, "F/(x*y) <= 250MPa", "`x` is in mm"),
+        (MACHINE, "F*x^3/E <= 0.5\nconstants: {E: 210GPa}", "`210GPa` is 2.1e+11 Pa"),
+        (MACHINE, "F/12 <= 2mm", "2 or 0.002"),
+        (MACHINE, "x*25.4 <= 600mm", "`x` is in mm"),
+        (MACHINE, "x + z <= 21mm", "`x` is in mm"),
+        (MACHINE, "x <= 5m", "5 milli or 5 metres"),
+        (MACHINE, "T <= 85°C", "a temperature or a difference"),
+        (CIRCUIT, "1/(2*pi*R*C) >= 1kHz", "`R` is in kΩ"),
+        (CIRCUIT, "abs(1 + 2j*pi*1kHz*R*C) >= 2", "`R` is in kΩ"),
+        (CIRCUIT, "Vin/R <= 2mA", "`R` is in kΩ"),
+        (DRAWING, "x - y <= 7.7", "7.7 mm or 7.7 m"),
+        (PLAIN, "x >= 27.5mm", "27.5 or 0.0275"),
+        (PLAIN, "x <= k\nconstants: {k: 12 N/mm}", "12 or, in SI units, 12000"),
+        (PLAIN, "2x <= 1", "`2*x`"),
+    ],
+)
+def test_an_expression_with_two_readings_is_refused(parameters, constraint, words):
+    error = refusal(constrained, constraint, parameters=parameters)
+    assert words in str(error)
+    assert error.place.line > parameters.count("\n")
+
+
+@pytest.mark.parametrize(
+    ("parameters", "constraint", "words"),
+    [
+        (MACHINE, "sin(a) <= 1", "`sin(a*1deg)`"),
+        (MACHINE, "x + z <= 21", "`x` in mm meets `z` in um"),
+        (MACHINE, "n <= 20 + 5%", "`x*(1 + 5%)`"),
+        (MACHINE, "5 <= n <= 3", "no value lies between"),
+        (CIRCUIT, "1/(2*pi*R*C) >= 1k", "sees `R` in kΩ"),
+        (DRAWING, "x - n >= 0", "`n`, which has no unit"),
+        ("parameters: {d: {nominal: 20, tolerance: [19.9, 20.1]}}\n", "d >= 0", "[-0.1, +0.1]"),
+        ("parameters: {R: {nominal: 4.7k, tolerance: 0.05}}\n", "R >= 0", "write `5%`"),
+    ],
+)
+def test_what_is_legal_but_unlikely_gets_a_warning(parameters, constraint, words):
+    (warning,) = constrained(constraint, parameters=parameters).warnings
+    assert words in warning
+    assert warning.startswith("<text>:")
