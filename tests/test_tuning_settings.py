@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from cutmap_cli.problem.loader import loads
 
 from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.problem.loader import loads
 from cutmap_cli.tuning.settings import best_settings, rescue
 
 HEAT_EXCHANGER = """
@@ -68,7 +68,6 @@ def test_best_margin_matches_the_closed_form(name):
     problem = loads(trimmed(trims, *constraints))
     evaluator, parts = Evaluator(problem), parts_of(problem)
     tuned = best_settings(evaluator, problem.design, parts)
-    print(name, evaluator.limits.evaluations / len(parts))
     assert tuned.margins.min(axis=1) == pytest.approx(optimum(parts[:, -1]), abs=1e-7)
     again = evaluator.margins(problem.design.points(parts, tuned.settings))
     assert again == pytest.approx(tuned.margins, abs=1e-12)
@@ -77,7 +76,7 @@ def test_best_margin_matches_the_closed_form(name):
 WINDOWS = {
     "between steps": ("a", ["-1e-7 <= a^3 + a - x <= 1e-7"]),
     "one row": ("a", ["abs(a - x) <= 1e-8"]),
-    "behind a local peak": ("a", ["min(0.01 + (a + x)^2, 5*abs(a - x)) <= 1e-5"]),
+    "behind a local peak": ("a", ["min(0.4 + (a + x)^2, 2*abs(a - x)) <= 1e-5"]),
     "scales": ("a", ["1e9*(exp(a) - exp(x)) >= 0", "1e-9*(a - x - 1e-6) <= 0"]),
     "beside NaN": ("a", ["sqrt(a - x) <= 1e-3"]),
     "two trims": ("ab", ["-1e-7 <= a + b^3 - x <= 1e-7", "-1e-7 <= a - b - x/3 <= 1e-7"]),
@@ -94,6 +93,25 @@ def test_narrow_windows_are_found(name, search):
     problem = loads(trimmed(WINDOWS[name][0], *WINDOWS[name][1]))
     evaluator, parts = Evaluator(problem), parts_of(problem)
     tuned = search(evaluator, problem.design, parts)
-    print(name, evaluator.limits.evaluations / len(parts))
     assert (abs(tuned.settings) <= 1).all()
+    assert (evaluator.margins(problem.design.points(parts, tuned.settings)) >= 0).all()
+
+
+HIDDEN = {
+    "steep valley": ("a", ["min(0.01 + (a + x)^2, 50*abs(a - x)) <= 1e-5"]),
+    "well": ("a", ["1 + (a + x)^2 - 6*exp(-((a - x)/1e-6)^2) <= 0"]),
+    "resonance on a slope": ("a", ["a + 1e-9/((a - x)^2 + 1e-10) >= 8"]),
+    "two steps": ("a", ["tanh(1e6*(a - x)) - tanh(1e6*(a - x - 1e-5)) - a/9 >= 1.5"]),
+    "ripple": ("a", ["cos(150*(a - x)) - (a - x)^2 >= 0.9999"]),
+    "well and a limit": ("a", ["exp(-((a - x)/1e-4)^2) >= 0.5", "a >= x + 5e-5"]),
+    "two trims": ("ab", ["min(0.01 + a^2 + b^2, 100*((a - x)^2 + (b - 0.7)^2)) <= 1e-6"]),
+}
+
+
+@pytest.mark.parametrize("search", [rescue, best_settings])
+@pytest.mark.parametrize("name", HIDDEN)
+def test_a_deep_search_finds_windows_that_leave_no_trace_on_the_grid(name, search):
+    problem = loads(trimmed(HIDDEN[name][0], *HIDDEN[name][1]))
+    evaluator, parts = Evaluator(problem), parts_of(problem)
+    tuned = search(evaluator, problem.design, parts, deep=True)
     assert (evaluator.margins(problem.design.points(parts, tuned.settings)) >= 0).all()

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from cutmap_cli.problem.loader import loads
 
+from cutmap_cli import estimate_yield
 from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.problem.loader import loads
 
 X = np.linspace(0.01, 0.99, 23)
 
@@ -58,3 +59,52 @@ def test_a_watched_value_is_always_tried():
     evaluator = Evaluator(ranged("exp(-(1e5*(w - 0.1234))^2) <= x", w=UNIT))
     evaluator.formulas.watch(np.array([0.123401]))
     assert evaluator.margins(X[:, None])[:, 1] == pytest.approx(X - 1)
+
+
+# Each has a peak of about 1 at w = x, which is far narrower than a step of the grid.
+HIDDEN = {
+    "line": "exp(-(1e6*(w - x))^2)",
+    "resonance": "abs(1e-7/(1e-7 + 1j*(w - x)))",
+    "doublet": "abs((2e-6 + 1j*(w - x))/(1e-6 + 1j*(w - x))) - 1",
+    "triangle": "max(0, 1 - 1e5*abs(w - x))",
+    "pulse": "(tanh(1e7*(w - x + 1e-5)) - tanh(1e7*(w - x - 1e-5)))/2",
+    "ripple": "cos(900*(w - x)) - 40*abs(w - x)",
+}
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+def test_a_peak_that_leaves_no_trace_on_the_grid_is_found(name):
+    evaluator = Evaluator(ranged(f"{HIDDEN[name]} + (w - x)/4 <= 0", w=UNIT))
+    points = np.random.default_rng(0).uniform(0.001, 0.999, (300, 1))
+    assert evaluator.margins(points)[:, 1] == pytest.approx(-1, abs=1e-5)
+
+
+def test_a_narrow_gap_in_the_domain_is_found():
+    batch = Evaluator(ranged("w + sqrt((w - x)^2 - 1e-8) >= -1", w=UNIT)).run(X[:, None])
+    assert batch.undefined[:, 1].all()
+
+
+def test_a_harmless_pole_inside_a_formula_fails_no_part():
+    evaluator = Evaluator(ranged("abs(1/(1 + 1/(1j*(w - x)))) <= 1", w=UNIT))
+    points = np.random.default_rng(0).uniform(0, 1, (2000, 1))
+    assert (evaluator.margins(points) > 0).all()
+
+
+def test_yield_counts_the_parts_whose_resonance_is_in_the_band():
+    problem = ranged("abs(1e-6/(1e-6 + 1j*(w - x))) + w/9 <= 0.5", w=(0.2, 0.5))
+    found = estimate_yield(problem, samples=4000).yield_
+    assert found.estimate == pytest.approx(0.7, abs=0.025)
+    assert found.by_constraint == {"plain": 0, "swept": found.failures}
+
+
+def test_one_setting_must_serve_the_whole_range():
+    """|x + a + w| <= 0.6 for all w in ±0.5 needs |x + a| <= 0.1, so |x| <= 0.4."""
+    problem = loads("""
+parameters:
+  x: {nominal: 0, tolerance: 1, tuning: 0.3}
+constraints:
+  drift: {require: -0.6 <= x + w <= 0.6, for: {w: {from: -0.5, to: 0.5}}}
+""")
+    found = estimate_yield(problem, samples=4000).yield_
+    assert found.estimate == pytest.approx(0.4, abs=0.025)
+    assert found.untuned.estimate == pytest.approx(0.1, abs=0.02)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.program import Program
+from cutmap_cli.models.features import Features
 from cutmap_cli.models.ranges import Axis, grid_of, lowest
 from cutmap_cli.problem.problem import Range, Requirements
 
@@ -26,14 +27,15 @@ class Sweep:
         self.rows = np.array(rows, dtype=np.intp)
         self.positions = np.array(positions, dtype=np.intp)
         """Of the axes, in `Requirements.ranges`."""
-        self.axes = [
-            Axis(ranges[p].input, grid_of(ranges[p], count))
-            for p, count in zip(positions, steps, strict=True)
-        ]
         self._graph = requirements.margins.select(rows)
         self._program = Program(self._graph)
-        self._columns = [axis.column for axis in self.axes]
+        self._columns = [ranges[p].input for p in positions]
         self._nested = len(positions) in _NESTED_STEPS
+        self.axes: list[Axis] = []
+        for depth, (position, count) in enumerate(zip(positions, steps, strict=True)):
+            span, inner = ranges[position], self._columns[depth + 1 :] if self._nested else []
+            features = Features(self._graph, span.input, unknown=inner)
+            self.axes.append(Axis(span.input, grid_of(span, count), features))
 
     @property
     def work(self) -> int:

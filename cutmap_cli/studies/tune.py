@@ -5,13 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
+import numpy as np
+
+from cutmap_cli.arrays import Floats
 from cutmap_cli.errors import InputError, Place
+from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.measured.reader import PartsList, read_parts
 from cutmap_cli.studies.results import Result, TunedPart
 from cutmap_cli.studies.run import Options, Run, start
-from cutmap_cli.tuning.settings import best_settings
+from cutmap_cli.tuning.settings import Tuned, best_settings
 
 _LARGEST_BATCH = 4096
 
@@ -45,7 +50,7 @@ def _batches(run: Run, count: int) -> Iterator[slice]:
 def _tuned(run: Run, listed: PartsList, batch: slice) -> Iterator[TunedPart]:
     problem, design = run.problem, run.problem.design
     requirements, names = problem.requirements, [problem.names[i] for i in design.tuned]
-    parts, settings, margins = best_settings(run.evaluator, design, listed.parts[batch])
+    parts, settings, margins = _best(run.evaluator, design, listed.parts[batch])
     tuned = design.points(parts, settings)[:, design.tuned]
     trims = design.tuning.deviation(settings) * design.tuning.basis(parts[:, design.tuned])
     for i, (line, cells) in enumerate(zip(listed.lines[batch], listed.cells[batch], strict=True)):
@@ -60,6 +65,16 @@ def _tuned(run: Run, listed: PartsList, batch: slice) -> Iterator[TunedPart]:
             constraint=requirements.constraints[requirements.rows[row].constraint].name,
             passes=bool(margins[i, row] >= 0),
         )
+
+
+def _best(evaluator: Evaluator, design: Design, parts: Floats) -> Tuned:
+    """A simulator searches in depth only before it gives a part up."""
+    found = best_settings(evaluator, design, parts, deep=evaluator.exact)
+    lost = np.flatnonzero(found.margins.min(axis=1) < 0)
+    if len(lost) and not evaluator.exact:
+        again = best_settings(evaluator, design, parts[lost], found.settings[lost], deep=True)
+        found.settings[lost], found.margins[lost] = again.settings, again.margins
+    return found
 
 
 def _verdict(done: list[TunedPart], count: int, stopped: str) -> tuple[Status, str]:

@@ -8,33 +8,70 @@ divided further as long as no row rules out a better setting in it.
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.expressions.comparisons import copy_into
+from cutmap_cli.expressions.graph import GraphBuilder
+from cutmap_cli.models.features import Features
+from cutmap_cli.models.ranges import with_ends
+from cutmap_cli.problem.design import Design
+from cutmap_cli.problem.problem import Requirements
+from cutmap_cli.tuning.polynomials import trimmed
 from cutmap_cli.tuning.trials import Trials, row_scales
 
 _NARROWEST = 4e-16
+_FEATURE_STEPS = 64
 
 
 def search_line(trials: Trials, steps: int) -> None:
     """Search the whole range of the one trim, starting from a grid of so many steps."""
-    effort = trials.effort
-    grid = np.linspace(-1.0, 1.0, steps + 1)
-    owners, margins = trials.survey(grid[:, None])
+    owners, margins = trials.survey(np.linspace(-1.0, 1.0, steps + 1)[:, None])
+    _subdivide(trials, owners, np.tile([-1.0, 2.0 / steps], (len(owners), 1)), margins)
+
+
+def search_features(trials: Trials, features: Features) -> None:
+    """Look closely where the formulas may change too quickly along the trim for any grid."""
+    owners, split = trials.remaining(), trials.effort.split
+    inputs = np.column_stack([trials.parts[owners], np.zeros(len(owners))])
+    points, at = features.close_ups(inputs, with_ends(np.linspace(-1.0, 1.0, _FEATURE_STEPS + 1)))
+    if not len(points):
+        return
+    owners, each = owners[points], np.arange(len(points))
+    best = trials.attempt(owners, at.T[..., None]).min(axis=2).argmax(axis=1)
+    first, last = at[np.maximum(best - 1, 0), each], at[np.minimum(best + 1, len(at) - 1), each]
+    margins = trials.attempt(owners, np.linspace(first, last, split + 1).T[..., None])
+    _subdivide(trials, owners, np.column_stack([first, (last - first) / split]), margins)
+
+
+def trim_features(requirements: Requirements, design: Design) -> Features:
+    """Those along the one trim, whose setting is an input that follows the parameters."""
+    builder, count, column = GraphBuilder(), len(design.nominal), int(design.tuned[0])
+    middle, reach = trimmed(builder, design).terms
+    inputs = {number: builder.input(count + 1) for number in range(count, requirements.inputs)}
+    inputs[column] = builder.apply("add", middle, builder.apply("mul", reach, builder.input(count)))
+    graph = builder.finish(copy_into(builder, requirements.margins, inputs))
+    return Features(graph, count, unknown=[count + 1])
+
+
+def _subdivide(trials: Trials, owners: Ints, grids: Floats, margins: Floats) -> None:
+    """Go on from the margins on even grids, each given by its start and the width of a step."""
+    effort, (starts, widths) = trials.effort, grids.T
     scales = np.ones(trials.margins.shape)
     scales[owners] = row_scales(margins)
-    starts, width = np.full(len(owners), -1.0), 2.0 / steps
     shares = np.arange(1, effort.split) / effort.split
     for _ in range(effort.rounds):
         ceilings, crossings = _ceilings(margins)
-        spans, cells = np.nonzero(_worth_a_look(trials, owners, ceilings, scales))
+        worth = _worth_a_look(trials, owners, ceilings, scales) & (widths > _NARROWEST)[:, None]
+        spans, cells = np.nonzero(worth)
         kept = _highest(owners[spans], ceilings[spans, cells], effort.branches)
         spans, cells = spans[kept], cells[kept]
-        if not len(spans) or width < _NARROWEST:
+        if not len(spans):
             return
-        owners, starts = owners[spans], starts[spans] + width * cells
+        owners, starts, widths = owners[spans], starts[spans] + widths[spans] * cells, widths[spans]
         tries = np.column_stack([np.tile(shares, (len(spans), 1)), crossings[spans, cells]])
-        found = trials.attempt(owners, np.minimum(starts[:, None] + width * tries, 1.0)[..., None])
+        settings = np.minimum(starts[:, None] + widths[:, None] * tries, 1.0)
+        found = trials.attempt(owners, settings[..., None])
         ends = margins[spans, cells, None], margins[spans, cells + 1, None]
         margins = np.concatenate([ends[0], found[:, :-1], ends[1]], axis=1)
-        width /= effort.split
+        widths = widths / effort.split
 
 
 def _ceilings(margins: Floats) -> tuple[Floats, Floats]:

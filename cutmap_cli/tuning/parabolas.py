@@ -2,58 +2,116 @@
 
 This is the common case. A stack-up is linear in a shim, and the response of a linear network is
 bilinear in any one element, so a limit on its magnitude compares two quadratics.
+
+The whole solution is one graph, so that it runs in the cache. A graph has no branches: a choice
+is made by `min` or `max` against a number times infinity. Where that number is 0 the answer is
+NaN, which leaves the part to the general search.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats
-from cutmap_cli.expressions.comparisons import reopened
-from cutmap_cli.expressions.graph import Graph
+from cutmap_cli.expressions.graph import Graph, GraphBuilder
+from cutmap_cli.expressions.kernel import Kernel
+from cutmap_cli.problem.design import Design
+from cutmap_cli.tuning.polynomials import Polynomial, combine, expand, trimmed
 
-_SLACK = 1e-9
-"""Each parabola is raised by this share of its size, so that rounding closes no window."""
+_FLATTEST = 1e-8
+"""The least curvature, against the slope, at which the roots keep enough digits."""
+_CLEARLY = 1e-6
+"""By how much the ends of a window must have crossed for rounding not to be the cause."""
 
 
-def quadratic_rows(sides: Graph, column: int) -> Graph:
-    """Left less right, for the comparisons that are at most quadratic in this input."""
-    degrees: list[float] = []
-    for op, args, value in sides.nodes:
-        of = [degrees[arg] for arg in args]
-        if not any(of):
-            degrees.append(op == "input" and value == column)
-        elif op in ("add", "sub", "neg") or (op == "div" and not of[1]):
-            degrees.append(max(of))
+class _Gap(NamedTuple):
+    """Nodes for the settings between which a convex row fails."""
+
+    first: int
+    last: int
+
+
+class Windows:
+    """Finds the windows of parts, given as (parameters, parts). `sides` are the comparisons."""
+
+    def __init__(self, sides: Graph, design: Design) -> None:
+        self._builder = builder = GraphBuilder()
+        found = expand(builder, sides, int(design.tuned[0]), trimmed(builder, design))
+        pairs = zip(found[::2], found[1::2], strict=True)
+        rows = [row for a, b in pairs if a and b and (row := combine(builder, "sub", a, b))]
+        self.useful = bool(rows)
+        """Whether any row is quadratic. The others are left out."""
+        self._start, self._end, self._blocked = map(builder.constant, (-1, 1, -1))
+        self._gaps: list[_Gap] = []
+        for row in rows:
+            self._narrow(row)
+        self._kernel = Kernel(builder.finish(self._first_window()))
+
+    def __call__(self, parts: Floats) -> tuple[Floats, Bools]:
+        """The middle of each part's first window, and the parts that surely have none."""
+        with np.errstate(all="ignore"):
+            middle, overlap = self._kernel(parts)
+        return np.fmin(np.fmax(middle, -1.0), 1.0), overlap > _CLEARLY
+
+    def _narrow(self, row: Polynomial) -> None:
+        do, constant = self._do, row.terms[0]
+        if len(row.terms) == 1:
+            self._blocked = do("max", self._blocked, do("mul", constant, -math.inf))
+            return
+        if len(row.terms) == 2:
+            root = do("div", do("neg", constant), row.terms[1])
+            rising = do("mul", row.terms[1], math.inf)
+            self._keep(do("min", root, rising), do("max", root, rising))
+            return
+        up, down, square = self._roots(row)
+        if row.bend < 0:
+            self._keep(up, down)
+        elif row.bend > 0:
+            self._gaps.append(_Gap(down, up))
         else:
-            degrees.append(of[0] + of[-1] if op in ("mul", "square") else math.inf)
-    builder, copies = reopened(sides)
-    low = [degrees[output] <= 2 for output in sides.outputs]
-    rows = [i for i in range(0, len(low), 2) if low[i] and low[i + 1]]
-    return builder.finish([builder.apply("sub", copies[i], copies[i + 1]) for i in rows])
+            concave = do("mul", square, -math.inf)
+            self._keep(do("min", up, concave), do("max", down, do("neg", concave)))
+            self._gaps.append(_Gap(do("max", down, concave), up))
 
+    def _roots(self, row: Polynomial) -> tuple[int, int, int]:
+        """Where a parabola crosses 0 upwards and downwards, and its curvature.
 
-def windows(left: Floats, middle: Floats, right: Floats) -> tuple[Floats, Bools]:
-    """From each row's values at the settings -1, 0 and 1, all (rows, parts), find the middle of
-    each part's first window, and the parts that have none."""
-    with np.errstate(all="ignore"):
-        shrink = 1 / (abs(left) + abs(middle) + abs(right) + 1e-300)
-        square = ((left + right) / 2 - middle) * shrink + _SLACK
-        half_slope, constant = (right - left) * shrink / 4, middle * shrink + _SLACK
-        root = np.sqrt(half_slope * half_slope - square * constant)
-        far = -(half_slope + np.copysign(root, half_slope))
-        roots = far / square, constant / far
-        first, last = np.minimum(*roots), np.maximum(*roots)
+        Without roots they are infinite, so that a concave row's window is empty, and so is a
+        convex row's gap.
+        """
+        do, (constant, slope, square) = self._do, row.terms
+        least = do("mul", do("abs", slope), _FLATTEST * (row.bend or 1))
+        square = do({-1: "min", 0: "add", 1: "max"}[row.bend], square, least)
+        half = do("mul", slope, -0.5)
+        # Rounding must not turn a double root into none.
+        under = do("sub", do("mul", do("square", half), 1 + 1e-12), do("mul", square, constant))
+        root = do("min", do("sqrt", do("abs", under)), do("mul", under, math.inf))
+        up, down = (do("div", do(op, half, root), square) for op in ("add", "sub"))
+        return up, down, square
 
-        # A concave row passes between its roots. A convex one fails there: it leaves a gap.
-        concave = square < 0
-        start = np.where(concave, first, -1.0).max(axis=0, initial=-1.0)
-        end = np.where(concave, last, 1.0).min(axis=0, initial=1.0)
-    for _ in range(len(left)):
-        in_gap = (first < start) & (start < last) & ~concave
-        if not in_gap.any():
-            break
-        start = np.where(in_gap, last, start).max(axis=0)
-    shut = ~(start <= end) & (shrink > 0).all(axis=0)
-    end = np.minimum(end, np.where(first > start, first, 1.0).min(axis=0))
-    return np.clip(np.nan_to_num((start + end) / 2), -1.0, 1.0), shut
+    def _keep(self, first: int, last: int) -> None:
+        self._start, self._end = (
+            self._do("max", self._start, first),
+            self._do("min", self._end, last),
+        )
+
+    def _first_window(self) -> tuple[int, int]:
+        """Its middle, and by how much its start lies beyond its end."""
+        do, end = self._do, self._end
+        start = do("min", self._start, 2.0)
+        for first, last in self._gaps + self._gaps[-2::-1]:
+            inside = do("mul", do("sub", do("sub", start, _CLEARLY), first), math.inf)
+            start = do("max", start, do("min", last, inside))
+        overlap = do("max", do("sub", start, end), self._blocked)
+        for first, last in self._gaps:
+            behind = do("mul", do("sub", do("add", start, _CLEARLY), last), math.inf)
+            end = do("min", end, do("max", first, behind))
+        return do("mul", do("add", start, end), 0.5), overlap
+
+    def _do(self, op: str, *args: int | float) -> int:
+        """An operation on nodes, which are ints, and on numbers, which are floats."""
+        builder = self._builder
+        return builder.apply(
+            op, *(builder.constant(a) if isinstance(a, float) else a for a in args)
+        )

@@ -19,7 +19,8 @@ def search_region(trials: Trials, count: int) -> None:
     spacing = 2 / count ** (1 / trims)
 
     def climb_from_peaks(owners: Ints, merits: Floats, scaled: bool) -> None:
-        for peaks in np.split(_peaks(points, merits, spacing, trials.effort.branches), [1], axis=1):
+        starts = _peaks(_neighbours(trims, count), merits, trials.effort.branches)
+        for peaks in np.split(starts, [1], axis=1):
             which, rank = np.nonzero((peaks >= 0) & trials.wanted(owners)[:, None])
             sizes = scales[owners[which]] if scaled else None
             climb(trials, owners[which], points[peaks[which, rank]], sizes, spacing)
@@ -46,13 +47,30 @@ def spread_points(trims: int, count: int) -> Floats:
     return np.asarray(np.clip(1.1 * (2 * shares - 1), -1.0, 1.0))
 
 
-def _peaks(points: Floats, merits: Floats, spacing: float, most: int) -> Ints:
-    """For each part, its best points that are not neighbours: (parts, most), -1 for none."""
-    near = abs(points[:, None] - points).max(axis=2) < min(1.5 * spacing, 0.9)
+@cache
+def _neighbours(trims: int, count: int) -> Ints:
+    """For each of the spread points, the nearest ones, itself first."""
+    points = spread_points(trims, count)
+    distances = (points**2).sum(axis=1) - 2 * points @ points.T
+    np.fill_diagonal(distances, -np.inf)
+    return np.array(distances.argsort(axis=1)[:, : 1 + min(4 * trims, count // 4)])
+
+
+def _peaks(neighbours: Ints, merits: Floats, most: int) -> Ints:
+    """For each part, points to climb from: (parts, most), -1 for none.
+
+    Those above all their neighbours come first, since each may stand on a hill of its own. The
+    best of the others follow, as long as no neighbour is taken.
+    """
     merits, each = merits.copy(), np.arange(len(merits))
+    tops = np.ones(merits.shape, dtype=bool)
+    for column in neighbours.T[1:]:
+        tops &= merits >= merits[:, column]
     peaks = np.empty((len(merits), most), dtype=np.intp)
     for rank in range(most):
-        best = merits.argmax(axis=1)
+        top_merits = np.where(tops, merits, -np.inf)
+        any_top = top_merits.max(axis=1) > -np.inf
+        best = np.where(any_top, top_merits.argmax(axis=1), merits.argmax(axis=1))
         peaks[:, rank] = np.where(merits[each, best] > -np.inf, best, -1)
-        merits[near[best]] = -np.inf
+        merits[each[:, None], neighbours[best]] = -np.inf
     return peaks

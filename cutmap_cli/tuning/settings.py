@@ -9,12 +9,13 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.tuning.climb import plan_step
-from cutmap_cli.tuning.line import search_line
+from cutmap_cli.tuning.line import search_features, search_line, trim_features
 from cutmap_cli.tuning.region import search_region
-from cutmap_cli.tuning.trials import Trials
+from cutmap_cli.tuning.trials import Trials, effort_for
 
 _BLOCK_ELEMENTS = 1 << 20
 _AIMED_STEPS = 3
+_MOST_SPREAD = 2048
 _BOOLEAN_FACTOR = 4
 """A true-or-false row gives no hint between the points tried, so it gets this many more."""
 
@@ -31,13 +32,19 @@ class Tuned(NamedTuple):
 
 
 def best_settings(
-    evaluator: Evaluator, design: Design, parts: Floats, guess: Floats | None = None
+    evaluator: Evaluator,
+    design: Design,
+    parts: Floats,
+    guess: Floats | None = None,
+    *,
+    deep: bool = False,
 ) -> Tuned:
     """For each part, the setting whose least margin is greatest.
 
     Without tuning this is one evaluation a part. `guess` holds a likely setting for each.
+    A `deep` search takes some ten times as many, and finds windows that a coarse grid hides.
     """
-    return _search(evaluator, design, parts, guess, None, until_pass=False)
+    return _search(evaluator, design, parts, guess, None, until_pass=False, deep=deep)
 
 
 def rescue(
@@ -46,13 +53,15 @@ def rescue(
     parts: Floats,
     guess: Floats | None = None,
     known: Floats | None = None,
+    *,
+    deep: bool = False,
 ) -> Tuned:
     """Like `best_settings`, but the search for a part stops at the first setting that passes.
 
     For a part that fails, the setting is the best one tried, and is not refined further.
     `known` holds the margins at the first setting, if the caller has them.
     """
-    return _search(evaluator, design, parts, guess, known, until_pass=True)
+    return _search(evaluator, design, parts, guess, known, until_pass=True, deep=deep)
 
 
 def resting_setting(design: Design) -> Floats:
@@ -69,24 +78,30 @@ def _search(
     guess: Floats | None,
     known: Floats | None,
     until_pass: bool,
+    deep: bool,
 ) -> Tuned:
     trims = len(design.tuned)
     if not trims:
         return Tuned(parts, np.empty((len(parts), 0)), evaluator.margins(parts))
     first = resting_setting(design) if guess is None else np.clip(guess, -1.0, 1.0)
     first = np.broadcast_to(first, (len(parts), trims))
-    rows = len(evaluator.problem.requirements.rows)
-    step = max(1, _BLOCK_ELEMENTS // (32 * trims * (rows + parts.shape[1])))
+    requirements, effort = evaluator.problem.requirements, effort_for(evaluator, deep)
+    by_features = deep and trims == 1 and evaluator.exact
+    features = trim_features(requirements, design) if by_features else None
+    rows = len(requirements.rows)
+    step = max(1, _BLOCK_ELEMENTS // (effort.spread * trims * (rows + parts.shape[1])))
     settings, margins = np.empty((len(parts), trims)), np.empty((len(parts), rows))
     for start in range(0, len(parts), step):
         block = slice(start, start + step)
-        trials = Trials(evaluator, design, parts[block], until_pass)
+        trials = Trials(evaluator, design, parts[block], until_pass, effort)
         owners = np.arange(len(trials.parts))
         if known is None:
             trials.attempt(owners, first[block, None])
         else:
             trials.keep(owners, first[block], known[block])
         _search_further(trials)
+        if features is not None and len(trials.remaining()):
+            search_features(trials, features)
         settings[block], margins[block] = trials.settings, trials.margins
     return Tuned(parts, settings, margins)
 
@@ -103,7 +118,7 @@ def _search_further(trials: Trials) -> None:
     if trims == 1:
         search_line(trials, effort.grid * factor)
     else:
-        search_region(trials, effort.spread * trims * factor)
+        search_region(trials, min(effort.spread * trims * factor, _MOST_SPREAD))
 
 
 def _aim(trials: Trials) -> None:

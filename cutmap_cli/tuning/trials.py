@@ -1,6 +1,6 @@
 """The record of one search of Q: what was tried for each part, and the best so far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,20 +28,28 @@ class Effort:
 
 THOROUGH = Effort(grid=16, split=8, branches=6, spread=32, rounds=60, precision=1e-10)
 FRUGAL = Effort(grid=8, split=2, branches=2, spread=6, rounds=12, precision=1e-4)
+DEEP = replace(THOROUGH, grid=256, branches=12, spread=256)
+DEEP_FRUGAL = replace(FRUGAL, grid=64, branches=4, spread=24, rounds=24, precision=1e-6)
+
+
+def effort_for(evaluator: Evaluator, deep: bool) -> Effort:
+    if evaluator.exact:
+        return DEEP if deep else THOROUGH
+    return DEEP_FRUGAL if deep else FRUGAL
 
 
 class Trials:
     """Tries settings on parts. `owners` always names, for each setting, the part it is for."""
 
     def __init__(
-        self, evaluator: Evaluator, design: Design, parts: Floats, until_pass: bool
+        self, evaluator: Evaluator, design: Design, parts: Floats, until_pass: bool, effort: Effort
     ) -> None:
         self.evaluator = evaluator
         self.design = design
         self.parts = parts
         self.until_pass = until_pass
         """Whether any passing setting will do."""
-        self.effort = THOROUGH if evaluator.exact else FRUGAL
+        self.effort = effort
         self.settings = np.zeros((len(parts), len(design.tuned)))
         self.margins = np.full((len(parts), len(evaluator.problem.requirements.rows)), -np.inf)
         self.least = np.full(len(parts), -np.inf)
@@ -59,7 +67,7 @@ class Trials:
         points = self.design.points(self.parts[owners, None], settings)
         margins = self.evaluator.margins(points.reshape(-1, points.shape[-1]))
         margins = margins.reshape(*points.shape[:2], self.margins.shape[1])
-        each, best = np.arange(len(owners)), margins.min(axis=2).argmax(axis=1)
+        each, best = np.arange(len(owners)), self._merits(margins).argmax(axis=1)
         settings = np.broadcast_to(settings, (*points.shape[:2], self.settings.shape[1]))
         self.keep(owners, settings[each, best], margins[each, best])
         return margins
@@ -89,7 +97,7 @@ class Trials:
 
     def keep(self, owners: Ints, settings: Floats, margins: Floats) -> None:
         """Note the margins at one setting for each owner. Of equals, the earliest is kept."""
-        least = margins.min(axis=1)
+        least = self._merits(margins)
         before = self.least[owners]
         np.maximum.at(self.least, owners, least)
         better = np.flatnonzero((least == self.least[owners]) & (least > before))[::-1]
@@ -99,6 +107,16 @@ class Trials:
         for chosen in (blank, better):
             self.settings[owners[chosen]] = settings[chosen]
             self.margins[owners[chosen]] = margins[chosen]
+
+    def _merits(self, margins: Floats) -> Floats:
+        """The least margins. Among equal failures, fewer failing rows count as slightly better,
+        so that a row that the trims cannot move does not get the others blamed."""
+        least: Floats = margins.min(axis=-1)
+        if not self.until_pass:
+            return least
+        failing = (margins < 0).sum(axis=-1, dtype=np.min_scalar_type(margins.shape[-1]))
+        with np.errstate(over="ignore"):
+            return np.asarray(least * (1 + 1e-14 * failing))
 
 
 def row_scales(margins: Floats) -> Floats:

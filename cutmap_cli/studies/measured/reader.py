@@ -18,6 +18,7 @@ from cutmap_cli.studies.measured.values import Values
 
 _MEGABYTES = 64
 _LISTED = 5
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|std\.? ?dev\.?):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def read_parts(problem: Problem, path: str | Path) -> PartsList:
     parts = _values(problem, table, columns, records)
     warnings = _out_of_tolerance(problem, parts, records)
     if remarks := [record.line for record in body if _is_remark(record, columns)]:
-        warnings.append(f"Skipped, since no measurement is there: {_lines(remarks)}.")
+        warnings.append(f"Skipped, as not a measured part: {_lines(remarks)}.")
     labels = _labels(table.header, records)
     cells = [{label: record.cell(i) for label, i in labels.items()} for record in records]
     return PartsList([record.line for record in records], [*cells], parts, warnings)
@@ -84,15 +85,19 @@ def _columns(problem: Problem, table: Table, headings: Headings) -> dict[int, He
 def _take_units(record: Record, columns: dict[int, Heading], headings: Headings) -> bool:
     """Read a row of units below the headings, if that is what this row is."""
     units = {i: unit for i in columns if (unit := record.cell(i).strip("()[]- "))}
-    if not units or not all(headings.is_unit(u, columns[i].parameter) for i, u in units.items()):
+    if not any(map(record.cell, columns)):
+        return False
+    if not all(headings.is_unit(u, columns[i].parameter) for i, u in units.items()):
         return False
     columns |= {i: columns[i]._replace(unit=unit) for i, unit in units.items()}
     return True
 
 
 def _is_remark(record: Record, columns: Mapping[int, Heading]) -> bool:
-    """A row without measurements, a comment, or a line of words such as "End of report"."""
+    """A row without measurements, a comment, a total, or words such as "End of report"."""
     first = record.cells[0]
+    if 0 not in columns and _SUMMARY.fullmatch(first):
+        return True
     if first.startswith("# "):
         return not all(re.match(r"\W*\d", record.cell(column)) for column in columns)
     words = not any(record.cells[1:]) and re.match(r"\W*[^\W\d]{2,}.* ", first)
@@ -128,10 +133,10 @@ def _check_width(table: Table, record: Record, columns: Mapping[int, Heading]) -
     cells, width = record.cells, len(table.header.cells)
     if len(cells) == width or (len(cells) < width and table.separator != " "):
         return
-    split = table.separator == "," and any(
-        re.fullmatch(r"[-+−]?\d+", cells[i]) and cells[i + 1][:1].isdigit() for i in columns
-    )
-    if split or any(cells[width:]) or len(cells) < width:
+    split = table.separator == "," and not any("." in record.cell(i) for i in columns)
+    # The slip may end in a column that is often empty, and so leave only empty cells over.
+    unnoticed = split and width - 1 not in columns and any(cells[i + 1].isdigit() for i in columns)
+    if unnoticed or any(cells[width:]) or len(cells) < width:
         message = f"this row has {len(cells)} cells, but there are {width} headings"
         hint = "give each column a heading, and quote a cell that holds the separator"
         hint = "with decimal commas, separate the cells by semicolons" if split else hint

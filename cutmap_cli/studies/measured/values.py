@@ -12,6 +12,7 @@ from cutmap_cli.problem.quantities import convert, split_quantity
 
 _NUMBER = re.compile(r"([-+−–]? ?)((?:[0-9.,]|[ '’](?=[0-9]{3}))+)(.*)")
 _AS_TEXT = re.compile(r"""="(.*)"|'(.*)""")
+_NEGATIVE = re.compile(r"\(([0-9.,]+)\)|([0-9.,]+)-")
 _WRITTEN_WITH = {
     ".": re.compile(r"(?:[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+|[0-9]*)(?:\.[0-9]*)?"),
     ",": re.compile(r"(?:[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+|[0-9]*)(?:,[0-9]+)?"),
@@ -75,9 +76,12 @@ def _readings(cell: str) -> dict[str, str]:
 
 
 def _as_typed(cell: str) -> str:
-    """Without what keeps a spreadsheet from converting it: `="1.50"` or `'1.50`."""
-    match = _AS_TEXT.fullmatch(cell)
-    return match[1] or match[2] or "" if match else cell
+    """Without a spreadsheet's dress: `="1.50"` and `'1.50` are 1.50, and `(1.5)` is -1.5."""
+    if match := _AS_TEXT.fullmatch(cell):
+        return match[1] or match[2] or ""
+    if match := _NEGATIVE.fullmatch(cell):
+        return f"-{match[1] or match[2]}"
+    return cell
 
 
 def _is_plausible(value: float, band: tuple[float, float]) -> bool:

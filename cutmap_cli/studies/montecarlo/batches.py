@@ -57,7 +57,7 @@ class Batches:
         if threads > 1 and large and evaluator.exact and evaluator.limits.max_evals is None:
             yield from self._in_threads(min(threads, _cores()))
         else:
-            yield from (self._count(evaluator, *span) for span in self._spans(jobs or 1))
+            yield from (self._count(evaluator, *span) for span in self._spans())
 
     def _count(self, evaluator: Evaluator, start: int, stop: int) -> Counts:
         parts = self._production.parts(start, stop)
@@ -65,13 +65,13 @@ class Batches:
         as_built = Tally.of(outcome)
         return self._rework.tally(evaluator, parts, outcome) if self._rework else as_built, as_built
 
-    def _spans(self, workers: int) -> Iterator[tuple[int, int]]:
+    def _spans(self) -> Iterator[tuple[int, int]]:
         """A simulator's batches start small and grow, so that a stop loses little."""
-        start, limits = 0, self._evaluator.limits
+        start, limits, simulator = 0, self._evaluator.limits, self._evaluator.simulator
         while start < self._samples:
             size: float = self._size
-            if not self._evaluator.exact:
-                size = min(size, max(start // 4, 2 if self._rework else workers))
+            if simulator is not None:
+                size = min(size, max(start // 4, 2 if self._rework else simulator.jobs))
             size = min(size, limits.evaluations_left / (_TUNED_EVALUATIONS if self._rework else 1))
             stop = min(start + max(math.floor(size), 1), self._samples)
             yield start, stop
@@ -90,7 +90,7 @@ class Batches:
             return counts
 
         try:
-            for span in self._spans(threads):
+            for span in self._spans():
                 helper = copy.copy(self._evaluator)
                 helper.limits = Limits()
                 pending.append((pool.submit(self._count, helper, *span), helper.limits))

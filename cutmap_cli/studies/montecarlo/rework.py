@@ -4,16 +4,17 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.expressions.graph import Graph
-from cutmap_cli.expressions.kernel import Kernel
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.design import Design
+from cutmap_cli.studies.montecarlo.audit import Audit
 from cutmap_cli.studies.montecarlo.screen import Screen
 from cutmap_cli.studies.montecarlo.tally import Outcome, Tally
-from cutmap_cli.tuning.parabolas import quadratic_rows, windows
+from cutmap_cli.tuning.parabolas import Windows
 from cutmap_cli.tuning.settings import rescue, resting_setting
 
 _LIKELY = (1.0, -1.0, 0.5, -0.5)
-_WINDOW_ELEMENTS = 1 << 14
+_PARABOLA_EVALUATIONS = 3
+"""What finding the coefficients of a part's parabolas counts as."""
 
 
 class Rework:
@@ -22,13 +23,8 @@ class Rework:
     def __init__(self, design: Design, screen: Screen, sides: Graph | None) -> None:
         self._design = design
         self._screen = screen
-        self._quick = sides is not None and len(design.tuned) == 1
-        self._parabolas: Kernel | None = None
-        self._rows = 0
-        if sides is not None and self._quick:
-            rows = quadratic_rows(sides, int(design.tuned[0]))
-            self._rows = len(rows.outputs)
-            self._parabolas = Kernel(rows) if rows.outputs else None
+        self._audit = Audit(design)
+        self._windows = Windows(sides, design) if sides and len(design.tuned) == 1 else None
 
     def tally(self, evaluator: Evaluator, parts: Floats, as_built: Outcome) -> Tally:
         """The count after tuning, from the outcome with the trims left alone."""
@@ -38,28 +34,26 @@ class Rework:
         failing = np.flatnonzero(~first.passes)
         tuned, outcome = parts.take(failing, axis=1), first.only(failing)
         doubtful = np.arange(len(failing))
-        if self._parabolas is not None:
-            doubtful = self._by_windows(evaluator, self._parabolas, tuned, outcome)
-        for setting in _LIKELY if self._quick else ():
-            doubtful = self._attempt(evaluator, tuned, outcome, doubtful, np.array([setting]))
+        if self._windows is not None:
+            if self._windows.useful:
+                doubtful = self._by_windows(evaluator, self._windows, tuned, outcome)
+            for setting in _LIKELY:
+                doubtful = self._attempt(evaluator, tuned, outcome, doubtful, np.array([setting]))
         if len(doubtful):
             self._search(evaluator, tuned, outcome, doubtful)
         return Tally.of(outcome)._replace(samples=parts.shape[1])
 
     def _by_windows(
-        self, evaluator: Evaluator, kernel: Kernel, parts: Floats, outcome: Outcome
+        self, evaluator: Evaluator, windows: Windows, parts: Floats, outcome: Outcome
     ) -> Ints:
-        """Try each part in the middle of its window. Return those that have one but fail there."""
-        count = parts.shape[1]
-        evaluator.limits.spend(3 * count)
-        with np.errstate(all="ignore"):
-            values = [kernel(self._points(parts, np.array([at]))) for at in (-1.0, 0.0, 1.0)]
-        settings, shut = np.empty(count), np.empty(count, dtype=bool)
-        step = max(_WINDOW_ELEMENTS // self._rows, 16)
-        for start in range(0, count, step):
-            block = slice(start, start + step)
-            settings[block], shut[block] = windows(*(rows[:, block] for rows in values))
-        failing = self._attempt(evaluator, parts, outcome, np.arange(count), settings)
+        """Try each part in the middle of its window. Return those that have one but fail there.
+
+        A part without one is tried only if that may put the blame on fewer constraints.
+        """
+        evaluator.limits.spend(_PARABOLA_EVALUATIONS * parts.shape[1])
+        settings, shut = windows(parts)
+        worth = np.flatnonzero(~shut | (_count(~outcome.met) > 1))
+        failing = self._attempt(evaluator, parts, outcome, worth, settings.take(worth))
         return failing[~shut[failing]]
 
     def _attempt(
@@ -68,31 +62,34 @@ class Rework:
         """Try settings of the one trim on some parts, and return those that still fail."""
         if not len(which):
             return which
-        tried = self._screen.test(evaluator, self._points(parts.take(which, axis=1), settings))
+        points, column = parts.take(which, axis=1), self._design.tuned[0]
+        points[column] = self._design.tuning.apply(points[column], settings)
+        tried = self._screen.test(evaluator, points)
         _improve(outcome, which, tried)
-        return which[~tried.passes]
+        return np.compress(~tried.passes, which)
 
     def _search(self, evaluator: Evaluator, parts: Floats, outcome: Outcome, which: Ints) -> None:
         before = outcome.only(which)
         margins = rescue(evaluator, self._design, parts.T[which], known=before.margins).margins
+        self._audit.review(evaluator, parts.T[which], margins)
         blank: Bools = margins.min(axis=1) == -np.inf
         met = self._screen.by_constraint(margins.T >= 0)
         _improve(outcome, which, Outcome(met, before.undefined & blank, before.faults & blank))
 
-    def _points(self, parts: Floats, settings: Floats) -> Floats:
-        column = self._design.tuned[0]
-        points = parts.copy()
-        points[column] = self._design.tuning.apply(parts[column], settings)
-        return points
-
 
 def _improve(outcome: Outcome, which: Ints, tried: Outcome) -> None:
     """Keep, for each part, the first setting that meets the most constraints."""
+    known = outcome._replace(margins=None).only(which)
+    met, met_before = _count(tried.met), _count(known.met)
+    defined = (known.undefined | known.faults) > (tried.undefined | tried.faults)
+    better = (met > met_before) | ((met == met_before) & defined)
+    for kept, old, new in zip(outcome[:3], known[:3], tried[:3], strict=True):
+        change = (old ^ new) & better
+        if change.any():
+            for row, values in zip(np.atleast_2d(kept), np.atleast_2d(old ^ change), strict=True):
+                row[which] = values
 
-    def merit(outcome: Outcome) -> Ints:
-        return np.asarray(2 * outcome.met.sum(axis=0) - (outcome.undefined | outcome.faults))
 
-    better = np.flatnonzero(merit(tried) > merit(outcome._replace(margins=None).only(which)))
-    parts = which[better]
-    outcome.met[:, parts] = tried.met.take(better, axis=1)
-    outcome.undefined[parts], outcome.faults[parts] = tried.undefined[better], tried.faults[better]
+def _count(flags: Bools) -> Ints:
+    """How many of each column are true."""
+    return np.asarray(flags.sum(axis=0, dtype=np.min_scalar_type(len(flags))))

@@ -1,0 +1,87 @@
+"""A graph's nodes as polynomials in the setting of a single trim, where they are quadratic."""
+
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from cutmap_cli.expressions.graph import Graph, GraphBuilder
+from cutmap_cli.problem.design import Design
+
+_HIGHEST_DEGREE = 2
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """Nodes for the coefficients, the constant one first."""
+
+    terms: tuple[int, ...]
+    bend: int = 0
+    """1 if this is a parabola that is never concave, -1 if it is never convex, else 0."""
+
+
+def trimmed(builder: GraphBuilder, design: Design) -> Polynomial:
+    """The value of a design's one tuned parameter after tuning."""
+    part, bands = builder.input(int(design.tuned[0])), design.tuning
+    basis, lower, upper = (
+        part if bands.relative[0] else builder.constant(1),
+        bands.lower[0],
+        bands.upper[0],
+    )
+    shift, reach = (
+        builder.apply("mul", basis, builder.constant(size / 2))
+        for size in (upper + lower, upper - lower)
+    )
+    return Polynomial((builder.apply("add", part, shift), reach))
+
+
+def expand(
+    builder: GraphBuilder, graph: Graph, column: int, tuned: Polynomial
+) -> list[Polynomial | None]:
+    """The outputs when one input is this polynomial; None for those of a higher degree or none."""
+    found: list[Polynomial | None] = []
+    for op, args, value in graph.nodes:
+        given = [polynomial for arg in args if (polynomial := found[arg]) is not None]
+        if op == "constant":
+            found.append(Polynomial((builder.constant(value),)))
+        elif op == "input":
+            found.append(tuned if value == column else Polynomial((builder.input(int(value)),)))
+        else:
+            found.append(combine(builder, op, *given) if len(given) == len(args) else None)
+    return [found[output] for output in graph.outputs]
+
+
+def combine(builder: GraphBuilder, op: str, *args: Polynomial) -> Polynomial | None:
+    first, last = args[0], args[-1]
+    if len(first.terms) == len(last.terms) == 1:
+        return Polynomial((builder.apply(op, *(arg.terms[0] for arg in args)),))
+    if op == "neg":
+        return _sum(builder, "sub", Polynomial(()), first)
+    if op in ("add", "sub"):
+        return _sum(builder, op, first, last)
+    if op in ("mul", "div") and len(last.terms) == 1:
+        return _scaled(builder, op, first, last.terms[0])
+    if op == "mul" and len(first.terms) == 1:
+        return _scaled(builder, op, last, first.terms[0])
+    if op in ("mul", "square") and len(first.terms + last.terms) - 2 == _HIGHEST_DEGREE:
+        (a, b), (c, d) = first.terms, last.terms
+        middle = builder.apply("add", builder.apply("mul", a, d), builder.apply("mul", b, c))
+        terms = builder.apply("mul", a, c), middle, builder.apply("mul", b, d)
+        return Polynomial(terms, bend=int(first == last))
+    return None
+
+
+def _sum(builder: GraphBuilder, op: str, first: Polynomial, last: Polynomial) -> Polynomial:
+    zero, sign = builder.constant(0), 1 if op == "add" else -1
+    pairs = zip_longest(first.terms, last.terms, fillvalue=zero)
+    bends = {
+        factor * polynomial.bend
+        for factor, polynomial in ((1, first), (sign, last))
+        if len(polynomial.terms) > _HIGHEST_DEGREE
+    }
+    terms = tuple(builder.apply(op, *pair) for pair in pairs)
+    return Polynomial(terms, bends.pop() if len(bends) == 1 else 0)
+
+
+def _scaled(builder: GraphBuilder, op: str, polynomial: Polynomial, factor: int) -> Polynomial:
+    known = builder.value_of(factor) or 0.0
+    terms = tuple(builder.apply(op, term, factor) for term in polynomial.terms)
+    return Polynomial(terms, polynomial.bend * ((known > 0) - (known < 0)))

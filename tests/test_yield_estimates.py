@@ -1,0 +1,169 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from thesis_data import RUNS
+
+from cutmap_cli import InputError, estimate_yield, load
+from cutmap_cli.problem.loader import loads
+from cutmap_cli.studies.montecarlo import batches
+from cutmap_cli.studies.montecarlo.confidence import confidence_limits
+
+
+def single(entry, *constraints):
+    lines = [f"  c{i}: '{text}'" for i, text in enumerate(constraints)]
+    return loads("\n".join([f"parameters: {{x: {{{entry}}}}}", "constraints:", *lines]))
+
+
+def agrees(count, samples, probability):
+    """Within four standard deviations."""
+    spread = math.sqrt(samples * probability * (1 - probability))
+    return abs(count - samples * probability) <= 4 * spread
+
+
+# All lie in the band from 9 to 13, which is not centred on the nominal.
+DISTRIBUTIONS = {
+    "uniform": stats.uniform(9, 4),
+    "triangular": stats.triang(0.5, 9, 4),
+    "normal": stats.norm(11, 2 / 3),
+    "normal, sigmas: 1": stats.norm(11, 2),
+    "truncated_normal": stats.truncnorm(-3, 3, 11, 2 / 3),
+    "truncated_normal, sigmas: 1.5": stats.truncnorm(-1.5, 1.5, 11, 2 / 1.5),
+    "truncated_normal, sigmas: 0.9": stats.truncnorm(-0.9, 0.9, 11, 2 / 0.9),
+}
+
+
+@pytest.mark.parametrize("tolerance", ["[-1, 3]", "[-10%, 30%]"])
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+def test_each_distribution_has_its_closed_form(name, tolerance):
+    limits = [8.5, 9, 9.4, 10.2, 11, 12.1, 12.8, 13]
+    entry = f"nominal: 10, tolerance: {tolerance}, distribution: {name}"
+    found = estimate_yield(single(entry, *(f"x >= {a}" for a in limits)), samples=200_000).yield_
+    for limit, failures in zip(limits, found.by_constraint.values(), strict=True):
+        assert agrees(failures, found.samples, DISTRIBUTIONS[name].cdf(limit))
+
+
+def test_parameters_are_independent():
+    problem = loads("""
+parameters:
+  a: {nominal: -2, tolerance: 50%}
+  b: {nominal: 0, tolerance: 1}
+  c: {nominal: 7}
+constraints: [(a + 2)^2 + b^2 <= c - 6]
+""")
+    found = estimate_yield(problem, samples=300_000).yield_
+    assert agrees(found.failures, found.samples, 1 - math.pi / 4)
+
+
+@pytest.mark.parametrize("run", [r for r in RUNS if "final_yield" in r], ids=lambda r: r["id"])
+def test_the_printed_designs_have_their_yields(run, problems):
+    problem = load(problems / "thesis" / f"{run['id']}.yaml")
+    design = dict(zip(problem.names, run["final"], strict=True))
+    found = estimate_yield(problem, design=design, samples=100_000).yield_
+    share = max(1 - run["final_yield"] / 100, 1e-4)
+    both = math.sqrt(share * (1 / 100_000 + 1 / 200_000))
+    assert found.estimate == pytest.approx(run["final_yield"] / 100, abs=4 * both + 5e-5)
+
+
+@pytest.mark.parametrize("samples", [1, 2, 10, 999, 100_000, 10**9])
+def test_the_limits_are_clopper_and_pearsons(samples):
+    for passes in {0, 1, samples // 3, max(samples - 7, 0), samples - 1, samples}:
+        failures = samples - passes
+        low = stats.beta.ppf(0.025, passes, failures + 1) if passes else 0
+        high = stats.beta.isf(0.025, passes + 1, failures) if failures else 1
+        assert confidence_limits(passes, samples) == pytest.approx((low, high), rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("samples", [5_000, 50_000])
+@pytest.mark.parametrize(
+    ("constraint", "failing", "undefined"),
+    [
+        ("sqrt(x) >= 0.5", 0.625, 0.5),
+        ("log(x) <= 0", 0.5, 0.5),
+        ("db(sqrt(x - 0.5)) <= 20", 0.75, 0.75),
+        ("exp(1000*x) >= 0", 0, 0),
+        ("db(1/(1 + 1j*x*1e200)) <= 0", 0, 0),
+        ("max(x, 0)/max(x, 0) >= 0", 0.5, 0.5),
+        ("max(x, 0) <= 0", 0.5, 0),
+    ],
+)
+def test_nan_fails_while_ties_and_infinities_compare(constraint, failing, undefined, samples):
+    found = estimate_yield(single("nominal: 0, tolerance: 1", constraint), samples=samples).yield_
+    assert found.samples == samples
+    assert agrees(found.failures, samples, failing)
+    assert agrees(found.undefined, samples, undefined)
+
+
+def test_the_fast_comparisons_count_what_the_margins_count(problems, monkeypatch):
+    for name in ("lowpass", "thesis/III-6-1", "thesis/V-4-1", "thesis/V-4-4", "thesis/V-2-1"):
+        problem, counts = load(problems / f"{name}.yaml"), []
+        for threshold in (0, math.inf):
+            monkeypatch.setattr(batches, "_WORTH_COMPILING", threshold)
+            found = estimate_yield(problem, samples=10_000).yield_
+            counts.append((found.failures, (found.untuned or found).by_constraint))
+        assert counts[0] == counts[1]
+
+
+@pytest.mark.parametrize("name", ["lowpass", "thesis/V-4-2"])
+def test_the_result_does_not_depend_on_the_jobs(name, problems):
+    problem = load(problems / f"{name}.yaml")
+    one, two = (estimate_yield(problem, samples=600_001, jobs=jobs) for jobs in (1, 2))
+    assert (one.yield_, one.evaluations) == (two.yield_, two.evaluations)
+    assert estimate_yield(problem, samples=600_001, seed=1).yield_ != one.yield_
+
+
+def test_neither_units_nor_order_change_the_count():
+    henries = """
+parameters:
+  L: {nominal: 1m, tolerance: 5%, distribution: normal}
+  C: {nominal: 1p, tolerance: 5%}
+constraints: [L*C <= 1.02e-15]
+"""
+    micro = """
+parameters:
+  C: {nominal: 1, tolerance: 5%, unit: pF}
+  L: {nominal: 1000, tolerance: 5%, distribution: normal, unit: uH}
+constraints: [L*C <= 1020]
+"""
+    first, second = (estimate_yield(loads(text)).yield_.failures for text in (henries, micro))
+    assert first == second > 0
+
+
+def test_a_limit_keeps_the_first_parts_of_the_same_sample(problems):
+    problem = load(problems / "lowpass.yaml")
+    stopped = estimate_yield(problem, samples=10**9, max_evals=70_000)
+    assert (stopped.status, stopped.evaluations) == ("undecided", 70_000)
+    assert stopped.yield_ == estimate_yield(problem, samples=70_000).yield_
+
+
+def test_ctrl_c_keeps_the_count_so_far(problems):
+    def interrupt(done, asked):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as stop:
+        estimate_yield(load(problems / "lowpass.yaml"), samples=10**7, on_progress=interrupt)
+    assert 0 < stop.value.result.yield_.samples < 10**7
+
+
+@pytest.mark.parametrize("samples", [0, -5, 1.5, np.nan, np.inf, "many"])
+def test_a_bad_sample_size_is_refused(samples):
+    with pytest.raises(InputError, match="whole number"):
+        estimate_yield(single("nominal: 0, tolerance: 1", "x <= 2"), samples=samples)
+
+
+def test_no_failure_is_never_called_100_percent():
+    result = estimate_yield(single("nominal: 0, tolerance: 1", "x <= 2"), samples=100_000)
+    assert result.yield_.low == pytest.approx(0.025 ** (1 / 100_000), rel=1e-12)
+    assert "≥ 99.996" in result.reason
+
+
+@pytest.mark.parametrize(("least", "code"), [(None, 0), ("70%", 0), ("75%", 3), ("80%", 1)])
+def test_min_yield_decides_the_exit_code(least, code, cutmap, tmp_path):
+    file = tmp_path / "p.yaml"
+    file.write_text("parameters: {x: {nominal: 0, tolerance: 1}}\nconstraints: [x <= 0.5]\n")
+    run = cutmap("yield", file, "-n", 10_000, "--json", *(["--min-yield", least] if least else []))
+    found = json.loads(run.stdout)["yield"]
+    assert found["low"] < 0.75 < found["high"]
+    assert run.returncode == code
