@@ -10,6 +10,10 @@ from cutmap_cli.problem.loader import loads
 PARAMETERS = "parameters:\n  x: {nominal: 3, tolerance: 1}\n  y: {nominal: 2, tolerance: 1}\n"
 
 
+def words(text):
+    return text.split()
+
+
 def parameter(fields, name="x", more=""):
     text = f"parameters:\n  {name}: {{{fields}}}\nconstraints:\n  - {name} >= 0\n{more}"
     return loads(text).parameters[0]

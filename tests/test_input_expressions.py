@@ -5,11 +5,11 @@ import random
 import mpmath
 import numpy as np
 import pytest
-from input_files import constrained, sides, value
+from input_files import constrained, sides, value, words
 
 from cutmap_cli.expressions.program import Program
 
-ANALYTIC = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh".split()
+ANALYTIC = words("sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh")
 FUNCTIONS = {name: getattr(mpmath, name) for name in ANALYTIC} | {
     "abs": abs,
     "real": mpmath.re,

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from input_files import PARAMETERS, parameter
+from input_files import PARAMETERS, parameter, words
 
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.problem.decoding import decode
@@ -32,12 +32,12 @@ fuzz = settings(
 SAMPLE = (Path(__file__).parent / "formats" / "problem-1.yaml").read_text(encoding="utf-8")
 PROBLEM = loads(SAMPLE)
 
-NUMBERS = "0 1 2 0.5 010 1_0 .5 25.4 1e3 1e-9 1e308 1e-320 1e999 9e99999999999999999999".split()
-UNITS = "k m M K T f u µ Meg j % ppm mm in nF kΩ R ° °C °F K/W N/mm² 1/s dB k7 m6 pi".split()
+NUMBERS = words("0 1 2 0.5 010 1_0 .5 25.4 1e3 1e-9 1e308 1e-320 1e999 9e99999999999999999999")
+UNITS = words("k m M K T f u µ Meg j % ppm mm in nF kΩ R ° °C °F K/W N/mm² 1/s dB k7 m6 pi")
 SIGNS = [*"+-*/^(),<>=±−≤²|![]{}:#&'\"\\.\n\t ", "**", "<=", ">=", "+/-", ": ", "- ", "? ", "---"]
-FUNCTIONS = "abs sqrt exp log sin tan asin atan tanh real imag conj arg db f".split()
+FUNCTIONS = words("abs sqrt exp log sin tan asin atan tanh real imag conj arg db f")
 KEYS = [*FILE_KEYS, *PARAMETER_KEYS, *algorithm_settings(), "require", "for", "from", "to"]
-WORDS = "x y R1 C null ~ inf true normal E6 python command spice timeout << *resistor &a *a".split()
+WORDS = words("x y R1 C null ~ inf true normal E6 python command spice timeout << *resistor &a *a")
 
 
 def jumbles(*vocabularies):

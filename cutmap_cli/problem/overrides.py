@@ -7,6 +7,7 @@ from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.composing import MOST_DEPTH, compose
 from cutmap_cli.problem.decoding import plain_spacing
 from cutmap_cli.problem.document import Item, Listing, Origin, Scalar, Table
+from cutmap_cli.problem.schema import FILE_KEYS
 
 
 def overridden(document: Item, override: str) -> Item:
@@ -17,6 +18,8 @@ def overridden(document: Item, override: str) -> Item:
     if not equals or not all(steps) or len(steps) > MOST_DEPTH:
         hint = "as in `--set parameters.C.nominal=1.1`"
         raise at.error("an override reads KEY.KEY=VALUE", hint)
+    if steps[0] not in FILE_KEYS and (whole := _whole_path(document, steps)):
+        raise at.error(f"the file has no key {quoted(steps[0])}", f"did you mean {quoted(whole)}?")
     return _with_value(document, steps, compose(text.strip(), name, is_override=True), at)
 
 
@@ -24,6 +27,16 @@ def overridden_parameters(overrides: Iterable[str], key: str) -> set[str]:
     """The parameters in which these overrides set this key, on its own or with all the others."""
     paths = [steps for steps in map(_steps, overrides) if steps[0] == "parameters"]
     return {steps[1] for steps in paths if len(steps) > 1 and steps[2:3] in ([], [key])}
+
+
+def _whole_path(document: Item, steps: list[str]) -> str:
+    """For `C=1.1`, the path that starts at the top of the file."""
+    for section in "parameters", "constants", "define", "constraints":
+        table = document.get(section) if isinstance(document, Table) else None
+        if isinstance(table, Table) and steps[0] in table.entries:
+            last = ["nominal"] if section == "parameters" and len(steps) == 1 else []
+            return ".".join([section, *steps, *last])
+    return ""
 
 
 def _steps(override: str) -> list[str]:
