@@ -3,9 +3,11 @@
 import json
 import os
 import shutil
+import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -65,6 +67,28 @@ EXTRA = """Vramp ramp 0 pwl(0 0 2m {mode==3 ? 0.1 : 1})
 B1 root 0 V=sqrt(until - time)
 """
 
+UNRELIABLE = """
+import math, os, time, zlib
+
+def analyse(a, b):
+    print("mesh {", a)
+    dice = zlib.crc32(repr((a, b)).encode()) % 200
+    fate = (["hangs"] + 2 * ["dies"] + 3 * ["raises"] + 4 * ["nan"] + 190 * ["works"])[dice]
+    if fate == "hangs" and not HANGS:
+        fate = "raises"
+    with open(LOG, "a") as log:
+        print(repr(a), repr(b), fate, file=log)
+    while os.path.exists(LOG + ".hold") and os.path.getsize(LOG) > 4000:
+        time.sleep(0.02)
+    if fate == "hangs":
+        time.sleep(600)
+    if fate == "dies":
+        os._exit(9)
+    if fate == "raises":
+        raise ArithmeticError("diverged")
+    return {"total": math.nan if fate == "nan" else a + b, "gap": a - b}
+"""
+
 MODELS = {
     "python": {"python": "divider.py:divide"},
     "vectorized": {"python": "divider.py:divide_all", "vectorized": True},
@@ -80,7 +104,12 @@ def need_ngspice():
 
 
 def write_problem(folder, model, parameters, constraints):
+    """A parameter is a mapping, or just its nominal."""
     path = folder / "problem.yaml"
+    parameters = {
+        name: given if isinstance(given, dict) else {"nominal": given}
+        for name, given in parameters.items()
+    }
     sections = {"model": model, "parameters": parameters, "constraints": constraints}
     text = "".join(f"{key}: {json.dumps(value)}\n" for key, value in sections.items())
     path.write_text(text, encoding="utf-8")
@@ -97,6 +126,41 @@ def write_divider(folder, kind, constraints=("ratio >= 0.49", "ok"), mode=WORKS,
     resistor = {"nominal": 1000, "tolerance": "5%"}
     parameters = {"R1": resistor, "R2": resistor, "mode": {"nominal": mode, "fixed": True}}
     return write_problem(folder, MODELS[kind] | settings, parameters, list(constraints))
+
+
+def write_unreliable(folder, hangs=False, **b):
+    """A model that breaks down at 5 % of its points, and logs every call to `calls.txt`.
+
+    While `calls.txt.hold` exists, it stands still after about 90 calls.
+    """
+    settings = f"LOG = {str(folder / 'calls.txt')!r}\nHANGS = {hangs}\n"
+    (folder / "unreliable.py").write_text(settings + UNRELIABLE)
+    model = {"python": "unreliable.py:analyse"} | ({"timeout": 1} if hangs else {})
+    a = {"nominal": 1, "tolerance": 0.1, "bounds": [0, 3]}
+    constraints = {"sum": "1.85 <= total <= 2.6", "match": "-0.4 <= gap <= 0.4"}
+    return write_problem(folder, model, {"a": a, "b": a | b}, constraints)
+
+
+def calls(folder):
+    """The values and the fate of each call of the unreliable model."""
+    log = folder / "calls.txt"
+    lines = log.read_text().split("\n")[:-1] if log.exists() else []
+    return [(float(a), float(b), fate) for a, b, fate in map(str.split, lines)]
+
+
+def held(folder):
+    """Whether the unreliable model has got to where it stands still."""
+    return (folder / "calls.txt").exists() and (folder / "calls.txt").stat().st_size > 4000
+
+
+@contextmanager
+def in_background(*arguments, **options):
+    command = [Path(sys.executable).with_name("cutmap"), *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def divider_points(modes):

@@ -3,9 +3,8 @@
 import json
 import os
 import signal
-import subprocess
 import sys
-from pathlib import Path
+import threading
 
 import numpy as np
 import psutil
@@ -18,6 +17,7 @@ from simulator_models import (
     WORKS,
     alive,
     divider_points,
+    in_background,
     running,
     simulate,
     wait_for,
@@ -57,8 +57,8 @@ def test_only_the_parts_at_fault_fail_with_any_number_of_jobs(kind, tmp_path, ca
 
 def test_a_part_that_hangs_times_out_alone(kind, tmp_path):
     points = divider_points([WORKS, HANGS, WORKS])
-    outputs, faults = simulate(write_divider(tmp_path, kind, timeout=2.5), points)
-    assert faults == {1: "timed out after 2.5 s"}
+    outputs, faults = simulate(write_divider(tmp_path, kind, timeout=1), points)
+    assert faults == {1: "timed out after 1 s"}
     assert outputs["ratio"][::2] == pytest.approx(ratios(points)[::2], rel=1e-6)
 
 
@@ -66,7 +66,12 @@ def test_the_time_limit_ends_a_hang_and_counts_only_what_was_begun(kind, tmp_pat
     problem, limits = load(write_divider(tmp_path, kind)), Limits()
     with open_evaluator(problem, limits) as evaluator:
         evaluator.run(divider_points([WORKS]))
-        limits.time_limit = limits.seconds + 2.5
+
+        def run_out_of_time():
+            wait_for(lambda: alive(psutil.Process().children(recursive=True), "sleep"))
+            limits.time_limit = 0
+
+        threading.Thread(target=run_out_of_time, daemon=True).start()
         with pytest.raises(LimitReached, match="time limit"):
             evaluator.run(divider_points([WORKS, HANGS] + [WORKS] * 198))
     assert limits.evaluations == 1 + (64 if kind == "vectorized" else 2)
@@ -140,17 +145,13 @@ def test_nothing_outlives_the_command(kind, tmp_path):
     path = write_divider(tmp_path, kind, mode=HANGS)
     scratch = tmp_path / "scratch"
     scratch.mkdir()
-    command = [Path(sys.executable).with_name("cutmap"), "yield", path, "--json", "--jobs", "2"]
     environment = os.environ | {"TMPDIR": str(scratch)}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
-        try:
-            family = psutil.Process(process.pid).children
-            wait_for(lambda: alive(family(recursive=True), "sleep"))
-            descendants = family(recursive=True)
-            process.send_signal(stop)
-            printed = process.communicate(timeout=120)[0]
-        finally:
-            process.kill()
+    with in_background("yield", path, "--json", "--jobs", 2, env=environment) as process:
+        family = psutil.Process(process.pid).children
+        wait_for(lambda: alive(family(recursive=True), "sleep"))
+        descendants = family(recursive=True)
+        process.send_signal(stop)
+        printed = process.communicate(timeout=120)[0]
     if stop == signal.SIGKILL:
         wait_for(lambda: not alive(descendants))
     else:

@@ -25,14 +25,11 @@ def _ngspice():
 
 @pytest.fixture
 def circuit(tmp_path):
-    """Writes a netlist and its problem. A parameter is a nominal, or a mapping."""
+    """Writes a netlist and its problem."""
 
     def write(cards, outputs=("y",), title="title\n", encoding="utf-8", **parameters):
         (tmp_path / "net.cir").write_bytes(f"{title}{cards}.end\n".encode(encoding))
-        parameters = {
-            name: given if isinstance(given, dict) else {"nominal": given}
-            for name, given in (parameters or {"R1": 1000}).items()
-        }
+        parameters = parameters or {"R1": 1000}
         constraints = [f"{name} >= 0" for name in outputs]
         return write_problem(tmp_path, {"spice": "net.cir"}, parameters, constraints)
 

@@ -34,6 +34,10 @@ class Simulator(Protocol):
     """The relative error of its outputs, which sizes finite differences."""
     warnings: list[str]
 
+    @property
+    def jobs(self) -> int:
+        """How many points it can run at once. A result must not depend on this."""
+
     def run(self, points: Floats) -> Simulated: ...
 
     def close(self) -> None: ...

@@ -22,8 +22,8 @@ _TRIALS = 8
 class RunningModel:
     """A `Simulator`. The caller counts the points that it asks for; this corrects the count.
 
-    No evaluation is spent on checking a model that answers at one of its first few points.
-    One that does not is tried across the tolerance box before it is refused.
+    No evaluation is spent on checking a model that answers at its first point. One that does
+    not is tried across the tolerance box before it is refused.
     """
 
     def __init__(
@@ -49,6 +49,10 @@ class RunningModel:
                 raise ModelError(fault, self._model.place)
             self._stack = stack.pop_all()
 
+    @property
+    def jobs(self) -> int:
+        return self._pool.jobs
+
     def run(self, points: Floats) -> Simulated:
         answers = Answers(self._model, len(points))
         try:
@@ -67,14 +71,15 @@ class RunningModel:
     def _run_first(self, points: Floats, answers: Answers) -> int:
         """Run the head of the batch, and return its length, or refuse the model.
 
-        Every job gets a point, but the same few decide whatever the number of jobs.
+        Every job gets a point, but the trials depend on the first alone, so that their number is
+        the same for any number of jobs and any size of batch.
         """
-        jobs = 1 if self._model.vectorized else self._pool.jobs
+        jobs = 1 if self._model.vectorized else self.jobs
         head = min(len(points), jobs * -(-_FIRST_POINTS // jobs))
         self._fill(answers, points, range(head))
         tries = min(head, _FIRST_POINTS)
         self._works = any(row not in answers.unusable for row in range(tries))
-        for trial in () if self._works or not tries else self._trials():
+        for trial in self._trials() if 0 in answers.unusable else ():
             tries += 1
             if self._try(trial):
                 self._works = True

@@ -84,9 +84,9 @@ class Cache:
             self._database.close()
 
     def _inputs(self) -> list[str]:
-        """Once, after the first answer: the named files that have content and were not written."""
+        """Once, after the first answer: the named files that the model did not write."""
         named, self._named = self._named, {}
-        kept = [file for file, stamp in named.items() if stamp[0] and stamp == _stamp(file)]
+        kept = [file for file, stamp in named.items() if stamp == _stamp(file)]
         return [os.path.relpath(file, self._folder) for file in kept]
 
     def _keys(self, points: Floats) -> list[bytes]:
@@ -155,7 +155,8 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def _digest(path: Path) -> str:
-    if not os.path.isfile(path):
+    """A missing file counts as an empty one."""
+    if not os.path.isfile(path) or not _stamp(path)[0]:
         return ""
     with suppress(OSError), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

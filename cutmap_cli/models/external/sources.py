@@ -16,16 +16,15 @@ _FILE_NAME = re.compile(r"\.{0,2}/?\w[\w./+-]*")
 
 
 def program_files(recipe: Recipe) -> list[Path]:
-    """The model's file, or the files among a command's words, and the modules they import."""
-    folder = Path(recipe.folder)
-    words = recipe.target[:1] if recipe.kind == "python" else recipe.target
-    names = [name for word in words for name in (word, word.partition("=")[2])]
-    pending = [folder / name for name in names if not name.endswith(".log")]
+    """The model's code: its first file, any Python files, and the modules that these import."""
+    folder, words = Path(recipe.folder), recipe.target
+    files = list(filter(os.path.isfile, _arguments(recipe)))
+    roots = [folder, *(path.parent for path in files)]
+    pending = files[:1] + [path for path in files[1:] if _nodes(path)]
     pending += _modules(words[words.index("-m") + 1 :][:1], [folder]) if "-m" in words else []
-    roots = [folder, *(path.parent for path in pending[: len(names)] if os.path.isfile(path))]
     found: dict[Path, None] = {}
     while pending:
-        path = Path(os.path.normpath(pending.pop(0)))
+        path = _normal(pending.pop(0))
         if path not in found and os.path.isfile(path):
             found[path] = None
             pending += _imports(path, roots)
@@ -33,16 +32,18 @@ def program_files(recipe: Recipe) -> list[Path]:
 
 
 def named_files(recipe: Recipe) -> list[Path]:
-    """Other files whose names stand in the model's code, or in a script that it names."""
+    """Other files that are named in a command, in the code, or in a file that is named there.
+
+    They may be inputs or outputs, and those in a command may not exist.
+    """
     folder, program = Path(recipe.folder), program_files(recipe)
-    found = dict.fromkeys(program)
-    pending = list(program)
+    found = dict.fromkeys(program + _arguments(recipe))
+    pending = list(filter(os.path.isfile, found))
     while pending:
         path = pending.pop()
         places = [path.parent, folder]
         named = [place / name for name in _names_in(path) for place in places]
-        for file in [*named, *_imports(path, places)]:
-            file = Path(os.path.normpath(file))
+        for file in map(_normal, [*named, *_imports(path, places)]):
             if file not in found and os.path.isfile(file):
                 found[file] = None
                 pending.append(file)
@@ -65,17 +66,27 @@ def with_files(recipe: Recipe) -> Recipe:
     if recipe.circuit is not None:
         return recipe
     folder, target = Path(recipe.folder), recipe.target
-    files = program_files(recipe)
+    files = program_files(recipe) + list(filter(os.path.isfile, named_files(recipe)))
     if recipe.kind == "python":
         target = os.path.relpath(folder / target[0], folder), *target[1:]
     else:
         files = [path for path in files if str(path) not in target]
-    files += named_files(recipe)
     root = os.path.commonpath([folder, *files])
     shipped = [(os.path.relpath(p, root), p.read_bytes(), p.stat().st_mode & 0o777) for p in files]
     return recipe._replace(
         target=target, folder=os.path.relpath(folder, root), shipped=tuple(shipped)
     )
+
+
+def _arguments(recipe: Recipe) -> list[Path]:
+    """What each word of the model would be as a path, also after an equals sign."""
+    words = recipe.target[:1] if recipe.kind == "python" else recipe.target
+    parts = [part for word in words for part in (word, word.partition("=")[2], *word.split())]
+    return list(dict.fromkeys(_normal(Path(recipe.folder, part)) for part in parts if part))
+
+
+def _normal(path: Path) -> Path:
+    return Path(os.path.normpath(path))
 
 
 def _nodes(path: Path) -> list[ast.AST]:
