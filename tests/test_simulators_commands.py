@@ -8,6 +8,8 @@ from simulator_models import calls, need_ngspice, write_problem, write_unreliabl
 
 from cutmap_cli.problem.loader import load
 from cutmap_cli.problem.saved import with_design
+from cutmap_cli.search.status import Status
+from cutmap_cli.studies.verify import verify
 
 CAUSES = {"hangs": "timed out", "dies": "status 9", "raises": "diverged", "nan": "NaN"}
 COSTED = {"allocate": {"from": 0.01, "to": 0.5}, "cost": "1/tol"}
@@ -87,5 +89,5 @@ def test_each_example_is_solved(cutmap, problems, name):
     assert result["design"] != problem.named(problem.design.nominal)
     if name == "highpass-spice":
         formulas = problems / "thesis" / "III-6-1.yaml"
-        proof = cutmap("verify", formulas, "--design", "-", "--json", input=done.stdout)
-        assert json.loads(proof.stdout)["status"] == "proved"
+        design = {f"x{name[1]}": value for name, value in result["design"].items()}
+        assert verify(load(formulas), design=design).status is Status.PROVED

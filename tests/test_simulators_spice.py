@@ -49,7 +49,7 @@ def warnings_of(path):
 
 def ngspice_processes():
     children = alive(psutil.Process().children(recursive=True))
-    return [child for child in children if "--pipe" in child.cmdline()]
+    return [child for child in children if "--batch" in child.cmdline()]
 
 
 def test_the_high_pass_netlist_agrees_with_the_expressions(problems):

@@ -25,14 +25,12 @@ source {main}
 echo {done}
 while 1
 {values}
-setseed 1
-reset
 {script}
 echo {done}
 end
 .endc
 """
-"""Each `$<` runs one line of input, an `alterparam`. These act at `reset`."""
+"""Each `$<` flushes the output, then runs one line of input: an `alterparam`."""
 _ABORTED = re.compile(r"simulation\(s\) aborted|[Ss]imulation interrupted|no circuit loaded")
 _LISTED = re.compile(r"^ *\d+ : (.*)", re.M)
 _INSTALL = "install it with `apt-get install ngspice` or `brew install ngspice`"
@@ -68,7 +66,10 @@ class Ngspice:
         unseen = [name for name, setting in self._circuit.settings.items() if setting.listed]
         for number, deck in enumerate(self._circuit.decks):
             if unseen:
-                lister = deck._replace(script=("listing expand",), reusable=True)
+                lister = deck._replace(
+                    script=(*deck.script[: deck.script.index("reset") + 1], "listing expand"),
+                    reusable=True,
+                )
                 with closing(self._session(lister, f"list{number}")) as session:
                     before = self._listing(session, {})
                     unseen = [name for name in unseen if not self._shows(session, name, before)]
@@ -109,6 +110,8 @@ class _Session:
         for name, content in (deck.files | {deck.main: whole, "loop": loop.encode()}).items():
             with open(os.path.join(folder, name), "wb") as file:
                 file.write(content)
+        # Apart from the values, since it would land in the middle of their buffered lines.
+        self._errors = open(os.path.join(folder, "errors"), "ab+", buffering=0)  # noqa: SIM115
         self._start()
 
     def run(self, values: list[str]) -> str:
@@ -134,10 +137,10 @@ class _Session:
         environment.pop("SPICE_USERINIT_DIR", None)
         self._runs = 0
         self._process = subprocess.Popen(
-            [_program(), "--batch", "--pipe", "loop"],
+            [_program(), "--batch", "loop"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
+            stderr=self._errors,
             cwd=self._folder,
             env=environment,
             bufsize=0,
@@ -160,10 +163,18 @@ class _Session:
             if not more or printed.find(_QUESTION, seen) >= 0:
                 status = 0 if more else process.wait()
                 self.close()
-                cause = complaints(printed.decode(errors="replace"))
+                cause = complaints(self._text(printed))
                 raise Failure(
                     f"ngspice gave up: {cause}" if cause else ending("ngspice", status, b"")
                 )
+        return self._text(printed)
+
+    def _text(self, printed: bytearray) -> str:
+        """The output, and after it the error messages, which are then cleared."""
+        if self._errors.seek(0, os.SEEK_END):
+            self._errors.seek(0)
+            printed += b"\n" + self._errors.readall()
+            self._errors.truncate(0)
         return printed.decode(errors="replace").replace("\r\n", "\n").replace("\r", "\n")
 
 

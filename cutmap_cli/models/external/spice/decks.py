@@ -16,7 +16,7 @@ from cutmap_cli.models.external.spice.measures import (
     plan_readout,
     refuse_missed_window,
 )
-from cutmap_cli.models.external.spice.mending import ANALYSES, MEASURE, mend
+from cutmap_cli.models.external.spice.mending import ANALYSES, MEASURE, first_random, mend
 from cutmap_cli.models.external.spice.netlist import MAIN, STARTUP, Card, Netlist, read_netlist
 from cutmap_cli.problem.problem import Problem
 
@@ -120,7 +120,9 @@ def _deck(
     lines[STARTUP] = [*mode, netlist.startup, _STARTUP, *early]
     files = {name: "\n".join([*text, ""]).encode() for name, text in lines.items()}
     commands = [card for card in commands if not card.name.startswith("pre_")]
-    script = [*before, *(card.text for card in commands), *after, "destroy all"]
+    # `alterparam` acts only at `reset`. Any command costs time, so the seed is set only for need.
+    script = ["setseed 1", "reset"] if first_random(netlist) else ["reset"]
+    script += [*before, *(card.text for card in commands), *after, "destroy all"]
     script += [f"unlet {name}" for name in dict(formulas(commands))]
     return Deck(files | netlist.data, MAIN, tuple(script), _leaves_nothing(commands))
 

@@ -15,7 +15,11 @@ _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(meg|[tgkmunpf])?
 _INFIX = re.compile(r"(?<![\w.])(\d+)(meg|[rgkmunpv])(\d+)(?:ohms?|[fh])?(?![\w.])", re.I)
 _PROBE = re.compile(r"(\b[vi](?:db|[mpri])?\([^()]*\))", re.I)
 _VALUE_AT = {"r": 3, "c": 3, "l": 3, "k": 3, "v": 3, "i": 3, "e": 5, "g": 5, "f": 4, "h": 4}
-_RANDOM = re.compile(r"\b(a?gauss|a?unif|s?gauss|trrandom|trnoise|mc)\s*\(", re.I)
+_RANDOM = re.compile(
+    r"\b(?:(?:[as]?gauss|[as]?unif|rnd|poisson|exponential|mc)\s*\(|trrandom\b|trnoise\b"
+    r"|limit\s*\([^(),]*,[^(),]*\))",
+    re.I,
+)
 _REAL_PART = re.compile(r"\S+ ac .*\sv\(", re.I)
 _LOOKS_LIKE_A_CARD = re.compile(
     r"\.(?!title)[a-z]|[rclvi]\w*\s+\S+\s+\S+\s+(dc |ac )?[-\d.{]", re.I
@@ -31,6 +35,11 @@ def number(text: str) -> float | None:
 def value_position(card: Card) -> int | None:
     """The field in which an element's value, or a source's description, starts."""
     return _VALUE_AT.get(card.name[0])
+
+
+def first_random(netlist: Netlist) -> Card | None:
+    """The first card or command that draws random numbers."""
+    return next((c for c in netlist.cards + netlist.commands if _RANDOM.search(c.text)), None)
 
 
 def mend(netlist: Netlist) -> list[str]:
@@ -60,9 +69,7 @@ def mend(netlist: Netlist) -> list[str]:
     for card in netlist.commands:
         if card.name in ("alter", "alterparam", "altermod"):
             _mend_numbers(card, netlist)
-    if random := next(
-        (c for c in netlist.cards + netlist.commands if _RANDOM.search(c.text)), None
-    ):
+    if random := first_random(netlist):
         warnings.append(
             f"{random.place}: random functions draw the same numbers in every evaluation, so "
             "this spread is not part of the result. State it as a tolerance in the problem file."
