@@ -252,6 +252,17 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, text):
     assert meaning(load(tmp_path / "p.yaml")) == meaning(loads(CLEAN))
 
 
+def test_another_code_page_is_named(tmp_path):
+    text = "parameters: {{R: {{nominal: 5, {}}}}}\nconstraints: [R >= 0]"
+    path = tmp_path / "p.yaml"
+    path.write_bytes(CLEAN.encode("cp1252"))
+    assert load(path).warnings == ()
+    path.write_bytes(text.format("unit: Ω").encode("cp1253"))
+    assert "not UTF-8" in load(path).warnings[0]
+    path.write_bytes(text.format("tolerance: ±1").encode("gbk"))
+    assert "not UTF-8" in refusal(load, path).hint
+
+
 def test_tab_indentation_is_named():
     error = refusal(loads, CLEAN.replace("  ", "\t"))
     assert "tabs" in error.message

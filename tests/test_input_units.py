@@ -1,11 +1,13 @@
 """Units in fields and in expressions: converted where there is one reading, else refused."""
 
+import contextlib
 import math
+import random
 
 import pytest
 from input_files import constrained, parameter, refusal, sides
 
-from cutmap_cli import verify
+from cutmap_cli import InputError, verify
 from cutmap_cli.problem.parameter import Band
 
 MACHINE = """parameters:
@@ -133,7 +135,10 @@ def test_a_doubtful_field_is_refused(fields, words):
         (MACHINE, "{require: x + d <= 30, for: {d: [1mm, 1cm]}}", [21, 30, 30, 30]),
         (MACHINE, "{require: x + d <= 31, for: {d: {from: 0, to: 1cm}}}", [30, 31]),
         (MACHINE, "x >= gap\nconstants: {gap: 2*50um}", [20, 0.1]),
+        (MACHINE, "20*y <= 10cm", [80, 100]),
+        (MACHINE, "-2*arg(x + 20j) >= -180°", [-math.pi / 2, -math.pi]),
         (CIRCUIT, "R <= 10k", [5, 10]),
+        (CIRCUIT, "R*(1 + eta/100*-65) <= 10k", [-287.5, 10]),
         (CIRCUIT, "R*R2/(R + R2) <= 3K", [2.5, 3]),
         (CIRCUIT, "C <= 0.1uF", [10, 100]),
         (CIRCUIT, "C*1n <= 12n", [1e-8, 1.2e-8]),
@@ -170,6 +175,11 @@ def test_a_limit_in_micrometres_is_not_passed_wrongly():
         (MACHINE, "F/12 <= 2mm", "2 or 0.002"),
         (MACHINE, "x*25.4 <= 600mm", "`x` is in mm"),
         (MACHINE, "x + z <= 21mm", "`x` is in mm"),
+        (MACHINE, "x/10 <= 3cm", "`x` is in mm"),
+        (MACHINE, "180 + arg(x + 1j)*180/pi >= 45°", "45 or 0.785398"),
+        (MACHINE, "phase >= 45deg\nmodel: {python: m.py:f}", "45 or 0.785398"),
+        (MACHINE, "x <= 2n", "`2*n`"),
+        (MACHINE, "x <= 1 + 20F", "`20*F`"),
         (MACHINE, "x <= 5m", "5 milli or 5 metres"),
         (MACHINE, "T <= 85°C", "a temperature or a difference"),
         (CIRCUIT, "1/(2*pi*R*C) >= 1kHz", "`R` is in kΩ"),
@@ -193,6 +203,8 @@ def test_an_expression_with_two_readings_is_refused(parameters, constraint, word
         (MACHINE, "sin(a) <= 1", "`sin(a*1deg)`"),
         (MACHINE, "x + z <= 21", "`x` in mm meets `z` in um"),
         (MACHINE, "n <= 20 + 5%", "`x*(1 + 5%)`"),
+        (MACHINE, "100*(n - 2)/2 <= 1%", "a factor of 100"),
+        (PLAIN + "  V: {nominal: 12}\n", "V <= 15V", "read as a prefix or unit"),
         (MACHINE, "5 <= n <= 3", "no value lies between"),
         (CIRCUIT, "1/(2*pi*R*C) >= 1k", "sees `R` in kΩ"),
         (DRAWING, "x - n >= 0", "`n`, which has no unit"),
@@ -204,3 +216,37 @@ def test_what_is_legal_but_unlikely_gets_a_warning(parameters, constraint, words
     (warning,) = constrained(constraint, parameters=parameters).warnings
     assert words in warning
     assert warning.startswith("<text>:")
+
+
+METRES = {"m": 1, "mm": 1e-3, "um": 1e-6, "cm": 1e-2, "in": 0.0254}
+LENGTHS = ["{} + {}", "abs({} - {})", "max({}, {})", "sqrt({}*{})", "{}*{}/{}", "{}*({}/{})^2"]
+LENGTHS += ["2*{}", "{}/3", "{}*(1 + 5%)", "{}*exp(-{}/{})", "sqrt({}^2 + {}^2)", "20*{}"]
+
+
+def random_length(rng, depth):
+    """As it is written, and as Python that computes it in metres."""
+    if depth == 0 or rng.random() < 0.3:
+        unit, metres = rng.choice(list(METRES)), rng.uniform(0.01, 0.05)
+        number = f"({metres / METRES[unit]} {unit})", f"({metres})"
+        return rng.choice([number, ("x", "x"), ("y", "y")])
+    form, parts = rng.choice(LENGTHS), [random_length(rng, depth - 1) for _ in range(3)]
+    written, python = (f"({form.format(*texts)})" for texts in zip(*parts, strict=True))
+    return written, python.replace("^", "**").replace("5%", "0.05")
+
+
+def test_lengths_in_any_units_are_read_rightly_or_not_at_all():
+    rng, read = random.Random(0), 0
+    names = {"x": 0.021, "y": 0.037, "sqrt": math.sqrt, "exp": math.exp}
+    for _ in range(300):
+        unit = rng.choice(list(METRES))
+        lines = [f"  {name}: {{nominal: {names[name]} m, unit: {unit}}}\n" for name in "xy"]
+        (left, low), (right, high) = random_length(rng, 2), random_length(rng, 2)
+        with contextlib.suppress(InputError, ZeroDivisionError):
+            wanted = eval(f"{low}/({high} + y)", dict(names))
+            problem = constrained(f"{left} <= {right} + y", "", "parameters:\n" + "".join(lines))
+            first, second = sides(problem)
+            is_swapped = problem.requirements.rows[0].side == "lower"
+            found = second / first if is_swapped else first / second
+            assert found == pytest.approx(wanted, abs=1e-9), (unit, left, right)
+            read += 1
+    assert read > 150

@@ -69,6 +69,8 @@ class Expander(Generic[_V]):
         self._visits = steps
         self._fixed: dict[Tree, _Found[_V]] = {}
         self._calls: dict[tuple[Hashable, ...], _Found[_V]] = {}
+        self.doubts: list[str] = []
+        """What was read one way, and could have been meant in another."""
         self.sweep({})
 
     @property
@@ -166,8 +168,10 @@ class Expander(Generic[_V]):
         alone = tree.source.text.strip().lstrip("+-−") == numeral.text
         is_product = tail in ("pi", "π") or self._is_value(key_of(tail), arguments)
         if tail and tail != "j" and is_product and (not alone or tail in ("pi", "π")):
-            message = f"in {quoted(numeral.text)}, {quoted(tail)} is a name, not a prefix or unit"
-            raise tree.error(message, f"write `{digits}*{tail}`, or the number in full")
+            message = f"in {quoted(numeral.text)}, {quoted(tail)} is also a name"
+            if len(digits) == 1 or tail in ("pi", "π") or not _is_whole_side(tree, numeral):
+                raise tree.error(message, f"write `{digits}*{tail}`, or the number in full")
+            self.doubts.append(f"{message}, but is read as a prefix or unit")
         try:
             return self._meaning.number(numeral)
         except InputError as error:
@@ -204,6 +208,13 @@ class Expander(Generic[_V]):
         known = [*ARITIES, *(d.name for d in self._scope.definitions.values() if d.arguments)]
         hint = _MENDS.get(tree.key) or suggestion(tree.name, known)
         return tree.error(f"unknown function {quoted(tree.name)}", hint)
+
+
+def _is_whole_side(tree: Tree, numeral: Numeral) -> bool:
+    """Whether a number is all of one side of a comparison, as in `V <= 15V`."""
+    text, end = tree.source.text, tree.offset + len(numeral.text)
+    before, after = text[: tree.offset].rstrip(" -−")[-1:], text[end:].lstrip()[:1]
+    return before in "<>=≤≥" and after in "<>≤≥"
 
 
 def _check_count(tree: Tree, wanted: int | None) -> None:

@@ -12,10 +12,11 @@ from cutmap_cli.expressions.expansion import Expander, Scope
 from cutmap_cli.expressions.syntax import Tree
 from cutmap_cli.expressions.wording import quoted, suggestion
 from cutmap_cli.problem.document import Scalar
-from cutmap_cli.problem.measures import Measured, Measuring, Term, value_of
+from cutmap_cli.problem.measures import Measuring
 from cutmap_cli.problem.names import Names
 from cutmap_cli.problem.problem import Constraint, Output, Range, Requirements, Row
 from cutmap_cli.problem.read_constraints import Statement, Variable
+from cutmap_cli.problem.terms import Measured, Term, value_of
 
 _ROWS_TO_JUDGE_BY = 8
 
@@ -59,8 +60,9 @@ class Compiler:
         for index, statement in enumerate(self._statements):
             start = len(self._rows)
             self._unroll(index, statement)
-            while self._measuring.doubts:
-                self.doubts.setdefault(self._measuring.doubts.pop(), statement.source)
+            for doubts in self._expander.doubts, self._measuring.doubts:
+                self.doubts |= {d: statement.source for d in doubts if d not in self.doubts}
+                doubts.clear()
             text = " ".join(statement.source.text.split())
             constraints.append(Constraint(statement.name, text, range(start, len(self._rows))))
         requirements = Requirements(

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_SAME_IN_MOST_CODE_PAGES = "\u00a0°±\u00b5·²³".encode("cp1252")
 _PLAIN = str.maketrans(
     dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ")
     | dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff", "")
@@ -24,7 +25,11 @@ _PLAIN = str.maketrans(
 
 
 def read_text(path: str | Path, *, megabytes: int = 256) -> str:
-    """The decoded content of a file, or of stdin for `-`. A larger file is refused."""
+    return decode(read_bytes(path, megabytes=megabytes), name_of(path))
+
+
+def read_bytes(path: str | Path, *, megabytes: int) -> bytes:
+    """The content of a file, or of stdin for `-`. A larger file is refused."""
     name, limit = name_of(path), megabytes * _MEGABYTE
     try:
         if name == STDIN:
@@ -38,7 +43,7 @@ def read_text(path: str | Path, *, megabytes: int = 256) -> str:
         raise InputError(f"cannot read this file: {reason.lower()}", Place(name), hint) from None
     if len(data) > limit:
         raise InputError(f"this file is larger than the limit of {megabytes} MB", Place(name))
-    return decode(data, name)
+    return data
 
 
 def name_of(path: str | Path) -> str:
@@ -59,6 +64,19 @@ def decode(data: bytes, name: str = "") -> str:
     if "\0" in text:
         raise InputError("this is not a text file", Place(name), "save it as plain text, in UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def guessed_lines(data: bytes) -> list[int]:
+    """The lines, from 1, whose letters outside a `#` comment rest on the guess of Windows-1252."""
+    if _encoding(data) or data.isascii():
+        return []
+    found = []
+    for number, line in enumerate(data.splitlines(), start=1):
+        content = line.partition(b"#")[0]
+        is_utf8 = content.decode(errors="ignore").encode() == content
+        if not is_utf8 and not content.translate(None, _SAME_IN_MOST_CODE_PAGES).isascii():
+            found.append(number)
+    return found
 
 
 def plain_spacing(text: str) -> str:

@@ -7,6 +7,12 @@ from cutmap_cli.errors import InputError, Place
 from cutmap_cli.expressions.wording import choices, quoted
 
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
+_NO_SUCH_KEY = {
+    **dict.fromkeys(("description", "comment", "note", "label"), "write it as a `# comment`"),
+    **dict.fromkeys(
+        ("step", "steps", "num"), "a range covers every value; a list gives single ones"
+    ),
+}
 _TRUTHS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 
 
@@ -133,7 +139,8 @@ class Table(Item):
         for text, (key, _) in self.entries.items():
             if text not in known:
                 unspaced = text.partition(":")[0] in known
-                hint = "put a space after the colon" if unspaced else choices(text, known)
+                hint = "put a space after the colon" if unspaced else _NO_SUCH_KEY.get(text)
+                hint = hint or choices(text, known)
                 raise key.error(f"unknown key {quoted(text)} in {owner}", hint)
         return self
 

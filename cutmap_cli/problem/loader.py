@@ -5,10 +5,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.compiling import Compiler
 from cutmap_cli.problem.composing import MOST_CHARACTERS, compose
-from cutmap_cli.problem.decoding import STDIN, name_of, plain_spacing, read_text
+from cutmap_cli.problem.decoding import (
+    STDIN,
+    decode,
+    guessed_lines,
+    name_of,
+    plain_spacing,
+    read_bytes,
+)
 from cutmap_cli.problem.document import Item, Scalar, Table
 from cutmap_cli.problem.names import Names
 from cutmap_cli.problem.overrides import overridden
@@ -20,6 +28,7 @@ from cutmap_cli.problem.schema import FILE_KEYS, FORMAT
 
 MOST_PARAMETERS = 10_000
 _MOST_WARNINGS = 10
+_NOT_UTF8 = "this line is not UTF-8, and was read as Windows-1252: save the file as UTF-8"
 _UNNAMED = "<text>"
 
 
@@ -29,8 +38,17 @@ def load(path: str | Path, *, overrides: Sequence[str] = (), allow_model: bool =
     Each override reads `parameters.C.nominal=1.1`. A `model:` is a program, which a study
     will run; with `allow_model=False` a file that has one is refused.
     """
-    text = read_text(path, megabytes=MOST_CHARACTERS >> 20)
-    return _problem(text, name_of(path), Path(path).absolute().parent, overrides, allow_model)
+    data, name = read_bytes(path, megabytes=MOST_CHARACTERS >> 20), name_of(path)
+    folder, guessed = Path(path).absolute().parent, guessed_lines(data)
+    try:
+        problem = _problem(decode(data, name), name, folder, overrides, allow_model)
+    except InputError as error:
+        if error.place and error.place.line in guessed:
+            raise InputError(error.message, error.place, _NOT_UTF8) from None
+        raise
+    if guessed:
+        return replace(problem, warnings=(f"{name}:{guessed[0]}: {_NOT_UTF8}", *problem.warnings))
+    return problem
 
 
 def loads(text: str, *, folder: str | Path | None = None, overrides: Sequence[str] = ()) -> Problem:

@@ -7,48 +7,33 @@ each value carries what is known of its scale. No formula is checked for its dim
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
 from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.numerals import Numeral
-from cutmap_cli.expressions.units import ELECTRICAL, SHARE, TEMPERATURES, Unit, find_any_unit
+from cutmap_cli.expressions.units import ELECTRICAL, SHARE, TEMPERATURES, find_any_unit
 from cutmap_cli.expressions.wording import quoted
+from cutmap_cli.problem.evident_units import is_in_per_cent, is_in_radians
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.quantities import replaces_prefix
 from cutmap_cli.problem.scales import Scaled, scale_of_sum
+from cutmap_cli.problem.terms import (
+    Measured,
+    Term,
+    Written,
+    measured,
+    mixed_units_error,
+    no_multiple,
+    refuse_mixed,
+    unknown_unit_error,
+    written_in_product,
+)
 
 _OF_DRAWINGS = ("m", "Pa")
 """A plain length or stress is more often in mm or MPa than in SI units."""
 _KEEP_THE_UNIT = ("neg", "abs", "real", "imag", "conj")
 _NEED_ONE_UNIT = ("+", "-", "min", "max", "atan2")
-
-
-class Written(NamedTuple):
-    """A number with a suffix, on which a value depends."""
-
-    numeral: Numeral
-    unit: Unit
-    is_multiple: bool = True
-    """Whether the value is still a multiple of it, and so has its unit."""
-
-    @property
-    def is_pure_number(self) -> bool:
-        return self.unit.base in ("", SHARE)
-
-
-class Measured(NamedTuple):
-    value: Value
-    scaled: Scaled | None = None
-    written: Written | None = None
-
-
-Term: TypeAlias = Value | Measured
-
-
-def value_of(term: Term) -> Value:
-    return term.value if isinstance(term, Measured) else term
 
 
 class Measuring:
@@ -61,6 +46,7 @@ class Measuring:
         self._lowering, self._graph = lowering, lowering.graph
         self._scaled: dict[str, Scaled] = {}
         self._unitless: dict[Value, str] = {}
+        self._in_radians: set[int] = set()
         self.doubts: list[str] = []
         units = {p.name: (p.unit, unit) for p in parameters if (unit := find_any_unit(p.unit))}
         self._bases = {unit.base for _, unit in units.values()}
@@ -80,6 +66,8 @@ class Measuring:
     def parameter(self, parameter: Parameter, node: int) -> Term:
         if not parameter.unit:
             self._unitless[node] = parameter.name
+        elif parameter.unit == "rad":
+            self._in_radians.add(node)
         scaled = self._scaled.get(parameter.name)
         return Measured(node, scaled) if scaled else node
 
@@ -111,9 +99,9 @@ class Measuring:
         exponent = 0.5 if op == "sqrt" else self._constant(last) if op == "^" else None
         if exponent is not None:
             scaled = first.scaled and first.scaled.power(exponent)
-            return _measured(value, scaled, _no_multiple(first.written))
+            return measured(value, scaled, no_multiple(first.written))
         for each in given:
-            _refuse_mixed(each)
+            refuse_mixed(each)
         angle = first.scaled
         if op in ("sin", "cos", "tan") and angle and angle.is_angle_but_not_radians:
             self.doubts.append(
@@ -127,11 +115,28 @@ class Measuring:
         if Measured not in map(type, terms):
             return list(terms)  # type: ignore[arg-type]
         given = [term if isinstance(term, Measured) else Measured(term) for term in terms]
+        if not any(each.scaled for each in given):
+            for first, second in pairwise(given):
+                self._check_limit(first, second)
+                self._check_limit(second, first)
         return [each.value for each in self._in_one_unit(given)]
+
+    def _check_limit(self, term: Measured, limit: Measured) -> None:
+        """A formula may have been converted to degrees or per cent, but its limit never is."""
+        node, nodes = term.value, self._graph.nodes
+        if not limit.written or term.written or not isinstance(node, int):
+            return
+        numeral, unit, is_multiple = limit.written
+        if unit.base == SHARE and is_in_per_cent(nodes, node):
+            doubt = f"{quoted(numeral.text)} is {numeral.times(unit.scale):g}"
+            self.doubts.append(f"{doubt}, but the value that it limits has a factor of 100")
+        is_angle = is_multiple and unit.base == "rad" and unit.scale != 1
+        if is_angle and not is_in_radians(nodes, node, self._in_radians):
+            raise unknown_unit_error(limit.written)
 
     def _in_one_unit(self, given: list[Measured]) -> list[Measured]:
         for each in given:
-            _refuse_mixed(each)
+            refuse_mixed(each)
         scales = [each.scaled for each in given if each.scaled]
         for first, second in pairwise(scales):
             if first.clashes_with(second):
@@ -165,16 +170,17 @@ class Measuring:
             return term
         unit = written.unit
         fits = unit.base == lead.unit.base if unit.base else replaces_prefix(unit, lead.unit)
-        if fits and written.is_multiple and lead.is_in_unit and scaled is None:
+        is_sure = lead.is_in_unit and not (unit.base and lead.may_be_in(unit))
+        if fits and is_sure and written.is_multiple and scaled is None:
             return Measured(self._divided(term.value, lead.scale))
         if not unit.base and lead.unit.base in ELECTRICAL and not lead.is_in_unit:
             self.doubts.append(
                 f"{quoted(written.numeral.text)} is {written.numeral.times(unit.scale):g}, but "
                 f"the formula sees {quoted(lead.name)} in {lead.label}, not in {lead.unit.base}"
             )
-        if written.is_pure_number or (unit.scale == 1 and not written.is_multiple):
+        if written.is_pure_number or (written.is_plain_beside(lead) and not written.is_multiple):
             return term
-        raise _mixed(lead, written)
+        raise mixed_units_error(lead, written)
 
     def _divided(self, value: Value, scale: float) -> Value:
         known = self._lowering.known(value)
@@ -187,14 +193,11 @@ class Measuring:
         """`gap >= 0.05mm`, where nothing says that `gap` is in metres."""
         if all(each.written or self._constant(each) is not None for each in given):
             return
-        for numeral, unit, is_multiple in (each.written for each in given if each.written):
-            in_doubt = not self._bases or unit.base in self._scaled_bases
-            if is_multiple and unit.base in _OF_DRAWINGS and unit.scale != 1 and in_doubt:
-                raise InputError(
-                    f"{quoted(numeral.text)} meets a value of unknown unit, so it could mean "
-                    f"{numeral.digits} or {numeral.times(unit.scale):g}",
-                    hint="write a plain number, or give the parameters a `unit`",
-                )
+        for written in (each.written for each in given if each.written):
+            base, scale, _ = written.unit
+            in_doubt = not self._bases or base in self._scaled_bases
+            if written.is_multiple and base in _OF_DRAWINGS and scale != 1 and in_doubt:
+                raise unknown_unit_error(written)
 
     def _sum(self, op: str, value: Value, given: list[Measured]) -> Term:
         written = [each.written for each in given if each.written]
@@ -208,60 +211,25 @@ class Measuring:
         if len(written) < len(given):
             written = [each for each in written if not each.is_pure_number]
         scaled = scale_of_sum([each.scaled for each in given if each.scaled])
-        return _measured(value, scaled, written[0] if written else None)
+        return measured(value, scaled, written[0] if written else None)
 
     def _product(self, value: Value, left: Measured, right: Measured, power: int) -> Term:
         first, second = left.scaled, right.scaled and right.scaled.power(power)
         if first and second:
-            return _measured(value, first.product(second), _written_in(left, right, power))
+            return measured(value, first.product(second), written_in_product(left, right, power))
         if (scaled := first or second) is None:
-            return _measured(value, None, _written_in(left, right, power))
+            return measured(value, None, written_in_product(left, right, power))
         own, other = (left, right) if first else (right, left)
         written = other.written
         if number := self._constant(other):
             number = 1 / abs(number) if first and power < 0 else abs(number)
             if scaled.is_converted_by(number, written.unit.base if written else ""):
-                return Measured(value, scaled.converted(number), _no_multiple(own.written))
+                return Measured(value, scaled.converted(number), no_multiple(own.written))
             scaled = scaled.times(number)
         elif scaled.implied:
             scaled = scaled._replace(scale=0.0)
-        return Measured(value, scaled, _no_multiple(written) or _no_multiple(own.written))
+        return Measured(value, scaled, no_multiple(written) or no_multiple(own.written))
 
     def _constant(self, term: Measured) -> float | None:
         known = self._lowering.known(term.value)
         return known if isinstance(known, float) else None
-
-
-def _measured(value: Value, scaled: Scaled | None, written: Written | None) -> Term:
-    return Measured(value, scaled, written) if scaled or written else value
-
-
-def _no_multiple(written: Written | None) -> Written | None:
-    if written is None or written.is_pure_number:
-        return None
-    return written._replace(is_multiple=False)
-
-
-def _written_in(left: Measured, right: Measured, power: int) -> Written | None:
-    """What a product or a quotient keeps of the suffixes of its factors."""
-    first, second = left.written, right.written if power == 1 else _no_multiple(right.written)
-    if first and second and not (first.is_pure_number or second.is_pure_number):
-        return _no_multiple(second if first.unit.scale == 1 else first)
-    kept = second if first is None or (second and first.is_pure_number) else first
-    return _no_multiple(kept) if left.scaled or right.scaled else kept
-
-
-def _refuse_mixed(term: Measured) -> None:
-    scaled, written = term.scaled, term.written
-    if scaled and written and not scaled.is_si and written.unit.scale != 1:
-        raise _mixed(scaled, written)
-
-
-def _mixed(scaled: Scaled, written: Written) -> InputError:
-    numeral, unit, _ = written
-    return InputError(
-        f"{quoted(numeral.text)} is {numeral.times(unit.scale):g} {unit.base} here, "
-        f"but {quoted(scaled.name)} is in {scaled.label}",
-        hint="write a plain number in the units of the formula, "
-        f"or give the parameters SI units such as `unit: {scaled.unit.base}`",
-    )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cutmap_cli.expressions.units import Unit
 
 _ORDINARY_FACTOR = 12
-"""A larger factor may be a conversion, such as 25.4 or 60."""
+"""A larger factor may be a conversion, such as 25.4, unless it is a count."""
 
 
 class Scaled(NamedTuple):
@@ -29,8 +29,13 @@ class Scaled(NamedTuple):
     @property
     def is_in_unit(self) -> bool:
         """Whether the value is surely in the parameter's own unit."""
-        ordinary = 1 / _ORDINARY_FACTOR <= self.factor <= _ORDINARY_FACTOR
-        return ordinary and _same(self.scale, float(self.unit.scale))
+        size = max(self.factor, 1 / self.factor) if self.factor else math.inf
+        is_count = size < 100 and _same(size, round(size)) and round(size) != 60
+        return (size <= _ORDINARY_FACTOR or is_count) and _same(self.scale, float(self.unit.scale))
+
+    def may_be_in(self, unit: Unit) -> bool:
+        """Whether its factor could be a conversion to another unit, as 1/10 is from mm to cm."""
+        return self.factor != 1 and _same(self.factor, self.scale / float(unit.scale))
 
     @property
     def is_angle_but_not_radians(self) -> bool:
@@ -48,11 +53,10 @@ class Scaled(NamedTuple):
         return self._replace(scale=scale, factor=factor)
 
     def product(self, other: "Scaled") -> "Scaled":
-        if self.implied != other.implied:
-            return other if self.implied else self
-        lead = other if _same(self.scale, 1) else self
+        if self.is_si != other.is_si:
+            return other if self.is_si else self
         scale, factor = self.scale * other.scale, self.factor * other.factor
-        return lead._replace(scale=_raised(scale, 1), factor=_raised(factor, 1))
+        return self._replace(scale=_raised(scale, 1), factor=_raised(factor, 1))
 
     def is_converted_by(self, number: float, base: str) -> bool:
         """Whether a factor in this base is there to change the unit: `C*1e-9`, `angle*1deg`."""
