@@ -36,11 +36,18 @@ class Widest(Family):
         self.logarithmic[-1] = False  # Margins are nearly linear in the factor itself.
         self.enough = float(-np.log(self.most))
 
+    @property
+    def can_be_enumerated(self) -> bool:
+        return not (self.region.moving & ~self.discrete)[:-1].any()
+
     def cost(self, choices: Floats) -> Floats:
         return np.asarray(-np.log(choices[..., -1]))
 
     def gradient(self, choice: Floats) -> Floats:
         return np.where(self.is_size, -1 / choice[-1], 0.0)
+
+    def disappoints(self, choice: Floats) -> bool:
+        return bool(choice[-1] < 1)
 
 
 class Roomiest(Widest):

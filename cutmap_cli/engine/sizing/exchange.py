@@ -15,6 +15,7 @@ from cutmap_cli.engine.sizing.family import Family, Region
 from cutmap_cli.engine.sizing.subproblem import Answer, Subproblem
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
+from cutmap_cli.problem.design import Design
 from cutmap_cli.search.survey import Survey
 from cutmap_cli.search.worst import Plan, explore
 from cutmap_cli.tuning.settings import rescue
@@ -27,6 +28,7 @@ _SHRINKINGS = 8
 _CENTRING_STEPS = 12
 _RAYS = 6
 _REMEMBERED = 400
+_SUSPECTS_AT_ONCE = 32
 _SHARES = np.concatenate(
     [1 - np.geomspace(1e-5, 0.1, 9), np.linspace(0.8, 0.1, 8), np.geomspace(0.03, 1e-9, 9), [0.0]]
 )
@@ -63,19 +65,22 @@ class Exchange:
             family.cost(choices) < family.cost(rival) - NEGLIGIBLE * family.worth(rival)
         )
 
-    def subproblem(self, choice: Floats, region: Region, radius: float | None = None) -> Subproblem:
+    def subproblem(self, choice: Floats, region: Region, radius: float = 0.0) -> Subproblem:
+        """The problem within a radius of a choice; with none, only the settings are free."""
         family, choice = self.family, region.clip(choice)
         self.cases.retune(family.design(choice))
-        if radius is None:
-            return Subproblem(self.evaluator, family, self.cases, choice, region)
         near = family.around(choice, radius, region)
         return Subproblem(self.evaluator, family, self.cases, choice, near, max(1.0, radius / 4))
 
+    def suspects_in(self, design: Design) -> Floats:
+        """The latest parts in a design's box that have failed before."""
+        known = np.vstack([self._suspects, self.cuts])
+        return np.asarray(known[design.contains(known)][-_SUSPECTS_AT_ONCE:])
+
     def search(self, choice: Floats) -> Survey:
-        """A short search of a choice's box, since it starts from the worst cases of earlier ones."""
+        """A short search of a choice's box, which starts from the worst cases of earlier ones."""
         design, rows = self.family.design(choice), len(self.evaluator.problem.requirements.rows)
-        count, known = len(design.varied), np.vstack([self._suspects, self.cuts])
-        inside = design.offsets(known[design.contains(known)][-32:])
+        count, inside = len(design.varied), design.offsets(self.suspects_in(design))
         descents = 6 if len(design.tuned) else min(3 * rows, 24 + 4 * count, max(rows, 24))
         plan = Plan(32 if count <= 5 else 16, 8 + 2 * min(count, 16), descents, 10, 2e-3)
         survey = Survey(self.evaluator, design)
@@ -125,13 +130,16 @@ class Exchange:
 
     def optimised(self, start: Floats, region: Region, steps: int = _STEPS) -> Floats | None:
         """A local optimum within a region; None if no choice there was made to pass."""
-        family, start = self.family, region.clip(start)
-        self.latest = start
+        self.latest = start = region.clip(start)
         here = self.fitted(start, region)
         here = self._restored(start, region) if here is None else here
-        radius, misses = FIRST_RADIUS, 0
+        return None if here is None else self.improved(here, region, steps)
+
+    def improved(self, here: Floats, region: Region, steps: int) -> Floats:
+        """Trust-region steps from a choice that passes."""
+        family, radius, misses = self.family, FIRST_RADIUS, 0
         for _ in range(steps):
-            if here is None or family.cost(here) <= family.enough:
+            if family.cost(here) <= family.enough:
                 break
             ahead = self.subproblem(here, region, radius).cheapest()
             distance = family.distance(here, ahead.choice)
@@ -176,13 +184,13 @@ class Exchange:
     def case_levels(self, choice: Floats) -> Floats:
         """The least margin of each case at its best setting, in tolerances."""
         least = np.full(len(self.cases.offsets), np.inf)
-        levels = self.subproblem(choice, Region(choice, choice)).pair_levels
+        levels = self.subproblem(choice, self.family.region).pair_levels
         np.minimum.at(least, self.cases.case, levels)
         return least
 
     def _standing(self, choice: Floats) -> Answer:
         """A choice's own level. Only the settings are free."""
-        return self.subproblem(choice, Region(choice, choice)).centred(1.0)
+        return self.subproblem(choice, self.family.region).centred(1.0)
 
     def _restored(self, choice: Floats, region: Region) -> Floats | None:
         """A choice that passes, from one whose nominals fail however tight its tolerances."""
@@ -242,7 +250,7 @@ class Exchange:
             if tuned:
                 cases.keep((self.case_levels(choice).argsort().argsort() < most)[cases.case])
             else:
-                levels = self.subproblem(choice, Region(choice, choice)).pair_levels
+                levels = self.subproblem(choice, self.family.region).pair_levels
                 cases.keep(levels.argsort().argsort() < most)
 
 

@@ -84,6 +84,11 @@ class Family(ABC):
     def gradient(self, choice: Floats) -> Floats:
         """The derivative of the cost by each variable."""
 
+    @property
+    def can_be_enumerated(self) -> bool:
+        """Whether the cost of each combination of discrete values needs no optimisation."""
+        return not (self.region.moving & ~self.discrete).any()
+
     def worth(self, choice: Floats) -> float:
         """The change in cost, to first order, if all tolerances were to double."""
         change = float(abs(self.gradient(choice) * choice)[self.is_size].sum())
@@ -146,11 +151,18 @@ class Family(ABC):
         growth = 2 * (np.maximum(ratios, 1 / ratios) - 1)
         return float(np.append(steps[: self.count], growth).max())
 
-    def snapped(self, choice: Floats) -> Floats:
-        """The nearest choice that can be bought."""
-        snapped = choice.copy()
+    def drawn(self, choice: Floats, region: Region, count: int, rng: np.random.Generator) -> Floats:
+        """Random choices from a finite region around this one."""
+        first, last = (self.steps(choice, end) for end in region)
+        shares = rng.random((count, len(choice)))
+        return region.clip(self.moved(choice, first + (last - first) * shares))
+
+    def snapped(self, choices: Floats) -> Floats:
+        """The nearest choices that can be bought."""
+        snapped = choices.copy()
         for index, ladder in self.ladders.items():
-            snapped[index] = ladder[abs(ladder - choice[index]).argmin()]
+            middles = ladder[:-1] / 2 + ladder[1:] / 2
+            snapped[..., index] = ladder[np.searchsorted(middles, choices[..., index])]
         return snapped
 
     def rungs(self, index: int, region: Region) -> Floats:
@@ -184,6 +196,10 @@ class Family(ABC):
             position = np.searchsorted(ladder, choice[index]).clip(1, len(ladder) - 1)
             below[index], above[index] = ladder[position - 1], ladder[position]
         return np.where(self.discrete, abs(self.steps(below, above)) / self.units(choice), -1.0)
+
+    def disappoints(self, choice: Floats) -> bool:
+        """Whether a local optimum is poor enough to be worth the price of restarts."""
+        return False
 
     def satisfied_by(self, choice: Floats | None) -> bool:
         return choice is not None and bool(self.cost(choice) <= max(self.acceptable, self.enough))

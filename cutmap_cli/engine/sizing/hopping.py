@@ -9,24 +9,28 @@ from cutmap_cli.tuning.settings import rescue
 
 _RADII = (2.5, 5.0, 1.5, 10.0, 3.5, 30.0, 7.0, 100.0)
 """In tolerances, taken in turn."""
-_PATIENCE = 8
-_MOST_HOPS = 32
+_NUDGINGS = 24
 _CANDIDATES = 96
 _PROBES = 8
 _LONG_WAY = (30.0, 1000.0)
 _NUDGES = 300
 
 
-def improved(exchange: Exchange, here: Floats | None, region: Region) -> Floats | None:
-    """The best choice that restarts lead to. `here` is a local optimum, if there is one yet."""
+def restarted(
+    exchange: Exchange, here: Floats | None, region: Region, patience: int = 8
+) -> Floats | None:
+    """The best choice that restarts lead to. `here` is a local optimum, if there is one yet.
+
+    It ends once `patience` restarts in a row have brought nothing.
+    """
     family = exchange.family
     if here is not None:
         here = _pressed(exchange, here, region)
     if not region.moving[: family.count].any():
         return here
     fruitless = 0
-    for hop in range(_MOST_HOPS):
-        if here is not None and (fruitless >= _PATIENCE or family.cost(here) <= family.enough):
+    for hop in range(4 * patience):
+        if here is not None and (fruitless >= patience or family.cost(here) <= family.enough):
             break
         start = _promising(exchange, here, region, hop)
         if here is not None:
@@ -56,7 +60,7 @@ def _pressed(exchange: Exchange, here: Floats, region: Region) -> Floats:
         if ahead.passes and exchange.beats(ahead.choice, here):
             there = exchange.optimised(ahead.choice, region)
             here = there if there is not None and exchange.beats(there, here) else here
-    for _ in range(_MOST_HOPS):
+    for _ in range(_NUDGINGS):
         count = _NUDGES // (1 + 4 * len(family.base.tuned))
         lengths = np.geomspace(1e-3, 2.0, count)[:, None]
         steps = exchange.rng.uniform(-1, 1, (count, len(here))) * lengths
@@ -82,12 +86,9 @@ def _promising(exchange: Exchange, here: Floats | None, region: Region, hop: int
         bounded = np.isin(np.arange(len(centre)), np.flatnonzero(np.isfinite(stated).all(axis=1)))
         low, high = np.where(bounded, region, [low, high])
     shape = _CANDIDATES // (1 + len(family.base.tuned)), len(centre)
-    first, last = family.steps(centre, low), family.steps(centre, high)
     # Among many parameters, moving a few at a time finds what moving all would spoil.
     moved = rng.random(shape) < np.where(np.arange(shape[0]) % 2, 1.0, 3 / family.count)[:, None]
-    candidates = region.clip(
-        family.moved(centre, (first + (last - first) * rng.random(shape)) * moved)
-    )
+    candidates = np.where(moved, family.drawn(centre, Region(low, high), shape[0], rng), centre)
     offsets = np.clip(rng.uniform(-2, 2, (_PROBES, family.count)), -1, 1)
     offsets = np.vstack([np.zeros(family.count), offsets, -offsets])
     parts = family.design(candidates[:, None]).parts(offsets).reshape(-1, family.count)

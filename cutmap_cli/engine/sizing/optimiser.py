@@ -11,9 +11,10 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
+from cutmap_cli.tuning.settings import resting_setting
 
 _TIME_FOR_A_VERDICT = 0.4
-_HINTS = 32
+_HINTS = 16
 
 
 class Optimiser(ABC):
@@ -55,15 +56,16 @@ class Optimiser(ABC):
         self.exchange.rule_out(failure)
 
     def nearest(self) -> Floats:
-        """The best choice or, without one, the last that was tried, in values that can be bought."""
+        """The best choice or, without one, the last that was tried, in stock values."""
         best = self.exchange.best
         return self.family.snapped(self.exchange.latest) if best is None else best
 
     def hints(self, design: Design) -> tuple[Witness, ...]:
-        """The stored worst cases, as parts of a design. Their margins are not known."""
-        cases, unknown = self.exchange.cases, np.zeros(1)
-        pairs = zip(design.parts(cases.offsets), cases.settings, strict=True)
-        return tuple(Witness(part, setting, unknown) for part, setting in pairs)[-_HINTS:]
+        """Parts for a verdict to look at: former failures, then the latest cases."""
+        exchange, unknown = self.exchange, np.zeros(1)
+        cases = design.parts(exchange.cases.offsets[-_HINTS:])
+        parts = np.vstack([exchange.suspects_in(design)[-_HINTS:], cases])
+        return tuple(Witness(part, resting_setting(design), unknown) for part in parts)
 
 
 def _reached(limits: Limits, most: int | None, longest: float | None) -> LimitReached:

@@ -9,8 +9,8 @@ from cutmap_cli.engine.surrogate.model import AMPLE, UNDEFINED, Surrogate
 from cutmap_cli.models.evaluator import Batch, Evaluator
 
 _SITES = 180
-_LEAST_RATIO = 0.1
-"""An axis is logarithmic only while its ends are closer than this."""
+_LEAST_RATIO = 1e-3
+"""An axis is logarithmic only while the ratio of its ends is above this."""
 
 
 class StandIn(Evaluator):
@@ -30,16 +30,13 @@ class StandIn(Evaluator):
     def exact(self) -> bool:
         return False
 
-    @property
-    def observations(self) -> int:
-        return len(self._points)
-
-    def observe(self, points: Floats) -> Floats:
-        """The true margins at these points. The model is not run twice at any of them."""
-        new = np.unique(points[~self._matches(points).any(axis=1)], axis=0)
-        if len(new):
-            self.record(new, self._real.margins(new))
-        return np.asarray(self._margins[self._matches(points).argmax(axis=1)])
+    def observe(self, points: Floats) -> tuple[Floats, Floats]:
+        """Run the real model at those of the points that are new: these, and their margins."""
+        known = (points[:, None] == self._points).all(axis=2).any(axis=1)
+        new = np.unique(points[~known], axis=0)
+        margins = self._real.margins(new) if len(new) else self._margins[:0]
+        self.record(new, margins)
+        return new, margins
 
     def record(self, points: Floats, margins: Floats) -> None:
         self._points = np.vstack([self._points, points])
@@ -49,16 +46,14 @@ class StandIn(Evaluator):
         """Predict for points between these ends from now on."""
         self._axes = np.flatnonzero(low < high)
         low, high = low[self._axes], high[self._axes]
-        apart = np.minimum(abs(low), abs(high)) / np.maximum(abs(low), abs(high))
-        self._log = (
-            logarithmic[self._axes] & (np.sign(low) == np.sign(high)) & (apart > _LEAST_RATIO)
-        )
-        self._origin = np.where(
-            self._log, low * np.sqrt(abs(high / (low + ~self._log * (low == 0)))), (low + high) / 2
-        )
-        self._unit = np.where(self._log, np.log(np.maximum(apart, _LEAST_RATIO)), low - high) / -2
+        near, far = np.sort(abs(np.array([low, high])), axis=0)
+        self._log = logarithmic[self._axes] & (np.sign(low) == np.sign(high))
+        self._log &= near > _LEAST_RATIO * far
+        ratio = far / np.where(self._log, near, far)
+        self._origin = np.where(self._log, np.sign(low) * near * np.sqrt(ratio), (low + high) / 2)
+        self._unit = np.where(self._log, np.log(ratio), high - low) / 2
         places = self._places(self._points)
-        # The surrogate keeps the sites nearest to the middle, but the late ones at the corners count.
+        # Left to itself the surrogate would drop the corners, where the worst cases lie.
         remoteness = np.maximum(abs(places).max(axis=1), 1.5)
         kept = np.lexsort((-np.arange(len(places)), remoteness))[: _SITES + 6 * len(self._axes)]
         places, margins, ones = places[kept], self._margins[kept], np.ones(len(self._axes))
@@ -97,7 +92,9 @@ class StandIn(Evaluator):
         Where the model is expected to give no answer, the first row fails.
         """
         self._real.limits.check_time()
-        predicted = self._surrogate.margins(self._places(points))
+        predicted = np.empty((0, len(self._surrogate.rows)))
+        if len(points):
+            predicted = self._surrogate.margins(self._places(points))
         columns = np.tile(self._columns, (len(points), 1))
         padded = np.column_stack([predicted, np.zeros(len(points))])
         margins = np.where(columns >= 0, padded[:, self._columns], self._constants)
@@ -111,6 +108,3 @@ class StandIn(Evaluator):
         ratios = np.maximum(values / np.where(self._log, origin, 1.0), 1e-30)
         places = np.where(self._log, np.log(ratios), values - origin) / self._unit
         return np.asarray(np.clip(places, -1e6, 1e6))
-
-    def _matches(self, points: Floats) -> Bools:
-        return np.asarray((points[:, None] == self._points).all(axis=2))

@@ -15,6 +15,7 @@ _CLEARANCE = 1e-5
 _NOMINAL_CLEARANCE = 1e-7
 _FAR = 1e6
 _PULL = 1e-6
+_PENALTY = 100.0
 
 
 class Answer(NamedTuple):
@@ -65,27 +66,38 @@ class Subproblem:
             sizes = abs(evaluator.nominal_margins(design.nominal)[1] * steps).sum(axis=1)
             self._nominal_scales = np.where(sizes > 0, sizes, 1.0)
 
-    def cheapest(self) -> Answer:
-        """The choice of least cost at which all cases pass, if the solver finds one."""
-        family = self._family
+    def cheapest(self, accuracy: float = 1e-8) -> Answer:
+        """The choice of least cost at which all cases pass, or else one at which they fail least.
+
+        A first choice that fails gets a slack variable at a high price, since the solver
+        wanders for long where no choice passes.
+        """
+        family, pairs = self._family, len(self._cases)
         first, worth = float(family.cost(self._origin)), family.worth(self._origin)
-
-        def evaluate(unknowns: Floats) -> Local:
-            choice, margins, jacobian = self._margins(unknowns)
-            gradient = np.zeros(len(unknowns))
-            by_step = family.gradient(choice) * self._slopes(choice) / worth
-            gradient[: len(self._moving)] = by_step[self._moving]
-            margins[: len(self._cases)] -= _CLEARANCE * jacobian[: len(self._cases)].any(axis=1)
-            cost = np.nan_to_num(
-                (float(family.cost(choice)) - first) / worth, nan=_FAR, posinf=_FAR
-            )
-            return Local(float(cost), gradient, margins, jacobian)
-
         if not len(self._start):
             return self._answer(self._start)
-        return self._answer(
-            minimise(evaluate, self._start, self._low, self._high, iterations=60, accuracy=1e-8)
+        shortfall = -self._margins(self._start)[1].min(initial=0.0)
+        slack = shortfall if _PENALTY * shortfall > 1 else 0.0
+
+        def evaluate(point: Floats) -> Local:
+            choice, margins, jacobian = self._margins(point[:-1])
+            gradient = np.zeros(len(point))
+            by_step = family.gradient(choice) * self._slopes(choice) / worth
+            gradient[: len(self._moving)], gradient[-1] = by_step[self._moving], _PENALTY
+            margins[:pairs] -= _CLEARANCE * jacobian[:pairs].any(axis=1)
+            cost = min((float(family.cost(choice)) - first) / worth, _FAR) + _PENALTY * point[-1]
+            jacobian = np.column_stack([jacobian, np.ones(len(margins))])
+            return Local(float(cost), gradient, margins + point[-1], jacobian)
+
+        point = minimise(
+            evaluate,
+            np.append(self._start, slack),
+            np.append(self._low, 0.0),
+            np.append(self._high, np.inf if slack else 0.0),
+            iterations=60,
+            accuracy=accuracy,
         )
+        return self._answer(point[:-1])
 
     def centred(self, ceiling: float) -> Answer:
         """The choice with the highest level, up to a ceiling."""

@@ -51,7 +51,7 @@ class Verification:
                 self._seek_proof(best, found)
                 return
             self.failed = found
-            optimiser.learn(found.verdict.survey.design, found.verdict.worst)
+            self._learn(found.verdict)
             if attempt >= _VERDICTS_BEFORE_CAUTION or optimiser.limit is not None:
                 share = min(3 * share, _MOST_BACK_OFF)
         self._judge_tightest()
@@ -82,8 +82,15 @@ class Verification:
                 self.passed = easier
             elif easier.verdict.worst.fails and design.contains(easier.verdict.worst.part):
                 self.passed, self.failed = None, easier
-                self.optimiser.learn(easier.verdict.survey.design, easier.verdict.worst)
+                self._learn(easier.verdict)
                 self.run()
+
+    def _learn(self, verdict: Assessment) -> None:
+        """Every failing part of the verdict's search becomes a cut, the worst one first."""
+        survey = verdict.survey
+        self.optimiser.learn(survey.design, verdict.worst)
+        for index in np.flatnonzero(survey.seen.margins.min(axis=1) < 0):
+            self.optimiser.exchange.rule_out(survey.seen.witness(index))
 
     def _retreat(self) -> Floats | None:
         """The choice that failed last, shrunk clear of the parts that are known to fail."""

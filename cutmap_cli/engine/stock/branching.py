@@ -14,6 +14,8 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.sizing.exchange import Exchange
 from cutmap_cli.engine.sizing.family import Region
 
+_RADIUS = 40.0
+_ACCURACY = 1e-5
 _LEAF_COST = 5
 """In relaxations."""
 
@@ -79,7 +81,7 @@ class Branching:
         exchange = self._exchange
         if (node.clip(choice) != choice).any():
             self._left -= 1
-            answer = exchange.subproblem(choice, node).cheapest()
+            answer = exchange.subproblem(choice, node, _RADIUS).cheapest(_ACCURACY)
             if not answer.passes:
                 return None
             choice = answer.choice
