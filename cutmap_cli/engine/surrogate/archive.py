@@ -16,10 +16,10 @@ class Archive:
     those are for which a search of the settings has failed.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._design = problem.design
+    def __init__(self, problem: Problem, pieces: int) -> None:
         self.points: Floats = np.empty((0, len(problem.parameters)))
-        self.margins: Floats = np.empty((0, len(problem.requirements.rows)))
+        self.margins: Floats = np.empty((0, pieces))
+        """Those of the rows' pieces."""
         self.failures: list[Witness] = []
         self.failing: Floats = self.points
         """The parts of `failures`."""
@@ -27,24 +27,16 @@ class Archive:
     def add(self, points: Floats, margins: Floats) -> None:
         self.points = np.vstack([self.points, points])
         self.margins = np.vstack([self.margins, margins])
-        if not len(self._design.tuned):
-            fails = margins.min(axis=1) < 0
-            pairs = zip(points[fails], margins[fails], strict=True)
-            self.failures += [Witness(part, np.empty(0), row) for part, row in pairs]
-            self.failing = np.vstack([self.failing, points[fails]])
 
-    def add_failure(self, failure: Witness) -> None:
-        if (self.failing == failure.part).all(axis=1).any():
-            return
-        self.add(self._design.points(failure.part, failure.setting)[None], failure.margins[None])
-        if len(self._design.tuned):
-            self.failures.append(failure)
-            self.failing = np.vstack([self.failing, failure.part])
+    def add_failures(self, failures: list[Witness]) -> None:
+        self.failures += failures
+        self.failing = np.vstack([self.failing, *(failure.part for failure in failures)])
 
     def held_by(self, design: Design) -> Bools:
         """Which of the failing parts lie in a design's box."""
         return design.contains(self.failing)
 
     def worst_in(self, design: Design) -> Witness | None:
+        """The worst of them. One that fails by a number comes before one that gave no answer."""
         held = [self.failures[i] for i in np.flatnonzero(self.held_by(design))]
-        return min(held, key=lambda failure: failure.margin, default=None)
+        return min(held, key=lambda part: (part.margin == -np.inf, part.margin), default=None)

@@ -31,25 +31,31 @@ class Descent:
 
     @property
     def merit(self) -> float:
-        return -np.inf if self.outlook is None else self.outlook[1].merit
+        return -np.inf if self.outlook is None or self.hopeless else self.outlook[1].merit
+
+    @property
+    def hopeless(self) -> bool:
+        return self.outlook is not None and self.outlook[0].hopeless
+
+    @property
+    def weary(self) -> bool:
+        """Whether many steps in a row have gained next to nothing."""
+        return len(self._gains) >= 6 and sum(self._gains[-6:]) < 1
 
     @property
     def stalled(self) -> bool:
         """Whether steps have ceased to gain, and evaluations to surprise."""
-        if self.outlook is None:
-            return False
         calm = len(self._unrest) >= 2 and sum(self._unrest[-2:]) < 1
-        weary = len(self._gains) >= 6 and sum(self._gains[-6:]) < 1
-        return self.outlook[0].hopeless or calm or weary
+        return self.hopeless or calm or self.weary
 
     def probes(self, count: int) -> Parts:
         lab = self._lab
         if self.outlook is None:
             return probes.opening(lab.space, self.centre, lab.rng)
         surrogate, survey = self.outlook
-        level = survey.merit if isinstance(self.goal, WorstCase) else 0.0
+        level = survey.merit if isinstance(self.goal, WorstCase) else None
         reach = np.full(lab.space.size, self.radius / 2)
-        if level > 0 and lab.boolean.any():
+        if level is not None and level > 0 and lab.boolean.any():
             # Only failures tell a pass-or-fail row where the middle is, and they lie outside.
             reach = np.maximum(reach, 1.6 * lab.space.width)
         return probes.informative(surrogate, lab.space, survey, level, reach, count, lab.rng)
@@ -112,7 +118,7 @@ class Descent:
         low = np.maximum(survey.centre - reach, space.low)
         high = np.minimum(survey.centre + reach, space.high)
         for _ in range(_CUTS_LEFT_AT_ONCE):
-            failure = lab.archive.worst_in(space.design(survey.centre))
+            failure = lab.archive.worst_in(lab.design(survey.centre))
             if failure is None:
                 return survey
             clear = 1.02 * space.width + 0.02 * self.radius * (space.width == 0)

@@ -26,17 +26,18 @@ class Kernel:
     """The variance left unexplained, relative to that of the slope."""
 
     def covariance(self, first: Floats, second: Floats, apart: Floats) -> Floats:
-        return self.radial(apart)[0] + self.trend(first) @ self.trend(second).T
+        trend = (terms(first) * self.term_variances(first.shape[1])) @ terms(second).T
+        return self.radial(apart)[0] + trend
 
     def radial(self, apart: Floats) -> tuple[Floats, Floats]:
         """The Matérn part, and its derivative by the distance, over `-rate**2 / 3 * distance`."""
-        scaled = apart * self.rate
-        decay = np.exp(-scaled)
-        slope = scaled + 1
+        scaled = apart * -self.rate
+        decay = np.exp(scaled)
+        slope = 1 - scaled
         slope *= decay
         scaled *= scaled
         scaled *= decay
-        scaled /= 3
+        scaled *= 1 / 3
         scaled += slope
         return scaled, slope
 
@@ -44,34 +45,56 @@ class Kernel:
     def rate(self) -> float:
         return float(np.sqrt(5) / self.length)
 
-    def trend(self, sites: Floats) -> Floats:
-        linear, square = self.trend_weights(sites.shape[1])
-        return np.hstack([np.full((len(sites), 1), 3.0), linear * sites, square * sites * sites])
+    def term_variances(self, size: int) -> Floats:
+        linear, square = 2 / self.length, 2 * np.sqrt(size) / max(self.length, 2) ** 2
+        return np.repeat([3.0, linear, square], [1, size, size]) ** 2
 
-    def trend_weights(self, size: int) -> tuple[float, float]:
-        return 2 / self.length, float(2 * np.sqrt(size) / max(self.length, 2) ** 2)
+
+def terms(sites: Floats) -> Floats:
+    """The terms of the trend: 1, each coordinate, and each one's square."""
+    return np.concatenate([np.ones((len(sites), 1)), sites, sites * sites], axis=1)
 
 
 class Expansion:
-    """Functions that share a kernel: sums over the sites, with a column of weights for each."""
+    """Functions that are sums over the sites, with a column of weights for each function.
 
-    def __init__(self, kernel: Kernel, sites: Floats, weights: Floats) -> None:
-        self.kernel = kernel
-        self.count = weights.shape[1]
+    The functions come in groups that share a kernel.
+    """
+
+    def __init__(self, sites: Floats, groups: list[tuple[Kernel, Floats]]) -> None:
         self._sites = sites
-        self._weights = weights
-        self._trend = kernel.trend(sites).T @ weights
+        self._groups: list[tuple[Kernel, Floats, slice]] = []
+        self._trend = np.empty((1 + 2 * sites.shape[1], 0))
+        for kernel, weights in groups:
+            first = self._trend.shape[1]
+            self._groups.append((kernel, weights, slice(first, first + weights.shape[1])))
+            trend = (terms(sites) * kernel.term_variances(sites.shape[1])).T @ weights
+            self._trend = np.hstack([self._trend, trend])
 
-    def values(self, at: Floats, apart: Floats) -> tuple[Floats, Floats]:
-        """The functions' values, and what `gradient` needs."""
-        radial, slope = self.kernel.radial(apart)
-        return radial @ self._weights + self.kernel.trend(at) @ self._trend, slope
+    def values(self, at: Floats) -> tuple[Floats, list[Floats]]:
+        """The functions' values, and the radial slopes that their derivatives need."""
+        apart = distances(at, self._sites)
+        values, slopes = terms(at) @ self._trend, []
+        for kernel, weights, columns in self._groups:
+            radial, slope = kernel.radial(apart)
+            values[:, columns] += radial @ weights
+            slopes.append(slope)
+        return values, slopes
 
-    def gradient(self, at: Floats, slope: Floats, shares: Floats) -> Floats:
+    def gradient(self, at: Floats, slopes: list[Floats], shares: Floats) -> Floats:
         """At each place, the gradient of the sum of the functions times their shares there."""
-        size = at.shape[1]
-        pulls = (shares @ self._weights.T) * slope
-        radial = (pulls @ self._sites - pulls.sum(axis=1)[:, None] * at) * (self.kernel.rate**2 / 3)
-        linear, square = self.kernel.trend_weights(size)
-        trend = shares @ self._trend[1:].T
-        return np.asarray(radial + linear * trend[:, :size] + 2 * square * at * trend[:, size:])
+        pulls = np.zeros((len(at), len(self._sites)))
+        for (kernel, weights, columns), slope in zip(self._groups, slopes, strict=True):
+            pulls += ((shares[:, columns] * (kernel.rate**2 / 3)) @ weights.T) * slope
+        trend, size = shares @ self._trend[1:].T, at.shape[1]
+        radial = pulls @ self._sites - pulls.sum(axis=1)[:, None] * at
+        return np.asarray(radial + trend[:, :size] + 2 * at * trend[:, size:])
+
+    def derivatives(self, at: Floats, slopes: list[Floats], axis: int) -> Floats:
+        """Every function's derivative along one axis."""
+        along = at[:, axis, None]
+        found = self._trend[1 + axis] + 2 * along * self._trend[1 + at.shape[1] + axis]
+        towards = self._sites[:, axis] - along
+        for (kernel, weights, columns), slope in zip(self._groups, slopes, strict=True):
+            found[:, columns] += (slope * towards) @ weights * (kernel.rate**2 / 3)
+        return np.asarray(found)

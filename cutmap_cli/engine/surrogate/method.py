@@ -13,14 +13,20 @@ from cutmap_cli.engine.surrogate.descent import Descent
 from cutmap_cli.engine.surrogate.goals import WorstCase, Yield
 from cutmap_cli.engine.surrogate.laboratory import Laboratory
 from cutmap_cli.engine.surrogate.restarts import fresh_start
-from cutmap_cli.engine.surrogate.room import estimate_room, limiting_rows
+from cutmap_cli.engine.surrogate.room import estimate_room, limiting_rows, predicted_to_pass
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
+from cutmap_cli.search.survey import Survey
+from cutmap_cli.search.verdict import attempt_proof
 from cutmap_cli.search.worst import planned_evaluations
 
 _LAST_RESTART = 0.55
 _LAST_SEEKING = 0.7
 """The share of the effort after which a failing design is improved for yield instead."""
+_LAST_CHANCE = 4.0
+"""The same for a design that is predicted to pass, but whose verdicts keep finding failures."""
+_VERDICT_SHARE = 0.7
+"""A verdict rarely takes more than this share of the evaluations that are planned for it."""
 _CUTS_SHOWN = 40
 
 
@@ -47,6 +53,7 @@ class SurrogateGuided:
         self._chosen: Design | None = None
         self._news = False
         """Whether there are evaluations that no step has used yet."""
+        self._unprovable = False
         self._jams: list[_Jam] = []
         self._visited: list[Floats] = []
 
@@ -54,7 +61,7 @@ class SurrogateGuided:
         choice = self._first() if self._chosen is None else self._next()
         if isinstance(choice, GiveUp):
             return choice
-        self._chosen = self._lab.space.design(choice)
+        self._chosen = self._lab.design(choice)
         return self._chosen
 
     def search(self) -> Finding:
@@ -65,25 +72,31 @@ class SurrogateGuided:
             self._chosen = design
             self._descent = Descent(lab, self._worst_case, lab.space.centre(design))
         descent, first = self._descent, not len(lab.archive.points)
-        seen = lab.run(descent.centre, descent.probes(lab.batch))
+        probes = descent.probes(lab.batch)
+        seen = lab.run(descent.centre, probes)
         self._news = True
         if first:
-            lab.equalise(seen)
+            lab.equalise()
             descent.centre = lab.space.centre(design)
-        inside = sorted((w for w in seen if design.contains(w.part)), key=lambda w: w.margin)
+        pairs = zip(seen, probes.margins, strict=False)
+        suspects = [w for w, predicted in pairs if design.contains(w.part) and predicted < np.inf]
+        suspects.sort(key=lambda witness: witness.margin)
         failure = lab.archive.worst_in(design)
-        margins = [witness.margin for witness in (*inside, failure) if witness is not None]
+        margins = [witness.margin for witness in (*suspects, failure) if witness is not None]
+        settled = failure is None and self._wants_verdict(min(margins, default=0.0))
+        if settled and lab.evaluator.exact and self._spare_evaluations() < 0:
+            failure, settled = self._ask_prover()
         return Finding(
             failure,
-            settled=failure is None and self._wants_verdict(margins),
-            hints=tuple(inside[:4]),
+            settled=settled,
+            hints=tuple(suspects[:4]),
             effort={"tau": len(seen)},
             margin=min(margins, default=None),
             note=self._note(),
         )
 
     def cut(self, failure: Witness) -> None:
-        self._lab.archive.add_failure(failure)
+        self._lab.learn(failure)
         self._news = True
 
     def active_cuts(self) -> tuple[Cut, ...]:
@@ -94,7 +107,7 @@ class SurrogateGuided:
         return tuple(Cut("box", problem.named(coordinates.nominal(c)), 1.0) for c in centres)
 
     def best(self) -> Design:
-        return self._lab.space.design(self._leader().centre)
+        return self._lab.design(self._leader().centre)
 
     @property
     def room(self) -> float | None:
@@ -103,8 +116,10 @@ class SurrogateGuided:
 
     @property
     def limiting(self) -> tuple[int, ...]:
-        outlook = self._leader().outlook
-        return () if outlook is None else limiting_rows(self._lab, outlook[0], outlook[1].centre)
+        leader = self._leader()
+        if leader.outlook is None or self._only_breaks_down(leader):
+            return ()
+        return limiting_rows(self._lab, leader.outlook[0], leader.centre)
 
     @cached_property
     def _yield(self) -> Yield:
@@ -133,10 +148,10 @@ class SurrogateGuided:
         self._digest()
         descent = self._descent
         if not self._seeking:
-            if descent.stalled or (lab.spent >= 1 and lab.evaluator.limits.max_evals is None):
+            if descent.stalled or (lab.spent >= 1 and lab.evaluator.limits.evaluations_left > 0):
                 return self._give_up()
             return descent.centre
-        if self._promising(descent) and (lab.spent < 2 or not self._jams):
+        if self._promising(descent) and lab.spent < _LAST_CHANCE:
             return descent.centre
         if not (descent.stalled or self._returned(descent) or lab.spent >= _LAST_SEEKING):
             return descent.centre
@@ -159,9 +174,16 @@ class SurrogateGuided:
 
     def _promising(self, descent: Descent) -> bool:
         """Whether the design is predicted to pass, and no part of it is known to fail."""
-        design = self._lab.space.design(descent.centre)
-        hopeless = descent.outlook is None or descent.outlook[0].hopeless
-        return descent.merit > 0 and not hopeless and not self._lab.archive.held_by(design).any()
+        design = self._lab.design(descent.centre)
+        return descent.merit > 0 and not self._lab.archive.held_by(design).any()
+
+    def _only_breaks_down(self, descent: Descent) -> bool:
+        """Whether the design would pass, but for parts at which the model gives no answer."""
+        lab = self._lab
+        failure = lab.archive.worst_in(lab.design(descent.centre))
+        if failure is None or failure.margin > -np.inf or descent.outlook is None:
+            return False
+        return not descent.hopeless and predicted_to_pass(lab, descent.outlook[0], descent.centre)
 
     def _returned(self, descent: Descent) -> bool:
         """Whether a search has run into an earlier jam."""
@@ -170,28 +192,44 @@ class SurrogateGuided:
     def _restart(self, best: Descent) -> Floats | None:
         lab = self._lab
         tries = len(self._jams) - 1
-        if lab.spent >= _LAST_RESTART or not lab.space.free.any() or tries >= 10 + lab.effort / 100:
+        if best.hopeless:
+            enough = lab.spent >= 1
+        else:
+            enough = lab.spent >= _LAST_RESTART or tries >= 10 + lab.effort / 100
+        if enough or not lab.space.free.any():
             return None
-        radius = (3.0, 5.0, 8.0)[tries % 3] * 1.5 ** (tries // 3)
-        return fresh_start(lab, best.centre, np.array(self._visited), radius)
+        return fresh_start(lab, best.centre, np.array(self._visited), tries)
 
-    def _wants_verdict(self, margins: list[float]) -> bool:
+    def _wants_verdict(self, margin: float) -> bool:
         """A verdict is asked for once the design is centred, or while it can still be paid for."""
         lab, descent = self._lab, self._descent
-        if not (self._seeking and self._promising(descent)) or min(margins, default=0) < 0:
+        if not (self._seeking and self._promising(descent)):
             return False
-        if lab.evaluator.exact and descent.stalled:
+        if lab.evaluator.exact and descent.stalled and not self._unprovable:
             return True
-        needed = planned_evaluations(lab.evaluator, self._state.design)
-        spare = lab.evaluator.limits.evaluations_left - needed
-        return spare >= 0 and (descent.stalled or spare < lab.batch or lab.spent >= 1)
+        spare = self._spare_evaluations()
+        ripe = (descent.stalled and margin >= 0) or descent.weary or lab.spent >= 1
+        return spare >= 0 and (ripe or (spare < lab.batch and margin >= 0))
+
+    def _spare_evaluations(self) -> float:
+        evaluator = self._lab.evaluator
+        needed = _VERDICT_SHARE * planned_evaluations(evaluator, self._state.design)
+        return evaluator.limits.evaluations_left - needed
+
+    def _ask_prover(self) -> tuple[Witness | None, bool]:
+        """A proof takes no evaluations. Returns its failing part, and whether all parts pass."""
+        proof = attempt_proof(Survey(self._lab.evaluator, self._state.design))
+        if proof is not None and (proof.proved or proof.counterexample is not None):
+            return proof.counterexample, proof.proved
+        self._unprovable = True
+        return None, False
 
     def _rank(self, descent: Descent) -> tuple[float, float]:
         """Designs are compared by their predicted yield, and then by their worst case."""
-        if descent.outlook is None or descent.outlook[0].hopeless:
+        if descent.outlook is None or descent.hopeless:
             return -np.inf, -np.inf
         merit = self._yield.survey(descent.outlook[0], descent.centre, None).merit
-        return min(merit, 15.0), descent.merit
+        return (min(merit, 15.0) if merit > 0.05 else 0.0), descent.merit
 
     def _leader(self) -> Descent:
         if self._state.accepted is not None:
@@ -209,6 +247,13 @@ class SurrogateGuided:
                 f"No design exists within the bounds: each has one of {len(covering)} failing parts.",
                 covering,
             )
+        if self._descent.hopeless:
+            return GiveUp(
+                "A constraint failed at every point that was tried, with no margin to show the way."
+                " Start nearer to a working design, or give bounds to search within."
+            )
+        if self._only_breaks_down(self._descent):
+            return GiveUp("The model breaks down or is undefined on some parts of the best design.")
         starts = "1 start" if len(self._jams) == 1 else f"{len(self._jams)} starts"
         return GiveUp(
             f"No design whose parts all pass was found from {starts}. "
@@ -218,4 +263,6 @@ class SurrogateGuided:
     def _note(self) -> str:
         if not self._seeking:
             return "raising the yield"
-        return "restart" if self._jams and self._descent.outlook is None else ""
+        if self._descent.outlook is None:
+            return "restart" if self._jams else "sensitivities"
+        return ""

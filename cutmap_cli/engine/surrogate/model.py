@@ -4,13 +4,15 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.surrogate import regression
-from cutmap_cli.engine.surrogate.kernels import Expansion, distances
+from cutmap_cli.engine.surrogate.kernels import Expansion, Kernel, distances
 
 UNDEFINED = -1
 """Stands among `Surrogate.rows` for the requirement that the model give an answer."""
 AMPLE = 1e3
 """The margin where no row has shown that it could fail."""
 _SMOOTHEST_DOUBT = regression.KERNELS[1]
+_BLOCK = 128
+"""So many places at a time keep the work within the processor's cache."""
 
 
 class Surrogate:
@@ -34,13 +36,14 @@ class Surrogate:
         nearest = np.argsort((sites * sites).sum(axis=1), kind="stable")[: 180 + 6 * len(centre)]
         self._sites, margins = sites[nearest], margins[nearest]
         self._apart = distances(self._sites, self._sites)
-        self._groups: list[Expansion] = []
+        self._groups: list[tuple[Kernel, Floats]] = []
         self.rows: Ints = np.empty(0, dtype=np.intp)
-        """The problem's row behind each predicted margin. Rows that cannot bind are left out."""
+        """The column of the data behind each predicted margin. Rows that cannot bind are left out."""
         self._amplitude: Floats = np.empty(0)
         passes = margins >= 0
-        self.hopeless = bool((~passes.any(axis=0) & (margins == margins[0]).all(axis=0)).any())
-        """Whether some row fails everywhere, with no hint of the way out."""
+        self.stuck = np.flatnonzero(~passes.any(axis=0) & (margins == margins[0]).all(axis=0))
+        """The rows that fail everywhere, with no hint of the way out."""
+        self.hopeless = bool(len(self.stuck))
         numeric = _informative(margins, boolean)
         self._regress(margins, _most_binding(margins, numeric, 40 + 3 * len(centre)))
         undefined = np.isneginf(margins)
@@ -48,12 +51,21 @@ class Surrogate:
             self._classify(row, np.where(undefined[:, row], 0.0, 2.0 * passes[:, row] - 1))
         if _clustered(undefined.any(axis=1), self._apart):
             self._classify(UNDEFINED, 1 - 2.0 * undefined.any(axis=1))
+        self._expansion = Expansion(self._sites, self._groups)
         self._scale: Floats = np.ones(len(self.rows))
         self._normalise(spread)
 
     def margins(self, places: Floats) -> Floats:
         """(places, rows)."""
-        return self._predict(self._sited(places))[0]
+        at = self._sited(places)
+        return np.vstack([self._predict(at[i : i + _BLOCK])[0] for i in range(0, len(at), _BLOCK)])
+
+    def linearised(self, places: Floats, axes: Ints) -> tuple[Floats, Floats]:
+        """The margins, and their derivatives along some axes: (places, rows, axes)."""
+        at = self._sited(places)
+        margins, slopes = self._predict(at)
+        found = np.stack([self._expansion.derivatives(at, slopes, axis) for axis in axes], axis=2)
+        return margins, found / (self._size * self._scale[:, None])
 
     def least(self, places: Floats) -> Floats:
         return np.asarray(self.margins(places).min(axis=1, initial=AMPLE))
@@ -86,42 +98,32 @@ class Surrogate:
         return np.asarray((places - self._centre) / self._size)
 
     def _predict(self, at: Floats) -> tuple[Floats, list[Floats]]:
-        apart = distances(at, self._sites)
-        found = [group.values(at, apart) for group in self._groups]
-        margins = np.hstack([at[:, :0], *(values for values, _ in found)])
-        return margins / self._scale, [slope for _, slope in found]
+        margins, slopes = self._expansion.values(at)
+        return margins / self._scale, slopes
 
     def _gradient(self, at: Floats, slopes: list[Floats], shares: Floats) -> Floats:
-        gradient, first = np.zeros(at.shape), 0
-        shares = shares / self._scale
-        for group, slope in zip(self._groups, slopes, strict=True):
-            gradient += group.gradient(at, slope, shares[:, first : first + group.count])
-            first += group.count
-        return np.asarray(gradient / self._size)
+        return self._expansion.gradient(at, slopes, shares / (self._scale * self._size))
 
     def _regress(self, margins: Floats, rows: Ints) -> None:
         if not len(rows):
             return
         fits = regression.regress(self._sites, self._apart, _bounded(margins[:, rows]))
         amplitude = fits[regression.KERNELS.index(_SMOOTHEST_DOUBT)].amplitude
-        choice = np.argmax([fit.evidence for fit in fits], axis=0)
+        choice = regression.preferred(np.array([fit.evidence for fit in fits]))
         for index in np.unique(choice):
             members = choice == index
-            group = Expansion(
-                regression.KERNELS[index], self._sites, fits[index].weights[:, members]
-            )
-            self._join(group, rows[members], amplitude[members])
+            self._groups.append((regression.KERNELS[index], fits[index].weights[:, members]))
+            self._join(rows[members], amplitude[members])
 
     def _classify(self, row: int, labels: Floats) -> None:
         if labels.min() < 0 < labels.max():
             kernel = regression.CLASSIFIER
             matrix = regression.covariance(kernel, self._sites, self._apart, fading=1e-6)
             weights, amplitude = regression.classify(matrix, labels)
-            group = Expansion(kernel, self._sites, weights[:, None])
-            self._join(group, np.array([row]), np.array([4 * amplitude]))
+            self._groups.append((kernel, weights[:, None]))
+            self._join(np.array([row]), np.array([4 * amplitude]))
 
-    def _join(self, group: Expansion, rows: Ints, amplitude: Floats) -> None:
-        self._groups.append(group)
+    def _join(self, rows: Ints, amplitude: Floats) -> None:
         self.rows = np.concatenate([self.rows, rows])
         self._amplitude = np.concatenate([self._amplitude, amplitude])
 

@@ -8,8 +8,10 @@ import numpy as np
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.engine.surrogate.model import Surrogate
 from cutmap_cli.engine.surrogate.space import Space
+from cutmap_cli.tuning.step import best_step
 
-_SOFTNESS = 0.01
+_SOFTNESS = 0.03
+_FLAT = 1e-4
 _CORNERS = 128
 
 
@@ -69,28 +71,48 @@ def tuned(
     surrogate: Surrogate, space: Space, centre: Floats, offsets: Floats, guess: Floats | None = None
 ) -> Parts:
     """The parts at the settings that the surrogate thinks best, searched near `guess` if given."""
-    parts, trims = centre + offsets, space.trims
+    parts = centre + offsets
     low, high = space.trim_range(parts)
-    if not len(trims):
-        return Parts(offsets, low, surrogate.least(parts))
-    stride = 0.05
+    if not len(space.trims) or not len(surrogate.rows):
+        return Parts(offsets, (low + high) / 2, surrogate.least(parts))
     if guess is None:
-        shares = _trial_shares(len(trims))
-        trials = low + shares[:, None] * (high - low)
-        margins = [surrogate.least(space.shifted(parts, shifts)) for shifts in trials]
-        guess, stride = trials[np.argmax(margins, axis=0), np.arange(len(parts))], 0.12
+        trials = low + _trial_shares(len(space.trims))[:, None] * (high - low)
+        points = np.vstack([space.shifted(parts, shifts) for shifts in trials])
+        best = surrogate.least(points).reshape(len(trials), -1).argmax(axis=0)
+        guess = trials[best, np.arange(len(parts))]
+    shifts, reach = np.clip(guess, low, high), 0.25 * (high - low)
+    margins, slopes = surrogate.linearised(space.shifted(parts, shifts), space.trims)
+    live = np.arange(len(parts))
+    # Steps to the best setting of linear rows find even a window that is narrow for its range.
+    for _ in range(2 + len(space.trims[:3])):
+        least = margins.min(axis=1)
+        down, up = np.maximum(low - shifts, -reach), np.minimum(high - shifts, reach)
+        steps, hopes = _linear_steps(margins[live], slopes[live], down[live], up[live])
+        worthwhile = hopes - least[live] > 0.02 * abs(least[live]) + 1e-5
+        live, steps = live[worthwhile], steps[worthwhile]
+        if not len(live):
+            break
+        there = surrogate.linearised(space.shifted(parts[live], shifts[live] + steps), space.trims)
+        better = there[0].min(axis=1) > least[live]
+        moved = live[better]
+        shifts[moved] += steps[better]
+        margins[moved], slopes[moved] = there[0][better], there[1][better]
+        reach[live[~better]] = 0.35 * abs(steps[~better])
+    return Parts(offsets, shifts, margins.min(axis=1))
 
-    def margin(shifts: Floats) -> tuple[Floats, Floats]:
-        least, gradients = surrogate.soft_least(space.shifted(parts, shifts), _SOFTNESS)
-        return least, gradients[:, trims]
 
-    shifts = climb(margin, np.clip(guess, low, high), low, high, 6 * len(trims[:4]), stride)
-    return Parts(offsets, shifts, surrogate.least(space.shifted(parts, shifts)))
+def _linear_steps(
+    margins: Floats, slopes: Floats, down: Floats, up: Floats
+) -> tuple[Floats, Floats]:
+    """The best step for each part if the rows were linear, and the least margin that it gives."""
+    count, _, trims = slopes.shape
+    steps = best_step(margins, slopes, np.tile(_FLAT * np.eye(trims), (count, 1, 1)), down, up)[0]
+    return steps, (margins + np.einsum("prt,pt->pr", slopes, steps)).min(axis=1)
 
 
 def _trial_shares(trims: int) -> Floats:
     if trims == 1:
-        return np.array([[0.5], [0.0], [0.25], [0.75], [1.0]])
+        return np.array([[0.5], [0.05], [0.275], [0.725], [0.95]])
     return np.vstack([np.full(trims, 0.5), np.random.default_rng(0).random((7, trims))])
 
 
@@ -121,12 +143,13 @@ def worst_parts(
     known: Floats,
 ) -> Parts:
     """The parts of a box that are predicted to be worst, in order. `known` are offsets to try."""
-    pool = np.vstack([np.clip(known, -width, width), corners(width, _CORNERS, rng)])
+    count = _CORNERS // 4 if len(space.trims) else _CORNERS
+    pool = np.vstack([np.clip(known, -width, width), corners(width, count, rng)])
     pool = np.vstack([pool, scattered(width, 32, rng)])
     low, high = space.trim_range(centre[None])
     middle = space.shifted(centre[None], (low + high) / 2)
     pool = np.vstack([pool, _worst_of_each_row(surrogate, middle, width, pool)])
-    found = tuned(surrogate, space, centre, pool)
+    found = tuned(surrogate, space, centre, np.unique(pool, axis=0))
     if len(space.trims):
         found = found + _worsened(surrogate, space, centre, width, found.lowest(12))
     return found.lowest(24 + max(space.size, len(surrogate.rows)))
@@ -152,11 +175,13 @@ def _worsened(
     surrogate: Surrogate, space: Space, centre: Floats, width: Floats, parts: Parts
 ) -> Parts:
     """Tuned parts moved downhill. At the best setting its change does not enter the gradient."""
+    trail = [parts]
 
     def excess(offsets: Floats) -> tuple[Floats, Floats]:
-        found = tuned(surrogate, space, centre, offsets)
-        points = space.shifted(centre + offsets, found.shifts)
-        return -found.margins, -surrogate.soft_least(points, 3 * _SOFTNESS)[1]
+        if offsets is not parts.offsets:
+            trail.append(tuned(surrogate, space, centre, offsets))
+        points = space.shifted(centre + offsets, trail[-1].shifts)
+        return -trail[-1].margins, -surrogate.soft_least(points, _SOFTNESS)[1]
 
-    offsets = climb(excess, parts.offsets, -width, width, 4, 0.3)
-    return tuned(surrogate, space, centre, offsets)
+    climb(excess, parts.offsets, -width, width, 4, 0.4)
+    return sum(trail[2:], trail[1])

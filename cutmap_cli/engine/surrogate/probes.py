@@ -23,7 +23,7 @@ def opening(space: Space, centre: Floats, rng: np.random.Generator) -> Parts:
     offsets[:, space.trims] = inside[:, space.trims]
     outside = np.clip(centre + offsets - inside, space.low, space.high) != centre + offsets - inside
     offsets = np.where(outside, -offsets, offsets)
-    return Parts(confined(space, centre, offsets), shifts, np.zeros(len(offsets)))
+    return Parts(confined(space, centre, offsets), shifts, np.full(len(offsets), np.inf))
 
 
 def confined(space: Space, centre: Floats, offsets: Floats) -> Floats:
@@ -35,20 +35,23 @@ def informative(
     surrogate: Surrogate,
     space: Space,
     survey: Survey,
-    level: float,
+    level: float | None,
     reach: Floats,
     count: int,
     rng: np.random.Generator,
 ) -> Parts:
     """The parts whose margins are both in doubt and likely to come near `level` or below.
 
+    Without a level it is the border between passing and failing that matters, as for yield.
+    A part's margin is infinite if it is evaluated only to learn, at a setting that is not its best.
     Each choice lessens the doubt about its neighbours, so a batch spreads out. A share of
     it is drawn at random, which makes the evaluations dense in the box as time goes on.
     Parts come from up to `reach` outside the box, to show what a step there would bring.
     """
     centre, width = survey.centre, space.width
     others = np.vstack([corners(width, 32 + count, rng), scattered(width, 32 + count, rng)])
-    suspects = survey.parts.offsets[: 60 + 2 * count]
+    nearness = abs(survey.parts.margins) if level is None else survey.parts.margins
+    suspects = survey.parts.offsets[np.argsort(nearness, kind="stable")[: 60 + 2 * count]]
     offsets = np.vstack([suspects, others])
     beyond = np.maximum(reach - width, 0) * space.free
     offsets[1:] += rng.uniform(-1, 1, offsets[1:].shape) * beyond
@@ -57,7 +60,11 @@ def informative(
     _vary_settings(space, centre, pool, len(suspects), rng)
     points = space.shifted(centre + offsets, pool.shifts)
     covariance, factors = surrogate.doubt(points)
-    excess = np.maximum(surrogate.margins(points) - level, 0)
+    margins = surrogate.margins(points)
+    if level is None:
+        excess = abs(margins) - margins.min(axis=1, keepdims=True, initial=0.0) / 2
+    else:
+        excess = np.maximum(margins - level, 0)
     chosen: list[int] = []
     for turn in range(min(count, len(offsets))):
         deviation = np.sqrt(np.maximum(covariance.diagonal(), 1e-18))
@@ -82,3 +89,5 @@ def _vary_settings(
     low, high = space.trim_range(centre + pool.offsets[some])
     noise = 0.15 * (high - low) * rng.standard_normal(low.shape)
     pool.shifts[some] = np.clip(pool.shifts[some] + noise, low, high)
+    if len(space.trims):
+        pool.margins[some] = np.inf

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.surrogate.kernels import Kernel
 from cutmap_cli.engine.surrogate.warps import warped
 
@@ -13,6 +13,7 @@ CLASSIFIER = Kernel(3.0, 1e-5)
 _NEAR = 1.5
 """Sites farther than this from the centre count for less and less."""
 _LARGEST = 1e6
+_LITTLE_EVIDENCE = 4.0
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,16 @@ def regress(sites: Floats, apart: Floats, margins: Floats) -> list[Fit]:
         weights = whiten.T @ white[warp, :, rows].T
         fits.append(Fit(weights, np.sqrt(variance[warp, rows]), evidence[warp, rows] + volume))
     return fits
+
+
+def preferred(evidence: Floats) -> Ints:
+    """Each row's kernel, from (kernels, rows). One that adds little is not worth computing."""
+    evidence = evidence.copy()
+    for kernel in range(len(evidence)):
+        others = np.delete(evidence, kernel, axis=0).max(axis=0)
+        if (evidence[kernel] < others + _LITTLE_EVIDENCE).all():
+            evidence[kernel] = -np.inf
+    return np.asarray(evidence.argmax(axis=0))
 
 
 def _scaled(margins: Floats, known: Bools) -> Floats:

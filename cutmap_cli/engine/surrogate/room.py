@@ -23,17 +23,28 @@ def estimate_room(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> floa
         middle = (fits + fails) / 2
         passes = _worst(lab, surrogate, centre, middle).margins[0] >= 0
         fits, fails = (middle, fails) if passes else (fits, middle)
-    refuted = lab.archive.held_by(lab.space.design(centre)).any()
+    refuted = lab.archive.held_by(lab.design(centre)).any()
     return None if refuted and fits >= 1 else fits
 
 
 def limiting_rows(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> tuple[int, ...]:
     """The rows that fail somewhere in the box or, if none does, those nearest to failing."""
+    least = _least_of_each_row(lab, surrogate, centre)
+    rows = surrogate.rows[least <= max(least.min(initial=np.inf), 0) + _BINDING]
+    columns = surrogate.stuck if surrogate.hopeless else rows[rows != UNDEFINED]
+    return tuple(np.unique(lab.pieces.rows[columns]).tolist())
+
+
+def predicted_to_pass(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> bool:
+    """Whether no row is predicted to fail. Where the model is undefined is left aside."""
+    least = _least_of_each_row(lab, surrogate, centre)
+    return bool((least[surrogate.rows != UNDEFINED] >= 0).all())
+
+
+def _least_of_each_row(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> Floats:
     parts = _worst(lab, surrogate, centre, 1.0)
     points = lab.space.shifted(centre + parts.offsets, parts.shifts)
-    least = surrogate.margins(points).min(axis=0)
-    rows = surrogate.rows[least <= max(least.min(initial=np.inf), 0) + _BINDING]
-    return tuple(sorted(int(row) for row in rows if row != UNDEFINED))
+    return np.asarray(surrogate.margins(points).min(axis=0))
 
 
 def _worst(lab: Laboratory, surrogate: Surrogate, centre: Floats, scale: float) -> Parts:

@@ -8,6 +8,7 @@ from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Problem
 
 _FAR = 1e9
+_LEAST_HORIZON = 20.0
 _NATURAL_STEP = 0.05
 """The longest unit that `stretch` may give a parameter, as a share of its value."""
 
@@ -47,11 +48,20 @@ class Space:
 
     def stretch(self, factors: Floats) -> None:
         """Lengthen the units of free axes, so that a tight tolerance does not mean tiny steps."""
-        nominal = self._design.nominal
-        natural = _NATURAL_STEP * abs(nominal / self._coordinates.slope(nominal + (nominal == 0)))
-        longest = np.maximum(self._unit, natural[self._axes])
+        longest = self._unit * np.maximum(1, _NATURAL_STEP * self._sizes(self._design.nominal))
         self._unit = np.where(self.free, np.minimum(self._unit * factors, longest), self._unit)
         self._measure()
+
+    def horizon(self, centre: Floats) -> Floats:
+        """How far a search may roam along each axis: to the bounds, or by the value's own size."""
+        unbounded = np.maximum(1.2 * self._sizes(self.design(centre).nominal), _LEAST_HORIZON)
+        bounded = np.maximum(self.high - centre, centre - self.low)
+        return np.where(bounded < 10 * unbounded, np.maximum(bounded, 1), unbounded)
+
+    def _sizes(self, nominal: Floats) -> Floats:
+        """The nominal values, in units of their axes."""
+        sizes = abs(nominal / self._coordinates.slope(nominal + (nominal == 0)))
+        return np.asarray(sizes[self._axes] / self._unit)
 
     def centre(self, design: Design) -> Floats:
         return self._coordinates.centre(design.nominal)[self._axes] / self._unit
