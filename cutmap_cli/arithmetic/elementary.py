@@ -73,7 +73,7 @@ def cos(a: Intervals) -> Intervals:
 
 
 def tan(a: Intervals) -> Intervals:
-    ends = np.where(_may_reach(a, math.pi, 0.5), WHOLE_LINE, rising(np.tan)(a))
+    ends = np.where(_may_reach(a, math.pi, 0.5), WHOLE_LINE, widened(np.tan(a)))
     return unless(unbounded(a), ends)
 
 

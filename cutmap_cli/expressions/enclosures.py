@@ -13,6 +13,8 @@ from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.expressions.functions import OPERATIONS
 from cutmap_cli.expressions.graph import Graph
 
+_DEEPEST_FACTORS = 5
+
 
 def plain_ranges(graph: Graph, box: Intervals) -> Intervals:
     """Every output over one box, which has a column for each input, by intervals alone."""
@@ -116,6 +118,12 @@ class Enclosure:
             low, high = operation.domain
             self.never_defined |= (given[0][1] < low) | (given[0][0] > high)
             given = [np.clip(given[0], low, high)]
+        if op in ("abs", "square") and np.isinf(given[0]).any():
+            # Across a pole a quotient takes both signs, but its size keeps away from 0.
+            size = self._size(args[0], _DEEPEST_FACTORS)
+            given = [
+                np.where(intervals.undefined(given[0]) | intervals.undefined(size), given[0], size)
+            ]
         known = operation.enclosure(*given)
         if any(self._varies[arg] for arg in args):
             form = self._combine(op, args, known)
@@ -123,6 +131,14 @@ class Enclosure:
             linear = op in ("add", "sub", "neg") or (op == "mul" and not self._all_vary(args))
             self._forms[len(self._ranges)] = form if linear else form.at_best(known)
         self._ranges.append(known)
+
+    def _size(self, index: int, depth: int) -> Intervals:
+        """The absolute value of a node, from those of its factors."""
+        op, args, _ = self._graph.nodes[index]
+        if not depth or op not in ("mul", "div", "neg"):
+            return intervals.absolute(self._ranges[index])
+        sizes = [self._size(arg, depth - 1) for arg in args]
+        return sizes[0] if op == "neg" else OPERATIONS[op].enclosure(*sizes)
 
     def _all_vary(self, args: tuple[int, ...]) -> bool:
         return self._varies[args[0]] and self._varies[args[-1]]

@@ -105,7 +105,7 @@ class _Search:
         values, points = look.probe()
         records = self._record(local, values, points)
         np.minimum.at(claims.bounds, self.members[local[look.holds]], look.lower[look.holds])
-        waiting = ~look.holds & ~self._give_up(boxes, look)
+        waiting = ~look.holds & ~self._give_up(boxes, look, values)
         if not self._alive(boxes.select(waiting), waiting).size:
             return
         # The most likely failures go on top. A point shows whether rounding is all that is left.
@@ -144,14 +144,14 @@ class _Search:
         claims.fallen[claims.owners[claims.refuted]] = True
         return better
 
-    def _give_up(self, boxes: Boxes, look: Inspection) -> Bools:
+    def _give_up(self, boxes: Boxes, look: Inspection, values: Floats) -> Bools:
         """Set aside the open boxes that splitting cannot help, and say which they are."""
         local = boxes.claims
         shortfall = self._targets[local] - look.lower
         final = ~look.holds & ~splittable(boxes.ends, self._lengths[:, local]).any(axis=0)
         if not final.any() and self._allowances.max() < 0:
             return final
-        zero = final & np.isfinite(shortfall)
+        zero = final & np.isfinite(shortfall) & (values - look.lower <= 64 * shortfall)
         spread = np.nan_to_num(np.diff(look.enclosure.range(0), axis=0)[0], posinf=0.0)
         np.maximum.at(self._allowances, local[zero], 64 * (shortfall + spread)[zero])
         zero = ~look.holds & (shortfall <= self._allowances[local])

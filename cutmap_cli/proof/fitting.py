@@ -14,11 +14,9 @@ from cutmap_cli.proof.maximin import maximin
 from cutmap_cli.proof.rules import Rules
 from cutmap_cli.proof.samples import UNDEFINED, Sampler, Samples, Tangents, scaled
 
-HINTS = 12
+HINTS = 8
 _ROUNDS = 12
-_ROWS = 12
 _POOL = 64
-_PROBES = 8
 _MOST_DIRECTIONS = 12
 _MOST_UNKNOWNS = 120
 _AMPLE = 0.1
@@ -55,9 +53,9 @@ def fit(
     )
     live, trust, rule, pool = np.arange(count), np.ones(count), start, hints
     sampler = Sampler(rules, cells, budget)
-    seekers = _first_seekers(rules, sampler, hints, rule, rng)
+    seekers = sampler.closest(hints.inputs, rule, rng)
     for left in range(_ROUNDS, 0, -1):
-        fresh = sampler.placed(seekers.inputs, _corners(rng, sampler.offsets(seekers.inputs).shape))
+        fresh = sampler.scattered(seekers.inputs, rng)
         found = seekers.beside(Samples(fresh, seekers.rows))
         found = sampler.descend(found.beside(pool.take(_first(pool, HINTS))), rule, 2)
         seekers = found.take(_first(found, seekers.rows.shape[1]))
@@ -90,25 +88,6 @@ def fit(
 
 def _first(samples: Samples, count: int) -> Ints:
     return np.tile(np.arange(count), (len(samples.rows), 1))
-
-
-def _corners(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    """Random offsets, most of whose coordinates are at an end."""
-    return np.clip(rng.uniform(-3, 3, shape), -1, 1)
-
-
-def _first_seekers(
-    rules: Rules, sampler: Sampler, hints: Samples, rule: Floats, rng: np.random.Generator
-) -> Samples:
-    """A start for each of the rows that come closest to failing."""
-    offsets = _corners(rng, (len(rule), _PROBES, len(rules.variables)))
-    inputs = np.hstack([hints.inputs, sampler.placed(hints.inputs[:, :1], offsets)])
-    margins = sampler.every_row(inputs, rule)
-    least, greatest = margins.min(axis=1), margins.max(axis=1)
-    closeness = np.nan_to_num(least / (greatest - least + 1e-300), nan=-np.inf)
-    rows = np.argsort(closeness, axis=1, kind="stable")[:, : max(_ROWS, 4 * len(rules.tuned))]
-    each = np.arange(len(rule))[:, None]
-    return Samples(inputs[each, margins.argmin(axis=1)[each, rows]], rows)
 
 
 def _lowest(sampler: Sampler, pool: Samples, rule: Floats) -> tuple[Samples, Tangents]:

@@ -1,12 +1,11 @@
 """Shows that rows reach goals throughout cells, by way of claims about their pieces."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cutmap_cli.arithmetic.intervals import EPSILON
 from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.claims import Claims
 from cutmap_cli.proof.exact import reaches
@@ -16,8 +15,7 @@ from cutmap_cli.proof.pieces import Pieces
 _MOST_ROUNDS = 60
 
 
-@dataclass(frozen=True, eq=False)
-class Tasks:
+class Tasks(NamedTuple):
     """Each says that a row reaches a goal throughout a cell. An owner needs all of its tasks."""
 
     rows: Ints
@@ -27,7 +25,32 @@ class Tasks:
 
 
 class Findings:
-    """What could be shown of some tasks within a budget. Cells are (2, cells, inputs).
+    """What could be shown of some tasks within a budget. Cells are (2, cells, inputs)."""
+
+    def __init__(self, pieces: Pieces, cells: Floats, tasks: Tasks, budget: Budget) -> None:
+        cases = [pieces.cases(row) for row in tasks.rows.tolist()]
+        counts = [len(each) for each in cases]
+        self._starts = np.cumsum([0, *counts])
+        repeated = (np.repeat(field, counts) for field in tasks[1:])
+        self._sums = sums = _Sums(pieces, cells, Tasks(np.concatenate(cases), *repeated), budget)
+        starts = self._starts[:-1]
+        self.bounds: Floats = np.minimum.reduceat(sums.bounds, starts)
+        self.least: Floats = np.minimum.reduceat(sums.least, starts)
+        """The least value that was met; -inf for NaN."""
+        self.holds: Bools = self.bounds >= tasks.goals
+        self.refuted: Bools = self.least < tasks.goals
+        self.doubts: Ints = np.maximum.reduceat(sums.doubts, starts)
+        self.open: Floats = np.add.reduceat(sums.open, starts)
+        """The share of the cell that is not proved, or more."""
+
+    def lowest_point(self, task: int) -> Floats:
+        """The inputs at which `least` was met; those that do not matter are in the middle."""
+        start, stop = self._starts[task : task + 2]
+        return self._sums.lowest_point(int(start + self._sums.least[start:stop].argmin()))
+
+
+class _Sums:
+    """Tasks whose rows are cases, each a sum of pieces.
 
     The least value of a sum of pieces is the sum of their least values. So each piece gets a
     target a little below the least value known of it, until the bounds add up to the goal.
@@ -38,6 +61,13 @@ class Findings:
         grouped = [pieces.of(int(row)) for row in tasks.rows]
         self._counts = np.array([len(group) for group in grouped], dtype=np.intp)
         self._pieces = [piece for group in grouped for piece in group]
+        budget.spend(
+            sum(
+                2e-5 + 4e-6 * len(piece.template.graph.nodes)
+                for case in set(tasks.rows.tolist())
+                for piece in pieces.of(case)
+            )
+        )
         self._task = np.repeat(np.arange(len(grouped)), self._counts)
         self._alone = self._counts[self._task] == 1
         self._bounds = np.full(len(self._task), -np.inf)
@@ -49,16 +79,14 @@ class Findings:
             self._settle(budget)
             self.bounds: Floats = self._proved_sums()
             self.least: Floats = self._sums(self._least)
-            """The least value that was met; -inf for NaN."""
             self.holds: Bools = self.bounds >= tasks.goals
             self.refuted: Bools = self.least < tasks.goals
             self.doubts = self._task_doubts()
-            self._decide_zeros(pieces.graph, budget)
+            self._decide_zeros(pieces, budget)
         shares = np.where(self._counts == 1, np.bincount(self._task, self._open), 1.0)
         self.open: Floats = np.where(self.holds, 0.0, shares)
 
     def lowest_point(self, task: int) -> Floats:
-        """The inputs at which `least` was met; those that do not matter are in the middle."""
         low, high = self._cells[:, self._tasks.cells[task]]
         point = np.clip(low / 2 + high / 2, low, high)
         for index in np.flatnonzero(self._task == task).tolist():
@@ -98,10 +126,10 @@ class Findings:
             self._least[chosen[index]] = claims.least[index]
             self._points[int(chosen[index])] = claims.points[index]
 
-    def _decide_zeros(self, graph: Graph, budget: Budget) -> None:
+    def _decide_zeros(self, pieces: Pieces, budget: Budget) -> None:
         tasks = self._tasks
         for task in np.flatnonzero((self.doubts == Doubt.ZERO) & ~self.refuted).tolist():
-            row, goal = graph.select([tasks.rows[task]]), float(tasks.goals[task])
+            row, goal = pieces.graph(int(tasks.rows[task])), float(tasks.goals[task])
             budget.spend(2e-4 * len(row.nodes))
             if budget.exhausted or not reaches(row, self._cells[:, tasks.cells[task]], goal):
                 return

@@ -15,7 +15,8 @@ import numpy as np
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.comparisons import Rewriter, copy_into
 from cutmap_cli.expressions.functions import OPERATIONS
-from cutmap_cli.expressions.graph import Graph, GraphBuilder, Node
+from cutmap_cli.expressions.graph import Graph, Node
+from cutmap_cli.proof.cases import ExactBuilder, cases_of
 from cutmap_cli.proof.structure import bits, connected
 
 LITERAL, TARGET = -1, -2
@@ -74,18 +75,11 @@ class Piece(NamedTuple):
     literals: Floats
 
 
-class _Builder(GraphBuilder):
-    def append(self, op: str, *args: int) -> int:
-        """Add a node as it is: folding constants would round them."""
-        return self._add(op, args)
-
-
 class Pieces:
     """The pieces of a graph's rows, made when they are first asked for."""
 
     def __init__(self, graph: Graph, varying: frozenset[int]) -> None:
-        self.graph = graph
-        self._builder = _Builder()
+        self._builder = ExactBuilder()
         self._margins = copy_into(self._builder, graph, {})
         self._rewriter = Rewriter(self._builder)
         self._nodes = self._builder.nodes
@@ -93,26 +87,28 @@ class Pieces:
         self._shapes: list[int] = []
         self._supports: list[int] = []
         self._templates: dict[tuple[object, ...], Template] = {}
-        self._rows: dict[tuple[int, str], list[Piece]] = {}
+        self._cases: dict[int, list[int]] = {}
+        self._pieces: dict[int, list[Piece]] = {}
 
-    def of(self, row: int) -> list[Piece]:
-        """Pieces whose sum is the row's margin."""
-        if (row, "of") not in self._rows:
-            margin = self._margins[row]
+    def cases(self, row: int) -> list[int]:
+        """Nodes, the least of which is the row's margin."""
+        if row not in self._cases:
+            self._cases[row] = cases_of(self._builder, self._margins[row])
+        return self._cases[row]
+
+    def of(self, case: int) -> list[Piece]:
+        """Pieces whose sum is the case."""
+        if case not in self._pieces:
             self._describe()
-            long = self._supports[margin].bit_count() > _MOST_KEPT_WHOLE
-            sums = self._separated(margin) if long else []
-            self._rows[row, "of"] = [self._piece([s]) for s in sums] or [self._whole(margin, False)]
-        return self._rows[row, "of"]
+            long = self._supports[case].bit_count() > _MOST_KEPT_WHOLE
+            sums = self._separated(case) if long else []
+            self._pieces[case] = [self._piece([s]) for s in sums] or [self._whole(case)]
+        return self._pieces[case]
 
-    def negated(self, row: int) -> Piece:
-        """Minus the row's margin, in one piece."""
-        if (row, "negated") not in self._rows:
-            self._rows[row, "negated"] = [self._whole(self._margins[row], True)]
-        return self._rows[row, "negated"][0]
+    def graph(self, case: int) -> Graph:
+        return self._builder.finish([case])
 
-    def _whole(self, margin: int, negated: bool) -> Piece:
-        margin = self._builder.append("neg", margin) if negated else margin
+    def _whole(self, margin: int) -> Piece:
         sides = self._rewriter.sides(margin, self._builder.input(TARGET))
         return self._piece([margin, self._builder.append("sub", *sides)] if sides else [margin])
 

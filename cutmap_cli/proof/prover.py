@@ -6,9 +6,11 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
+from cutmap_cli.proof.bracketing import bracket
 from cutmap_cli.proof.budget import DEFAULT_WORK, Budget
 from cutmap_cli.proof.outcome import Doubt, Outcome, Proof
 from cutmap_cli.proof.rescue import examine
+from cutmap_cli.proof.structure import Group
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.proof.tuned import Cover
 from cutmap_cli.proof.untuned import decide, tighten
@@ -31,15 +33,15 @@ def prove(
     `effort` multiplies the budget. Given the least margin seen in each row as `worst`, a little
     more work goes into bounds close to those.
     """
-    subject = Subject(evaluator, design)
+    subject = Subject(evaluator.problem, evaluator.formulas, design)
     budget = Budget(DEFAULT_WORK * effort, evaluator.limits)
     outcomes = [decide(subject, budget)]
     bounds = np.full(len(subject.graph.outputs), -np.inf)
     bounds[subject.plain_rows] = outcomes[0].bounds
     for group in subject.groups:
-        if outcomes[-1].counterexample is not None:
+        if outcomes[-1].counterexample is not None or budget.exhausted:
             break
-        outcomes.append(Cover(subject, group, budget).run())
+        outcomes.append(_decide_group(subject, group, budget))
         bounds[group.rows] = outcomes[-1].bounds
     found = outcomes[-1].counterexample
     if found is None and (bounds >= 0).all():
@@ -55,7 +57,24 @@ def prove(
 def examine_part(evaluator: Evaluator, design: Design, witness: Witness) -> tuple[Witness, bool]:
     """The part at the best setting found, and whether it is shown to fail at every setting."""
     work = DEFAULT_WORK / 4 * max(evaluator.problem.algorithm.proof_effort, 1.0)
-    return examine(Subject(evaluator, design), witness, Budget(work, evaluator.limits))
+    return examine(
+        Subject(evaluator.problem, evaluator.formulas, design),
+        witness,
+        Budget(work, evaluator.limits),
+    )
+
+
+def _decide_group(subject: Subject, group: Group, budget: Budget) -> Outcome:
+    """The outcome for one group of trims, told in terms of the whole design."""
+    alone = subject.only(group)
+    bounds = bracket(alone, budget.share(budget.work / 8))
+    outcome = Cover(alone, budget).run() if bounds is None else Outcome(bounds)
+    found = outcome.counterexample
+    if found is not None:
+        setting = subject.tuned(found.part).setting
+        setting[group.trims] = found.setting
+        found = subject.witness(found.part, setting)
+    return outcome._replace(row=int(group.rows[outcome.row]), counterexample=found)
 
 
 def _reason(evaluator: Evaluator, outcomes: list[Outcome], share: float, budget: Budget) -> str:

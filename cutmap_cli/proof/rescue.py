@@ -12,7 +12,7 @@ from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.maximin import maximin
 from cutmap_cli.proof.pieces import Template
-from cutmap_cli.proof.structure import Group, renumbered
+from cutmap_cli.proof.structure import renumbered
 from cutmap_cli.proof.subject import Subject
 
 _BATCH = 256
@@ -24,13 +24,22 @@ def examine(subject: Subject, witness: Witness, budget: Budget) -> tuple[Witness
         return witness, True
     for group in sorted(subject.groups, key=lambda group: witness.margins[group.rows].min()):
         if witness.margins[group.rows].min() < 0:
-            search = _Search(subject, group, witness, budget.share(np.inf))
-            with np.errstate(all="ignore"):
-                shown = search.run()
-            witness = search.best
+            start = Witness(witness.part, witness.setting[group.trims], witness.margins[group.rows])
+            best, shown = examine_group(subject.only(group), start, budget)
+            setting = witness.setting.copy()
+            setting[group.trims] = best.setting
+            witness = subject.witness(witness.part, setting)
             if shown:
                 return witness, True
     return witness, False
+
+
+def examine_group(subject: Subject, witness: Witness, budget: Budget) -> tuple[Witness, bool]:
+    """The same, for a subject whose trims are one group."""
+    search = _Search(subject, witness, budget.share(np.inf))
+    with np.errstate(all="ignore"):
+        shown = search.run()
+    return search.best, shown
 
 
 class _Search:
@@ -40,10 +49,10 @@ class _Search:
     conflict between rows without following the line on which they meet.
     """
 
-    def __init__(self, subject: Subject, group: Group, witness: Witness, budget: Budget) -> None:
-        self._subject, self._group, self._budget = subject, group, budget
+    def __init__(self, subject: Subject, witness: Witness, budget: Budget) -> None:
+        self._subject, self._budget = subject, budget
         self.best = witness
-        self._tuned = subject.design.tuned[group.trims]
+        self._tuned = subject.design.tuned
         self._templates: dict[int, tuple[Template, list[int]]] = {}
 
     def run(self) -> bool:
@@ -54,7 +63,7 @@ class _Search:
         while stack.batches and not self._budget.exhausted:
             boxes = stack.pop(_BATCH)
             waiting, scores = self._look(boxes.ends)
-            if self.best.margins[self._group.rows].min() >= 0:
+            if not self.best.fails:
                 return False
             final = waiting & ~splittable(boxes.ends, lengths).any(axis=0)
             if final.any():
@@ -67,7 +76,7 @@ class _Search:
     def _look(self, ends: Floats) -> tuple[Bools, Floats]:
         """Which boxes stay open, and how much a split along each trim promises."""
         middle, radius = ends.mean(axis=0), (ends[1] - ends[0]) / 2
-        inputs, margins = self._try(middle)
+        inputs, margins = self._try(middle.T)
         values = self._values(ends)
         failed, deficits = np.zeros(ends.shape[2], dtype=bool), []
         scores = np.zeros(radius.shape)
@@ -87,29 +96,24 @@ class _Search:
             )
             scores += doubt / (doubt.sum(axis=0) + 1e-300)
         conflict, position = _conflict(deficits, len(radius))
-        self._try(np.clip(middle + radius * position, *ends))
+        self._try(np.clip(middle + radius * position, *ends).T)
         return ~(failed | conflict), scores * np.sqrt(radius)
 
-    def _try(self, positions: Floats) -> tuple[Floats, Floats]:
-        """Evaluate settings of the group, keep the best, and give the inputs and its margins."""
-        subject, rows = self._subject, self._group.rows
-        settings = np.tile(self.best.setting, (positions.shape[1], 1))
-        settings[:, self._group.trims] = positions.T
+    def _try(self, settings: Floats) -> tuple[Floats, Floats]:
+        """Evaluate settings and keep the best. Returns the graph's inputs and the margins."""
+        subject = self._subject
         batch = subject.model.run(subject.design.points(self.best.part, settings))
         self._budget.spend(subject.work(len(settings)))
-        least = batch.margins[:, rows].min(axis=1)
-        if least.max() > self.best.margins[rows].min():
-            self.best = Witness(
-                self.best.part, settings[least.argmax()], batch.margins[least.argmax()]
-            )
-        return batch.inputs, batch.margins[:, rows]
+        best = batch.margins.min(axis=1).argmax()
+        if batch.margins[best].min() > self.best.margin:
+            self.best = Witness(self.best.part, settings[best], batch.margins[best])
+        return batch.inputs, batch.margins
 
     def _values(self, ends: Floats) -> Floats:
         """The tuned parameters over boxes of settings, with room for rounding."""
-        tuning, trims = self._subject.design.tuning, self._group.trims
-        built = self.best.part[self._tuned, None]
-        lower, upper = tuning.lower[trims, None], tuning.upper[trims, None]
-        basis = np.where(tuning.relative[trims, None], built, 1.0)
+        tuning, built = self._subject.design.tuning, self.best.part[self._tuned, None]
+        lower, upper = tuning.lower[:, None], tuning.upper[:, None]
+        basis = np.where(tuning.relative[:, None], built, 1.0)
         values = np.sort(built + (lower * (1 - ends) + upper * (1 + ends)) / 2 * basis, axis=0)
         rounding = (abs(built) + (abs(lower) + abs(upper)) * abs(basis)) * 8 * intervals.EPSILON
         return np.array((values[0] - rounding, values[1] + rounding))
@@ -121,11 +125,12 @@ class _Search:
         votes = np.bincount(ranks.ravel(), np.tile(0.25 ** np.arange(ranks.shape[1]), len(ranks)))
         chosen = np.argsort(-votes, kind="stable")[: min(np.count_nonzero(votes), 2 * trims + 6)]
         found = []
-        for row in self._group.rows[chosen].tolist():
+        for row in chosen.tolist():
             pinned = inputs.copy()
             if subject.model.problem.requirements.rows[row].ranges:
                 rows = np.full(len(inputs), row)
-                pinned[:, subject.ranges] = subject.model.formulas.locate(inputs, rows)
+                at = subject.model.formulas.locate(inputs, rows)
+                pinned[:, subject.ranges] = np.clip(at, *subject.box[:, subject.ranges])
                 # A row may conflict with itself, at the values that are worst in other boxes.
                 found += [(row, np.roll(pinned, shift, axis=0)) for shift in (-1, 1)]
             found.append((row, pinned))

@@ -13,35 +13,34 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
-from cutmap_cli.problem.design import Bands
-from cutmap_cli.proof.structure import Group, bits, supports
+from cutmap_cli.proof.structure import bits, supports
 from cutmap_cli.proof.subject import Subject
+
+_MOST_SLOPES = 1000
 
 
 class Rules:
     """The rules of one group of trims, and its rows with a rule built in."""
 
-    def __init__(self, subject: Subject, group: Group) -> None:
-        self.subject, self.group = subject, group
-        tuning, trims = subject.design.tuning, group.trims
-        self.tuned = subject.design.tuned[trims]
-        self.tuning = Bands(tuning.lower[trims], tuning.upper[trims], tuning.relative[trims])
-        varied = set(subject.design.varied.tolist())
-        masks = {supports(subject.graph)[row] for row in group.rows}
+    def __init__(self, subject: Subject) -> None:
+        self.subject = subject
+        self.tuned, self.tuning = subject.design.tuned, subject.design.tuning
+        varied = subject.varying - set(subject.ranges.tolist())
+        masks = set(supports(subject.graph))
         read = [
             {number for mask in masks if mask >> tuned & 1 for number in bits(mask)} & varied
             for tuned in self.tuned.tolist()
         ]
         self.variables = np.array(sorted(set().union(*read)), dtype=np.intp)
         """The varying parameters that the rows read."""
-        self.follows = np.array([np.isin(self.variables, list(each)) for each in read])
-        """(trims, variables): a trim follows only what its own rows read."""
+        self.follows = np.array([np.isin(self.variables, list(each)) for each in read], dtype=bool)
+        """(trims, variables). Where there are very many, a trim follows what its own rows read."""
+        self.follows |= self.follows.size <= _MOST_SLOPES
         self.graph, self.program = _ruled(
             subject.graph,
             subject.box.shape[1],
-            tuple(group.rows.tolist()),
             tuple(zip(self.tuned.tolist(), self.tuning.relative.tolist(), strict=True)),
-            tuple(tuple(sorted(each)) for each in read),
+            tuple(tuple(self.variables[each].tolist()) for each in self.follows),
         )
 
     def inputs(self, cells: Floats, rules: Floats) -> Floats:
@@ -75,16 +74,23 @@ class Rules:
         return np.concatenate([rules[..., :1] + moved, shrunk], axis=2)
 
 
+def after_tuning(build: GraphBuilder, number: int, relative: bool, deviation: int) -> int:
+    """The node for a parameter that is tuned by a deviation."""
+    built = build.input(number)
+    if relative:
+        return build.apply("mul", built, build.apply("add", build.constant(1), deviation))
+    return build.apply("add", built, deviation)
+
+
 @lru_cache(maxsize=64)
 def _ruled(
     graph: Graph,
     inputs: int,
-    rows: tuple[int, ...],
     trims: tuple[tuple[int, bool], ...],
     followed: tuple[tuple[int, ...], ...],
 ) -> tuple[Graph, Program]:
     """The rows as functions of the part and a rule, and a program of them as they were."""
-    plain, build = graph.select(rows), GraphBuilder()
+    build = GraphBuilder()
     variables = sorted({number for each in followed for number in each})
     constants = (build.input(number) for number in range(inputs, 2**62))
     away = {
@@ -96,7 +102,5 @@ def _ruled(
         for variable in each:
             term = build.apply("mul", next(constants), away[variable])
             deviation = build.apply("add", deviation, term)
-        built = build.input(number)
-        change = build.apply("mul", deviation, built) if relative else deviation
-        tuned[number] = build.apply("add", built, change)
-    return build.finish(copy_into(build, plain, tuned)), Program(plain)
+        tuned[number] = after_tuning(build, number, relative, deviation)
+    return build.finish(copy_into(build, graph, tuned)), Program(graph)

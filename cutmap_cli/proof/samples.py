@@ -10,6 +10,8 @@ from cutmap_cli.proof.rules import Rules
 
 UNDEFINED = -1e6
 """The scaled margin of a sample at which its row has no value."""
+_ROWS = 12
+_PROBES = 8
 _STRIDES = np.array([0.0, 1.0, 0.3, 0.08, 0.02])
 
 
@@ -19,7 +21,6 @@ class Samples(NamedTuple):
     inputs: Floats
     """(cells, samples, inputs)."""
     rows: Ints
-    """Positions among the rows of the group."""
 
     def of(self, cells: Ints) -> "Samples":
         return Samples(self.inputs[cells], self.rows[cells])
@@ -62,9 +63,31 @@ class Sampler:
         moved[..., variables] = np.where(offsets <= -1, low, np.where(offsets >= 1, high, inside))
         return moved
 
+    def scattered(self, inputs: Floats, rng: np.random.Generator) -> Floats:
+        """These inputs, moved to random places, with most of their coordinates at an end."""
+        return self.placed(inputs, rng.uniform(-3, 3, self.offsets(inputs).shape))
+
+    def probes(self, hints: Floats, rng: np.random.Generator) -> Floats:
+        """The hints, and a few inputs from all over each cell."""
+        return np.hstack([hints, self.scattered(np.repeat(hints[:, :1], _PROBES, axis=1), rng)])
+
+    def closest(self, hints: Floats, rule: Floats, rng: np.random.Generator) -> Samples:
+        """A low sample for each of the rows that come closest to failing."""
+        inputs = self.probes(hints, rng)
+        margins = self.every_row(inputs, rule)
+        least, greatest = margins.min(axis=1), margins.max(axis=1)
+        closeness = np.nan_to_num(least / (greatest - least + 1e-300), nan=-np.inf)
+        rows = np.argsort(closeness, axis=1, kind="stable")[:, : max(_ROWS, 4 * rule.shape[1])]
+        each = np.arange(len(rule))[:, None]
+        return Samples(inputs[each, margins.argmin(axis=1)[each, rows]], rows)
+
+    def points(self, inputs: Floats, rule: Floats) -> Floats:
+        """The inputs after tuning."""
+        return self._tuned(inputs, self._settings(inputs, rule))
+
     def every_row(self, inputs: Floats, rule: Floats) -> Floats:
-        """The margins of all the group's rows, along a new last axis. NaN becomes -inf."""
-        points = self._tuned(inputs, self._settings(inputs, rule))
+        """The margins of all rows, along a new last axis. NaN becomes -inf."""
+        points = self.points(inputs, rule)
         self._spend(points, 1)
         values = self._rules.program.values(points.reshape(-1, points.shape[-1]))
         return np.where(np.isnan(values), -np.inf, values).reshape(*points.shape[:-1], -1)
@@ -112,8 +135,8 @@ class Sampler:
         subject, (inputs, rows) = self._rules.subject, samples
         if not len(subject.ranges):
             return samples
-        points = self._tuned(inputs, self._settings(inputs, rule)).reshape(-1, inputs.shape[-1])
-        at = subject.model.formulas.locate(points, self._rules.group.rows[rows].ravel())
+        points = self.points(inputs, rule).reshape(-1, inputs.shape[-1])
+        at = subject.model.formulas.locate(points, rows.ravel())
         self._budget.spend(subject.work(len(points)))
         moved = inputs.copy()
         moved[..., subject.ranges] = at.reshape(*rows.shape, -1)

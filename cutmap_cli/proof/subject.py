@@ -1,23 +1,31 @@
 """The design under proof, as a box of graph inputs, with a model that costs no evaluations."""
 
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.problem.design import Design
-from cutmap_cli.proof.structure import grouped
+from cutmap_cli.models.margins import Margins
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.problem.design import Bands, Design
+from cutmap_cli.problem.problem import Problem
+from cutmap_cli.proof.structure import Group, grouped
+from cutmap_cli.tuning.settings import best_settings, resting_setting
 
 
 class Subject:
-    """What a proof is about."""
+    """What a proof is about: a whole design, or one group of its trims with their rows."""
 
-    def __init__(self, evaluator: Evaluator, design: Design) -> None:
-        requirements = evaluator.problem.requirements
-        self.design = design
-        self.graph = requirements.margins
-        self.model = Evaluator(evaluator.problem)
+    def __init__(
+        self, problem: Problem, formulas: Margins, design: Design, whole: "Subject | None" = None
+    ) -> None:
+        requirements = formulas.requirements
+        self.design, self.graph, self._whole = design, requirements.margins, whole
+        self.model = Evaluator(replace(problem, requirements=requirements))
         """Under no limit: proofs are counted in boxes."""
-        self.model.formulas = evaluator.formulas
+        self.model.formulas = formulas
         self.parameters = len(design.nominal)
         self.ranges = np.array([span.input for span in requirements.ranges], dtype=np.intp)
         """The inputs that are continuous `for` variables."""
@@ -26,13 +34,60 @@ class Subject:
         for span in requirements.ranges:
             self.box[:, span.input] = span.low, span.high
         self.varying = frozenset(np.flatnonzero(self.box[0] < self.box[1]).tolist())
-        self.plain_rows, self.groups = grouped(self.graph, design.tuned)
 
-    def watch(self, inputs: Floats) -> None:
-        """Have the model try these values of the ranges, which its own search may miss."""
-        if len(self.ranges):
-            self.model.formulas.watch(inputs[..., self.ranges])
+    @property
+    def plain_rows(self) -> Ints:
+        """The rows that no trim acts on."""
+        return self._structure[0]
+
+    @property
+    def groups(self) -> list[Group]:
+        return self._structure[1]
+
+    @cached_property
+    def _structure(self) -> tuple[Ints, list[Group]]:
+        return grouped(self.graph, self.design.tuned)
+
+    def only(self, group: Group) -> "Subject":
+        design, trims = self.design, group.trims
+        bands = design.tuning
+        tuning = Bands(bands.lower[trims], bands.upper[trims], bands.relative[trims])
+        formulas = _selected(self.model.formulas, tuple(group.rows.tolist()))
+        design = replace(design, tuned=design.tuned[trims], tuning=tuning)
+        return Subject(self.model.problem, formulas, design, self)
+
+    def witness(self, part: Floats, setting: Floats) -> Witness:
+        margins = self.model.margins(self.design.points(part, setting)[None])
+        return Witness(part, setting, margins[0])
+
+    def tuned(self, part: Floats) -> Witness:
+        """A part at the best setting that a search finds for each group."""
+        setting = resting_setting(self.design)
+        for group in self.groups:
+            alone = self.only(group)
+            setting[group.trims] = best_settings(alone.model, alone.design, part[None]).settings[0]
+        return self.witness(part, setting)
+
+    def watch(self, point: Floats, row: int, margin: float) -> None:
+        """If the model's search of the ranges misses this margin at these inputs, add them to it."""
+        if not len(self.ranges):
+            return
+        found = self.model.margins(point[None, : self.parameters])[0, row]
+        if found > margin and not np.isclose(found, margin, rtol=0.01, atol=0):
+            subjects = [self] if self._whole is None else [self, self._whole]
+            for subject in subjects:
+                subject.model.formulas.watch(point[self.ranges])
 
     def work(self, points: int) -> float:
         """What it costs to evaluate every row at some points."""
-        return 2e-4 + self.model.formulas.work * (1e-6 + 4e-9 * points)
+        return 2e-4 + len(self.graph.nodes) * 1e-6 + self.model.formulas.work * 4e-9 * points
+
+
+@lru_cache(maxsize=256)
+def _selected(formulas: Margins, rows: tuple[int, ...]) -> Margins:
+    """Some of the rows. They are kept, and with them the range values that they watch."""
+    whole = formulas.requirements
+    if len(rows) == len(whole.rows):
+        return formulas
+    chosen = tuple(whole.rows[row] for row in rows)
+    return Margins(replace(whole, rows=chosen, margins=whole.margins.select(rows)))

@@ -12,14 +12,15 @@ from cutmap_cli.proof.fitting import HINTS, Fit, fit
 from cutmap_cli.proof.goals import Findings, Tasks
 from cutmap_cli.proof.outcome import Doubt, Outcome
 from cutmap_cli.proof.pieces import pieces_of
-from cutmap_cli.proof.rescue import examine
+from cutmap_cli.proof.rescue import examine_group
 from cutmap_cli.proof.rules import Rules
 from cutmap_cli.proof.samples import Sampler, Samples
-from cutmap_cli.proof.structure import Group
+from cutmap_cli.proof.starts import compensating, constant
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.tuning.settings import best_settings, resting_setting
 
-_BATCH = 24
+_BATCH = 128
+_MOST_HALVINGS = 3
 _REFITS = 2
 """A cell whose rule is refuted gets this many more rules before it is split."""
 _NO_MARGIN = 1e-9
@@ -51,35 +52,34 @@ class _Cells(NamedTuple):
 class Cover:
     """The search for one group of trims. It goes deep first, so its memory stays bounded."""
 
-    def __init__(self, subject: Subject, group: Group, budget: Budget) -> None:
-        self._subject, self._group, self._budget = subject, group, budget.share(np.inf)
-        self._rules = Rules(subject, group)
+    def __init__(self, subject: Subject, budget: Budget) -> None:
+        self._subject, self._budget = subject, budget.share(np.inf)
+        self._rules = Rules(subject)
         self._pieces = pieces_of(self._rules.graph, subject.varying)
         self._lengths = np.diff(subject.box[:, self._rules.variables], axis=0)[0]
+        size = subject.box.shape[1] * len(self._rules.tuned) + len(self._rules.graph.nodes)
+        self._batch = int(np.clip(12_000 // size, 2, _BATCH))
         self._rng = np.random.default_rng(0)
-        self._bounds = np.full(len(group.rows), np.inf)
+        self._bounds = np.full(len(subject.graph.outputs), np.inf)
         self._open, self._doubt, self._row = 0.0, Doubt.NONE, 0
         self._counterexample: Witness | None = None
 
     def run(self) -> Outcome:
         waiting = self._whole()
-        size = self._subject.box.shape[1] + len(self._group.rows)
-        batch = int(np.clip(4000 // size, 1, _BATCH))
         with np.errstate(all="ignore"):
             while len(waiting.ends) and not self._budget.exhausted and not self._counterexample:
-                left = self._round(waiting.select(slice(-batch, None)))
-                waiting = waiting.select(slice(-batch)).joined(left)
+                left = self._round(waiting.select(slice(-self._batch, None)))
+                waiting = waiting.select(slice(-self._batch)).joined(left)
         self._set_aside(waiting, Doubt.UNFINISHED)
         bounds = np.where(self._doubt == Doubt.NONE, self._bounds, -np.inf)
-        row = int(self._group.rows[self._row])
-        return Outcome(bounds, self._open, self._doubt, row, self._counterexample)
+        return Outcome(bounds, self._open, self._doubt, self._row, self._counterexample)
 
     def _whole(self) -> _Cells:
         box, rules = self._subject.box, self._rules
         rule = np.zeros((1, len(rules.tuned), 1 + len(rules.variables)))
-        rule[0, :, 0] = resting_setting(self._subject.design)[self._group.trims]
+        rule[0, :, 0] = resting_setting(self._subject.design)
         hints = np.tile(np.clip(box[0] / 2 + box[1] / 2, *box), (1, HINTS, 1))
-        rows = np.arange(HINTS)[None] % len(self._group.rows)
+        rows = np.arange(HINTS)[None] % len(self._bounds)
         return _Cells(box[None], rule, hints, rows, np.zeros(1, dtype=np.intp))
 
     def _round(self, cells: _Cells) -> _Cells:
@@ -102,43 +102,50 @@ class Cover:
         # The most likely failures go on top.
         order = np.flatnonzero(going & ~again)
         order = order[np.argsort(-found.margin[order], kind="stable")]
-        if not len(order):
-            return left
-        return left.joined(self._halves(cells.select(order), found.scores[order], allowed[order]))
+        cells, scores = cells.select(order), found.scores[order]
+        for _ in range(_MOST_HALVINGS if len(order) else 0):
+            cells, scores = self._halves(cells, scores)
+            # A round costs about the same for one cell as for a few.
+            if 16 * len(scores) > self._batch:
+                break
+        return left.joined(cells)
 
     def _try_suspects(self, cells: _Cells) -> tuple[Floats, Bools]:
         """Tune the hardest parts of each cell: a setting, and whether one is left with no margin."""
-        subject, group = self._subject, self._group
+        subject = self._subject
         inputs = cells.hints[:, :2].reshape(-1, cells.hints.shape[2])
         before = subject.model.limits.evaluations
         tuned = best_settings(subject.model, subject.design, inputs[:, : subject.parameters])
         self._budget.spend(12 * subject.work((subject.model.limits.evaluations - before) // 12))
-        margins = tuned.margins[:, group.rows]
+        margins = tuned.margins
         inputs[:, subject.ranges] = cells.hints[:, :2, subject.ranges].reshape(len(inputs), -1)
         rule = np.zeros((len(inputs), *cells.rule.shape[1:]))
-        rule[..., 0] = tuned.settings[:, group.trims]
+        rule[..., 0] = tuned.settings
         whole = Sampler(self._rules, np.repeat(subject.box[:, None], len(inputs), 1), self._budget)
         lowest = Samples(inputs[:, None], margins.argmin(axis=1)[:, None])
         least = margins.min(axis=1) / whole.tangents(lowest, rule).scales[:, 0]
         for index in np.argsort(least, kind="stable")[:_PARTS_EXAMINED]:
             if least[index] < 0:
                 budget = self._budget.share(1.0 if least[index] < -_NO_MARGIN else 0.05)
-                witness, shown = examine(subject, tuned.witness(index), budget)
+                witness, shown = examine_group(subject, tuned.witness(index), budget)
                 if shown:
                     self._counterexample = witness
                     break
-                rule[index, :, 0] = witness.setting[group.trims]
-        return rule[::2, :, 0], (abs(least) <= _NO_MARGIN).reshape(-1, 2).any(axis=1)
+                rule[index, :, 0] = witness.setting
+        settings = np.array((rule[::2, :, 0], rule[1::2, :, 0]))
+        return settings, (abs(least) <= _NO_MARGIN).reshape(-1, 2).any(axis=1)
 
     def _fit(self, cells: _Cells, settings: Floats) -> Fit:
-        """The better of two fits: from the rule so far, and from the best setting of one part."""
-        count = len(settings)
-        both = cells.joined(cells)
-        both.rule[count:] = 0.0
-        both.rule[count:, :, 0] = settings
-        hints = Samples(both.hints, both.hint_rows)
-        found = fit(self._rules, both.box, both.rule, hints, self._rng, self._budget)
-        best = np.arange(count) + count * (found.margin[count:] >= found.margin[:count])
+        """The best of a few fits: from the rule so far, and from new ones."""
+        rules, count = self._rules, len(cells.ends)
+        sampler = Sampler(rules, cells.box, self._budget)
+        starts = [constant(sampler, settings, cells.hints, self._rng), cells.rule]
+        if len(rules.tuned) > 1:
+            starts.append(compensating(sampler, settings[0], cells.hints, self._rng))
+        every = cells.select(np.tile(np.arange(count), len(starts)))
+        hints = Samples(every.hints, every.hint_rows)
+        found = fit(rules, every.box, np.concatenate(starts), hints, self._rng, self._budget)
+        best = np.arange(count) + count * found.margin.reshape(-1, count).argmax(axis=0)
         return Fit(found.rule[best], found.margin[best], found.hints.of(best), found.scores[best])
 
     def _verify(self, cells: _Cells, chosen: Ints) -> tuple[Bools, Bools, Ints]:
@@ -147,7 +154,7 @@ class Cover:
         doubts = np.zeros(len(holds), dtype=np.intp)
         if not len(chosen):
             return holds, refuted, doubts
-        shape = len(chosen), len(self._group.rows)
+        shape = len(chosen), len(self._bounds)
         owners, rows = np.indices(shape).reshape(2, -1)
         inputs = self._rules.inputs(cells.box[:, chosen], cells.rule[chosen])
         tasks = Tasks(rows, owners, np.zeros(len(rows)), owners)
@@ -161,25 +168,33 @@ class Cover:
             row = int(least[index].argmin())
             point = found.lowest_point(index * shape[1] + row)[: cells.ends.shape[2]]
             cells.hints[chosen[index], 1], cells.hint_rows[chosen[index], 1] = point, row
-            self._subject.watch(point)
+            if refuted[chosen[index]] and len(self._subject.ranges):
+                cell = cells.select(chosen[index : index + 1])
+                sampler = Sampler(self._rules, cell.box, self._budget)
+                tuned = sampler.points(point[None, None], cell.rule)[0, 0]
+                self._subject.watch(tuned, row, least[index, row])
         return holds, refuted, doubts
 
-    def _halves(self, cells: _Cells, scores: Floats, allowed: Bools) -> _Cells:
+    def _halves(self, cells: _Cells, scores: Floats) -> tuple[_Cells, Floats]:
         variables = self._rules.variables
+        allowed = splittable(cells.box[..., variables], self._lengths)
         widths = np.diff(cells.ends[..., variables], axis=1)[:, 0] / self._lengths
         scores = np.nan_to_num(scores / scores.sum(axis=1, keepdims=True)) + 0.01 * widths
-        sides = np.repeat(variables[np.where(allowed, scores, -1.0).argmax(axis=1)], 2)
+        best = np.where(allowed, scores, -1.0).argmax(axis=1)
+        scores[np.arange(len(best)), best] /= 3
+        sides = np.repeat(variables[best], 2)
         parents, each = cells.select(np.arange(len(sides)) // 2), np.arange(len(sides))
         ends = parents.ends.copy()
         ends[each, each % 2, sides] = (ends[each, :, sides] / 2).sum(axis=1)
         self._budget.spend(0.0, len(each))
-        return _Cells(
+        halves = _Cells(
             ends,
             self._rules.restricted(parents.rule, parents.box, ends.swapaxes(0, 1)),
             np.clip(parents.hints, ends[:, :1], ends[:, 1:]),
             parents.hint_rows,
             np.zeros(len(each), dtype=np.intp),
         )
+        return halves, np.repeat(scores, 2, axis=0)
 
     def _set_aside(self, cells: _Cells, doubt: Doubt) -> None:
         if not len(cells.ends):

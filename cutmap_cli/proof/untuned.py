@@ -10,7 +10,6 @@ from cutmap_cli.proof.goals import Findings, Tasks
 from cutmap_cli.proof.outcome import Doubt, Outcome
 from cutmap_cli.proof.pieces import pieces_of
 from cutmap_cli.proof.subject import Subject
-from cutmap_cli.tuning.settings import best_settings
 
 _GAPS = (0.2, 0.01)
 """Bounds are sought this far below the least margin, as shares of it: one gap, then the next."""
@@ -31,7 +30,7 @@ def decide(subject: Subject, budget: Budget) -> Outcome:
     share = float(found.open.sum())
     if found.refuted.any():
         task = int(found.least.argmin())
-        witness = _witness(subject, found.lowest_point(task))
+        witness = _witness(subject, found.lowest_point(task), int(rows[task]), found.least[task])
         if witness.margins[rows[task]] < 0:
             return Outcome(bounds, share, counterexample=witness)
         return Outcome(bounds, share, Doubt.ZERO, int(rows[task]))
@@ -48,7 +47,7 @@ def tighten(subject: Subject, bounds: Floats, worst: Floats, budget: Budget) -> 
     owners = np.array([row.constraint for row in subject.model.problem.requirements.rows])
     least = np.full(owners.max() + 1, np.inf)
     np.minimum.at(least, owners, worst)
-    worse: dict[int, Floats] = {}
+    worse: dict[int, tuple[Floats, int]] = {}
     for gap in (*_GAPS, _GAPS[-1], _GAPS[-1]):
         goals = least[owners] * (1 - gap)
         rows = subject.plain_rows[((bounds < goals) & np.isfinite(goals))[subject.plain_rows]]
@@ -58,9 +57,10 @@ def tighten(subject: Subject, bounds: Floats, worst: Floats, budget: Budget) -> 
             for task in np.flatnonzero(found.refuted).tolist():
                 owner = int(owners[rows[task]])
                 if found.least[task] < least[owner]:
-                    least[owner], worse[owner] = found.least[task], found.lowest_point(task)
+                    least[owner] = found.least[task]
+                    worse[owner] = found.lowest_point(task), int(rows[task])
     closest = sorted(worse, key=least.__getitem__)[:_MOST_WORSE_PARTS]
-    return tuple(_witness(subject, worse[owner]) for owner in closest)
+    return tuple(_witness(subject, *worse[owner], least[owner]) for owner in closest)
 
 
 def _findings(
@@ -70,8 +70,6 @@ def _findings(
     return Findings(pieces_of(subject.graph, subject.varying), subject.box[:, None], tasks, budget)
 
 
-def _witness(subject: Subject, inputs: Floats) -> Witness:
-    subject.watch(inputs)
-    return best_settings(subject.model, subject.design, inputs[None, : subject.parameters]).witness(
-        0
-    )
+def _witness(subject: Subject, inputs: Floats, row: int, margin: float) -> Witness:
+    subject.watch(inputs, row, margin)
+    return subject.tuned(inputs[: subject.parameters])
