@@ -1,5 +1,6 @@
 """The problem that a command works on: its file, with `--set` and `--design` applied."""
 
+from functools import cached_property
 from typing import Any
 
 import click
@@ -17,9 +18,10 @@ class Inputs:
         if [*reads, flags.design].count("-") > 1:
             raise click.UsageError("Standard input can be read only once, but - is given twice.")
         self._flags = flags
-        self.saved: dict[str, Any] | None = None
-        if flags.design is not None:
-            self.saved = read_result(flags.design)
+
+    @cached_property
+    def saved(self) -> dict[str, Any] | None:
+        return None if self._flags.design is None else read_result(self._flags.design)
 
     def problem(self, file: str) -> Problem:
         flags = self._flags

@@ -29,7 +29,7 @@ def design_table(problem: Problem, result: Result) -> Table:
                 "was": _former(parameter, nominal, tolerance),
             }
         )
-    searched = result.command in ("solve", "widen", "allocate")
+    searched = result.command in ("solve", "widen", "allocate") and result.status != "violated"
     title = "Best design found" if searched and not result.status.passes else "Design"
     return table(title, rows, numeric=("nominal", "tolerance", "tuning"))
 

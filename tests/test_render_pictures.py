@@ -1,0 +1,200 @@
+"""The data behind pictures against closed forms, and the files that show it."""
+
+import json
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from command_line import FAILING, MARKUP, PASSING, cutmap, work_in, write
+
+from cutmap_cli import __version__, solve
+from cutmap_cli.problem.loader import load, loads
+from cutmap_cli.studies.report import report
+from cutmap_cli.studies.views.history import History, read_history
+from cutmap_cli.studies.views.slices import slices
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    work_in(tmp_path, monkeypatch)
+
+
+class Page(HTMLParser):
+    def __init__(self, file):
+        super().__init__()
+        self.tags, self.attributes, self.text = [], [], ""
+        self.feed(Path(file).read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes += attributes
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def panel(text, *overrides):
+    problem = loads(text, overrides=overrides)
+    return slices(problem, History(), [("x", "y")], max_evals=300_000).panels[0]
+
+
+def agrees(found, field, margin):
+    """Whether the field has the margin's sign in the window, apart from right at its edge."""
+    x, y = np.meshgrid(found.regions.x, found.regions.y)
+    points, truth = np.stack([x, y], axis=-1), margin(x, y)
+    inside = ((found.plane.low <= points) & (points <= found.plane.high)).all(axis=-1)
+    clear = inside & (abs(truth) > 0.01)
+    assert (truth[clear] > 0).any() and (truth[clear] < 0).any()
+    return ((field >= 0) == (truth > 0))[clear].all()
+
+
+def test_f_and_g_are_the_diamonds_that_they_should_be():
+    found = panel(PASSING)
+    assert agrees(found, found.regions.feasible, lambda x, y: 1 - abs(x - 1) - abs(y - 1))
+    assert agrees(found, found.regions.solutions, lambda x, y: 0.5 - abs(x - 1) - abs(y - 1))
+
+
+def test_tuning_stretches_the_regions_along_its_parameter():
+    found = panel(PASSING, "parameters.x.tuning=0.3")
+
+    def tunable(x, y):
+        return 1 - np.maximum(abs(x - 1) - 0.3, 0) - abs(y - 1)
+
+    def solutions(x, y):
+        return tunable(1.25 + abs(x - 1), 1.25 + abs(y - 1))
+
+    assert agrees(found, found.regions.tunable, tunable)
+    assert agrees(found, found.regions.solutions, solutions)
+
+
+def test_g_allows_for_percentages_other_parameters_and_nominal_constraints():
+    found = panel("""
+        parameters:
+          x: {nominal: 2, tolerance: [-5%, +10%], bounds: [1.7, 9]}
+          y: {nominal: 1, tolerance: 0.1}
+          z: {nominal: 1, tolerance: 0.2}
+        constraints: [x*y + z <= 3.8]
+        nominal_constraints: [y >= 0.8]
+    """)
+
+    def solutions(x, y):
+        return np.minimum.reduce([2.6 - 1.1 * x * (y + 0.1), x - 1.7, y - 0.8])
+
+    assert agrees(found, found.regions.solutions, solutions)
+
+
+def test_g_leaves_out_boxes_that_hold_a_hole_between_their_corners():
+    found = panel(PASSING, "constraints=[(x - 1)^2 + (y - 1)^2 >= 0.01]")
+
+    def solutions(x, y):
+        return np.hypot(*np.maximum(abs(np.array([x, y]) - 1) - 0.25, 0)) - 0.1
+
+    assert agrees(found, found.regions.solutions, solutions)
+
+
+@pytest.mark.parametrize("method", ["guided", "classic"])
+def test_a_saved_search_is_read_back_and_its_cuts_keep_clear_of_g(method):
+    saved = cutmap("solve", "bad.yaml", "--method", method, "--json").json
+    problem = loads(FAILING)
+    history, steps = read_history(problem, saved), solve(problem, method=method).iterations
+    assert [(s.x, s.y, s.cuts) for s in history.iterations] == [(s.x, s.y, s.cuts) for s in steps]
+    (found,) = slices(problem, history, max_evals=500).panels
+    assert found.cuts
+    for outline, _ in found.cuts:
+        assert abs(outline - 1).sum(axis=1).min() >= 0.5 - 1e-9
+
+
+@pytest.mark.parametrize("damage", [{"digest": "0"}, {"iterations": [{"k": 0}]}, {"iterations": 7}])
+def test_a_search_that_does_not_fit_the_problem_gives_a_warning_and_no_cuts(damage):
+    saved = cutmap("solve", "bad.yaml", "--json").json | damage
+    problem = load("bad.yaml")
+    found = slices(problem, read_history(problem, saved), max_evals=500)
+    assert "iterations" in found.warnings[0]
+    assert not found.panels[0].cuts
+
+
+@pytest.mark.parametrize(("ending", "start"), [("PNG", b"\x89PNG"), ("pdf", b"%PDF")])
+def test_a_picture_has_the_format_of_its_name(ending, start):
+    write("one.yaml", "parameters: {x: {nominal: 1, tolerance: 0.5}}\nconstraints: [sin(x) >= 0.3]")
+    assert cutmap("plot", "one.yaml", "-o", f"x.{ending}").code == 0
+    assert Path(f"x.{ending}").read_bytes().startswith(start)
+
+
+def test_slices_are_labelled_with_names_as_plain_text_within_the_budget():
+    write("odd.yaml", MARKUP.replace("constraints:", "  z: {nominal: 1}\nconstraints:"))
+    found = cutmap("plot", "odd.yaml", "--max-evals", "3000", "-o", "x.svg", "--json").json
+    assert found["axes"] == [["x", "y"], ["x", "z"], ["y", "z"]]
+    assert 1000 < found["evaluations"] <= 3000
+    texts = [text.text for text in ElementTree.parse("x.svg").iterfind(".//{*}text")]
+    title = r"<script>alert(1)</script> [bold]title[/bold] $x$ $\nonsense$"
+    assert {title, "x (<b>$x$)", "y ([bold])", "F: parts that pass"} <= set(texts)
+
+
+@pytest.mark.parametrize(("command", "name"), [("plot", "x.png"), ("report", "x.html")])
+def test_without_matplotlib_the_hint_says_what_to_install(command, name, monkeypatch):
+    monkeypatch.setattr("cutmap_cli.cli.drawing.find_spec", lambda library: None)
+    done = cutmap(command, "good.yaml", "-o", name)
+    assert done.code == 2
+    assert "pip install matplotlib" in done.err
+
+
+def test_a_report_is_whole_self_contained_and_keeps_names_as_text():
+    design = cutmap("solve", write("odd.yaml", MARKUP), "--json").out
+    arguments = ("odd.yaml", "--design", "-", "--seed", "5", "-n", "2000")
+    done = cutmap("report", *arguments, "-o", "r.html", "--json", stdin=design)
+    assert (done.code, done.json["status"]) == (0, "proved")
+    assert done.json["yield"] == cutmap("yield", *arguments, "--json", stdin=design).json["yield"]
+    page = Page("r.html")
+    assert not {"script", "img", "b", "iframe", "object"} & set(page.tags)
+    links = [value for name, value in page.attributes if name in ("src", "href", "xlink:href")]
+    assert all(link.startswith(("#", "data:")) for link in links)
+    assert not re.search(r"@import|url\((?!#)|\x1b", Path("r.html").read_text("utf-8"))
+    assert page.tags.count("svg") == 4 + 1 + 1
+    for text in (
+        r"<script>alert(1)</script> [bold]title[/bold] $x$ $\nonsense$",
+        "<script>alert(3)</script>",
+        "proved: Every part",
+        "Yield: ≥ 99.81 %",
+        "iterations of the guided method",
+        f"cutmap {__version__}",
+        "--seed 5",
+        json.loads(design)["digest"],
+    ):
+        assert text in page.text
+
+
+def test_histograms_and_envelopes_hold_the_constrained_values():
+    problem = loads("""
+        parameters: {a: {nominal: 2, tolerance: 0.5}, b: {nominal: 5, tolerance: 1}}
+        constraints:
+          plain: 1 <= a <= 2.4
+          turned: 7 >= b
+          moving: a <= b
+          band: {require: -9 <= a*t <= 4 + t, for: {t: {from: -1, to: 3}}}
+          listed: {require: a + n*m <= 20, for: {n: [3, 1, 2], m: [1, 2]}}
+    """)
+    found = report(problem, History(), samples=2000, max_evals=9000)
+    plain, turned, moving, _, listed = found.histograms
+    assert (plain.low, plain.high, turned.label, moving.label) == (1, 2.4, "b", "margin")
+    a, b = plain.series[""], turned.series[""]
+    assert (a > 2.4).sum() == found.result.yield_.by_constraint["plain"]
+    np.testing.assert_allclose(moving.series[""], b - a)
+    np.testing.assert_allclose(listed.series["highest"], a + 6)
+    band, steps = found.envelopes
+    t = band.x
+    np.testing.assert_allclose(band.nominal, 2 * t)
+    np.testing.assert_allclose(band.most, 2 * t + abs(t) / 2, atol=0.01)
+    np.testing.assert_allclose([band.low, band.high], [np.full(len(t), -9), 4 + t])
+    np.testing.assert_allclose([steps.least, steps.most], [[2.5, 3.5, 4.5], [4.5, 6.5, 8.5]], 0.01)
+    assert found.result.evaluations <= 9000
+
+
+def test_a_failing_sample_overrules_a_search_that_saw_no_failure():
+    write("m.py", "def f(x, y):\n    return {'z': 9.0 * (abs(x - 1.1234) < 1e-5) + y}\n")
+    model = ("model={python: m.py:f, vectorized: true}", "constraints=[z <= 5]")
+    assert cutmap("verify", "good.yaml", "--set", model[0], "--set", model[1]).code == 0
+    found = report(load("good.yaml", overrides=model), History(), samples=200_000)
+    assert found.result.status == "violated"
