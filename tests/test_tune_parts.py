@@ -141,6 +141,18 @@ def test_margins_are_at_least_those_of_a_dense_grid(problems, saved):
     assert lowpass(parts).min(axis=1) == pytest.approx(margins, abs=1e-9)
 
 
+def test_a_well_between_the_points_of_two_trims_is_found(saved):
+    problem = loads("""
+parameters:
+  x: {nominal: 0, tolerance: 2}
+  a: {nominal: 0, fixed: true, tuning: 1}
+  b: {nominal: 0, fixed: true, tuning: 1}
+constraints: ['min(0.1 + a^2 + b^2, 1e6*((a - x)^2 + (b - 0.7)^2)) <= 0.01']
+""")
+    found = tune(problem, saved("x\n1.5\n-0.63\n0.21\n")).parts
+    assert [part.margin for part in found] == pytest.approx([-0.09, 0.01, 0.01], abs=1e-6)
+
+
 def test_a_limit_keeps_the_parts_that_are_done(saved):
     result = tune(loads(AMPLIFIER), saved("R1,R2,offset\n" + "4700,1000,0\n" * 50), max_evals=2000)
     assert result.status == "undecided"

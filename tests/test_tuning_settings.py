@@ -104,7 +104,7 @@ HIDDEN = {
     "two steps": ("a", ["tanh(1e6*(a - x)) - tanh(1e6*(a - x - 1e-5)) - a/9 >= 1.5"]),
     "ripple": ("a", ["cos(150*(a - x)) - (a - x)^2 >= 0.9999"]),
     "well and a limit": ("a", ["exp(-((a - x)/1e-4)^2) >= 0.5", "a >= x + 5e-5"]),
-    "two trims": ("ab", ["min(0.01 + a^2 + b^2, 100*((a - x)^2 + (b - 0.7)^2)) <= 1e-6"]),
+    "two trims": ("ab", ["min(0.01 + (a^2 + b^2)/50, 2*((a - x)^2 + (b - 0.7)^2)) <= 1e-6"]),
 }
 
 

@@ -8,7 +8,7 @@ from thesis_data import RUNS
 
 from cutmap_cli import InputError, estimate_yield, load
 from cutmap_cli.problem.loader import loads
-from cutmap_cli.studies.montecarlo import batches
+from cutmap_cli.studies.montecarlo import batches, screen
 from cutmap_cli.studies.montecarlo.confidence import confidence_limits
 
 
@@ -104,6 +104,16 @@ def test_the_fast_comparisons_count_what_the_margins_count(problems, monkeypatch
             found = estimate_yield(problem, samples=10_000).yield_
             counts.append((found.failures, (found.untuned or found).by_constraint))
         assert counts[0] == counts[1]
+
+
+def test_many_rows_are_counted_in_pieces_even_if_some_parts_are_undefined(monkeypatch):
+    monkeypatch.setattr(screen, "MOST_MARGINS", 1 << 20)
+    limits = np.linspace(0.1, 0.9, 600)
+    problem = single("nominal: 0.5, tolerance: 0.5001", *(f"sqrt(x) >= {a}" for a in limits))
+    found = estimate_yield(problem, samples=30_000).yield_
+    shares = np.array(list(found.by_constraint.values())) / found.samples
+    assert shares == pytest.approx(limits**2, abs=0.012)
+    assert 0 < found.undefined < 15
 
 
 @pytest.mark.parametrize("name", ["lowpass", "thesis/V-4-2"])

@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.program import Program
-from cutmap_cli.models.ranges import with_points
-from cutmap_cli.models.sweep import Sweep
 from cutmap_cli.problem.problem import Requirements
+
+if TYPE_CHECKING:
+    from cutmap_cli.models.sweep import Sweep
 
 _ROWS_IN_A_SWEEP = 8
 """Rows swept together share their work on the grid, but each pays for the others' dips."""
@@ -27,8 +29,12 @@ class Margins:
         self._lows = np.array([r.low for r in requirements.ranges], dtype=float)
 
     @cached_property
-    def sweeps(self) -> list[Sweep]:
+    def sweeps(self) -> list["Sweep"]:
         """The rows that have continuous ranges."""
+        if not self.requirements.ranges:
+            return []
+        from cutmap_cli.models.sweep import Sweep
+
         groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
         for index, row in enumerate(self.requirements.rows):
             if row.ranges:
@@ -62,12 +68,8 @@ class Margins:
 
     def watch(self, at: Floats) -> None:
         """From now on, always try these values of the ranges (one for each) as well."""
-        at = np.atleast_2d(at)
         for sweep in self.sweeps:
-            sweep.axes = [
-                axis._replace(grid=with_points(axis.grid, at[:, position]))
-                for axis, position in zip(sweep.axes, sweep.positions, strict=True)
-            ]
+            sweep.watch(np.atleast_2d(at)[:, sweep.positions])
 
     def values(self, inputs: Floats) -> Floats:
         """(points, rows)."""

@@ -11,7 +11,7 @@ from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.problem import Problem
 
 _CHUNK = 1 << 16
-_CHUNK_ELEMENTS = 1 << 21
+_CHUNK_ELEMENTS = 1 << 22
 
 
 def draw_offsets(problem: Problem, rng: np.random.Generator, count: int) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.models.features import Features
-from cutmap_cli.models.ranges import Axis, grid_of, lowest
+from cutmap_cli.models.ranges import Axis, grid_of, lowest, with_points
 from cutmap_cli.problem.problem import Range, Requirements
 
 _NESTED_STEPS = {1: (64,), 2: (12, 48), 3: (6, 6, 32)}
@@ -43,6 +43,13 @@ class Sweep:
         sizes = [2 * len(axis.grid) for axis in self.axes]
         tries = math.prod(sizes) if self._nested else 4 * len(self.rows) * sum(sizes)
         return tries * len(self._graph.nodes)
+
+    def watch(self, at: Floats) -> None:
+        """Add values to the grids: (values, axes)."""
+        self.axes = [
+            axis._replace(grid=with_points(axis.grid, values))
+            for axis, values in zip(self.axes, at.T, strict=True)
+        ]
 
     def values(self, inputs: Floats) -> Floats:
         """(points, rows)."""

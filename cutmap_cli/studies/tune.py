@@ -7,7 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.design import Design
@@ -19,6 +19,7 @@ from cutmap_cli.studies.run import Options, Run, start
 from cutmap_cli.tuning.settings import Tuned, best_settings
 
 _LARGEST_BATCH = 4096
+_PATIENCE = 8
 
 
 def tune(problem: Problem, parts: str | Path, **options: Unpack[Options]) -> Result:
@@ -74,7 +75,27 @@ def _best(evaluator: Evaluator, design: Design, parts: Floats) -> Tuned:
     if len(lost) and not evaluator.exact:
         again = best_settings(evaluator, design, parts[lost], found.settings[lost], deep=True)
         found.settings[lost], found.margins[lost] = again.settings, again.margins
+    elif len(lost) and len(design.tuned) > 1:
+        _examine(evaluator, design, found, lost)
     return found
+
+
+def _examine(evaluator: Evaluator, design: Design, found: Tuned, lost: Ints) -> None:
+    """Several trims have room for a window that any search misses, but not the prover.
+
+    It takes the first few lost parts, and all of them if it rescues one.
+    """
+    from cutmap_cli.proof.prover import examine_part
+
+    patience = _PATIENCE
+    for index in lost:
+        witness, shown = examine_part(evaluator, design, found.witness(index))
+        if not witness.fails:
+            better = best_settings(evaluator, design, witness.part[None], witness.setting[None])
+            found.settings[index], found.margins[index] = better.settings[0], better.margins[0]
+            patience = len(lost)
+        elif (patience := patience - (1 if shown else _PATIENCE)) <= 0:
+            return
 
 
 def _verdict(done: list[TunedPart], count: int, stopped: str) -> tuple[Status, str]:

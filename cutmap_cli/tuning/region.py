@@ -13,6 +13,7 @@ def search_region(trials: Trials, count: int) -> None:
     """Search all of Q, starting from so many points."""
     trims = trials.settings.shape[1]
     points = spread_points(trims, count)
+    guessed = trials.least.copy()
     owners, margins = trials.survey(points)
     scales = np.ones(trials.margins.shape)
     scales[owners] = row_scales(margins)
@@ -27,6 +28,8 @@ def search_region(trials: Trials, count: int) -> None:
 
     if not trials.until_pass:
         climb_from_peaks(owners, margins.min(axis=2), scaled=False)
+        unbeaten = owners[trials.least[owners] == guessed[owners]]
+        climb(trials, unbeaten, trials.settings[unbeaten], None, spacing)
     failing = trials.least[owners] < 0
     owners, margins = owners[failing], margins[failing]
     with np.errstate(over="ignore"):

@@ -15,8 +15,7 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.sampling import Production, power_of_two
 from cutmap_cli.problem.design import Design
-from cutmap_cli.studies.montecarlo.rework import Rework
-from cutmap_cli.studies.montecarlo.screen import Screen
+from cutmap_cli.studies.montecarlo.screen import MOST_MARGINS, Screen
 from cutmap_cli.studies.montecarlo.tally import Tally
 
 _WORTH_COMPILING = 20_000
@@ -24,7 +23,9 @@ _WORTH_COMPILING = 20_000
 _WORTH_THREADS = 1 << 25
 _BATCH_WORK = 1 << 26
 """Both are counted in operations on one number."""
-_BATCH_MARGINS = 1 << 23
+_NARROWEST = 8192
+"""In a smaller batch, calling NumPy costs more than its arithmetic."""
+_NARROWEST_TUNED = 1024
 _TUNED_EVALUATIONS = 32
 """What is set aside for a tuned part, so that `--max-evals` seldom cuts into a batch."""
 _MOST_THREADS = 4
@@ -45,10 +46,15 @@ class Batches:
         self._samples = samples
         self._production = Production(evaluator.problem, design, seed)
         self._screen = Screen(requirements, sides)
-        self._rework = Rework(design, self._screen, sides) if len(design.tuned) else None
+        self._rework = None
+        if len(design.tuned):
+            from cutmap_cli.studies.montecarlo.rework import Rework
+
+            self._rework = Rework(design, self._screen, sides)
         self._work = evaluator.formulas.work
-        most = min(_BATCH_WORK / self._work, _BATCH_MARGINS / len(requirements.rows))
-        self._size = min(self._production.chunk, power_of_two(max(most, 1024 * compiled)))
+        most = min(_BATCH_WORK / self._work, MOST_MARGINS / len(requirements.rows))
+        least = _NARROWEST_TUNED if self._rework else _NARROWEST
+        self._size = min(self._production.chunk, power_of_two(max(most, least * compiled)))
 
     def counts(self, jobs: int | None) -> Generator[Counts, None, None]:
         evaluator = self._evaluator

@@ -11,6 +11,11 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.problem import Requirements
 from cutmap_cli.studies.montecarlo.tally import Outcome
 
+MOST_MARGINS = 1 << 23
+"""So many are computed at a time."""
+_ROWS_IN_A_KERNEL = 512
+"""More would push the answers out of the cache."""
+
 
 class Screen:
     """Tests points, given as (parameters, points).
@@ -22,9 +27,10 @@ class Screen:
 
     def __init__(self, requirements: Requirements, sides: Graph | None = None) -> None:
         rows = [constraint.rows for constraint in requirements.constraints]
+        self._rows = len(requirements.rows)
         self._first_rows = np.array([span.start for span in rows], dtype=np.intp)
         self._longer = [(i, slice(r.start, r.stop)) for i, r in enumerate(rows) if len(r) > 1]
-        self._kernel = None if sides is None else Kernel(_unsubtracted(sides), compare=True)
+        self._kernels = [] if sides is None else _kernels(_unsubtracted(sides))
 
     def test(self, evaluator: Evaluator, points: Floats) -> Outcome:
         count = points.shape[1]
@@ -33,6 +39,10 @@ class Screen:
         if passed is not None:
             evaluator.limits.spend(count)
             return Outcome(self.by_constraint(passed), faults.copy(), faults)
+        if count > 1 and count * self._rows > MOST_MARGINS:
+            halves = (self.test(evaluator, half)[:3] for half in np.array_split(points, 2, axis=1))
+            met, undefined, faults = map(np.hstack, zip(*halves, strict=True))
+            return Outcome(met, undefined, faults)
         batch = evaluator.run(points.T)
         faults[list(batch.faults)] = True
         undefined = batch.undefined.any(axis=1) & ~faults
@@ -40,18 +50,30 @@ class Screen:
 
     def by_constraint(self, passed: Bools) -> Bools:
         """(rows, points) to (constraints, points)."""
-        met = passed[self._first_rows]
+        met = passed[self._first_rows] if self._longer else passed
         for index, rows in self._longer:
             passed[rows].all(axis=0, out=met[index])
         return met
 
     def _compare(self, points: Floats) -> Bools | None:
-        if self._kernel is not None:
-            with suppress(FloatingPointError), np.errstate(all="raise"):
-                greater: Bools = self._kernel(points)
-                if 2 * np.count_nonzero(greater) == greater.size:
-                    return greater[::2]
+        if not self._kernels:
+            return None
+        passed = np.empty((self._rows, points.shape[1]), dtype=bool)
+        with suppress(FloatingPointError), np.errstate(all="raise"):
+            for number, kernel in enumerate(self._kernels):
+                greater = kernel(points)
+                if 2 * np.count_nonzero(greater) != greater.size:
+                    return None
+                passed[number * _ROWS_IN_A_KERNEL :][:_ROWS_IN_A_KERNEL] = greater[::2]
+            return passed
         return None
+
+
+def _kernels(sides: Graph) -> list[Kernel]:
+    outputs, step = range(len(sides.outputs)), 2 * _ROWS_IN_A_KERNEL
+    if len(outputs) <= step:
+        return [Kernel(sides, compare=True)]
+    return [Kernel(sides.select(outputs[i : i + step]), compare=True) for i in outputs[::step]]
 
 
 def _unsubtracted(sides: Graph) -> Graph:
