@@ -8,6 +8,9 @@ from cutmap_cli.errors import LimitReached
 from cutmap_cli.search.nominal import is_allowed
 from cutmap_cli.search.verdict import assess
 
+_KNOWN = 8
+"""How many parts in a box that failed before are looked at again for its verdict."""
+
 
 def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp | None]:
     """Yield a record for each iteration, until a design is accepted or the method gives up.
@@ -29,7 +32,8 @@ def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp |
         finding = method.search()
         failure, note = finding.failure, finding.note
         if failure is None and finding.settled and is_allowed(state.evaluator, choice.nominal):
-            verdict = assess(state.evaluator, state.design, state.rng, finding.hints)
+            known = [each for each in state.failures if choice.contains(each.part)]
+            verdict = assess(state.evaluator, choice, state.rng, [*finding.hints, *known[-_KNOWN:]])
             if verdict.status.passes:
                 state.accepted = verdict
             elif verdict.worst.fails:

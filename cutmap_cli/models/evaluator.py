@@ -1,8 +1,10 @@
 """The one door to the model: it counts, keeps the limits and applies the rule for NaN."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.problem import Problem
 
 _FAULTS_KEPT = 20
+_NUMBERS_KEPT = 200_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,14 @@ class Fault:
     message: str
 
 
+class Failed(NamedTuple):
+    """A simulated point that does not pass."""
+
+    point: Floats
+    margins: Floats
+    fault: bool
+
+
 class Evaluator:
     """Points in, margins out. A point passes when all its margins are 0 or more.
 
@@ -54,6 +65,9 @@ class Evaluator:
         self.fault_count = 0
         self.faults: list[Fault] = []
         """The first few."""
+        size = len(problem.parameters) + len(problem.requirements.rows)
+        self.failed: deque[Failed] = deque(maxlen=max(1000, _NUMBERS_KEPT // (size + 40)))
+        """The latest points at which a simulator failed. No verdict may overlook one."""
         self._outputs = [output.input for output in problem.model.outputs] if problem.model else []
 
     @property
@@ -71,7 +85,11 @@ class Evaluator:
                 self.note_fault(points[index], faults[index])
         margins = self.formulas.values(inputs)
         margins[list(faults)] = np.nan
-        return Batch(_failing_if_undefined(margins), np.isnan(margins), faults, inputs)
+        batch = Batch(_failing_if_undefined(margins), np.isnan(margins), faults, inputs)
+        if self.simulator is not None:
+            for i in np.flatnonzero((batch.margins < 0).any(axis=1)).tolist():
+                self.failed.append(Failed(points[i].copy(), batch.margins[i].copy(), i in faults))
+        return batch
 
     def margins(self, points: Floats) -> Floats:
         """(points, rows)."""

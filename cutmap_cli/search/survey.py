@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
@@ -12,6 +12,7 @@ from cutmap_cli.tuning.settings import Tuned, best_settings, rescue
 
 _SAMPLE_BATCH = 64
 _TUNED_FULLY = 4
+_RECALLED = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,14 @@ class Survey:
         found = Tuned(witness.part[None], witness.setting[None], witness.margins[None])
         self._keep(np.clip(self.design.offsets(found.parts), -1, 1), found)
 
+    def recall(self) -> None:
+        """Keep the worst of the parts in this box that a simulator has already shown to fail."""
+        failed = self.evaluator.failed
+        if failed and not len(self.design.tuned):
+            inside = np.flatnonzero(self.design.contains(np.array([each.point for each in failed])))
+            for index in sorted(inside, key=lambda i: failed[i].margins.min())[:_RECALLED]:
+                self.add(Witness(failed[index].point, np.empty(0), failed[index].margins))
+
     def note_slopes(self, rows: Ints, slopes: Floats) -> None:
         np.maximum.at(self.sensitivity, rows, abs(slopes))
 
@@ -75,14 +84,26 @@ class Survey:
         """The worst part for these rows, or for all.
 
         A part that fails by a number comes before one at which the model is undefined or broke
-        down: the second would hide the first, and is reported apart.
+        down: the second would hide the first, and is reported apart. A breakdown says nothing
+        about any one row, so it counts for `rows` only if nothing else was seen.
         """
         margins = (
             self.seen.margins if rows is None else self.seen.margins[:, rows.start : rows.stop]
         )
         least = margins.min(axis=1)
+        if rows is not None and not (broken := self.breakdowns()).all():
+            least = np.where(broken, np.inf, least)
         measured = np.where(np.isneginf(least), np.inf, least)
         return self.seen.witness(int((measured if measured.min() < 0 else least).argmin()))
+
+    def breakdowns(self) -> Bools:
+        """The parts at which the model crashed, hung or left an output out."""
+        if not self.evaluator.fault_count:
+            return np.zeros(len(self.offsets), dtype=bool)
+        undefined = {each.point.tobytes() for each in self.evaluator.failed if not each.fault}
+        points = self.design.points(self.seen.parts, self.seen.settings)
+        ran = np.array([point.tobytes() in undefined for point in points], dtype=bool)
+        return np.asarray(np.isneginf(self.seen.margins).all(axis=1) & ~ran)
 
     @property
     def found_failure(self) -> bool:

@@ -53,6 +53,7 @@ def assess(
         explore(survey, rng, hinted_offsets(design, hints), full_plan(evaluator, design))
     except LimitReached as limit:
         unfinished = limit
+    survey.recall()
     verdict = _failure(survey)
     if verdict is not None:
         return verdict
@@ -168,4 +169,9 @@ def _confirmed(survey: Survey) -> Assessment:
         reason += ", which is no more than rounding: the design leaves no margin at all"
     elif len(design.tuned):
         reason += ", at the best setting" + ("" if evaluator.exact else " found")
-    return Assessment(Status.VIOLATED, reason.rstrip(".") + ".", survey)
+    reason = reason.rstrip(".") + "."
+    unmeasured = np.isneginf(survey.seen.margins[~survey.breakdowns()]).any(axis=0)
+    if worst.margin > -np.inf and unmeasured.any():
+        other = requirements.constraints[requirements.rows[int(unmeasured.argmax())].constraint]
+        reason += f" For other parts, {other.name} is undefined (NaN) or infinitely far off."
+    return Assessment(Status.VIOLATED, reason, survey)

@@ -39,6 +39,7 @@ def conclude(
     for failure in state.failures:
         if design.contains(failure.part):
             survey.add(failure)
+    survey.recall()
     verdict = None
     with run.until_stopped():
         verdict = _last_look(run, survey)
@@ -57,7 +58,12 @@ def conclude(
         return Ending(Status.INFEASIBLE if impossible else Status.NOT_FOUND, reason, design, fields)
     with run.until_stopped():
         _add_yield(run, design, min_yield, fields)
-    if impossible:
+    if survey.found_failure and survey.breakdowns()[survey.seen.margins.min(axis=1) < 0].all():
+        reason = "The model breaks down on some parts of the best design; the others seen pass."
+        return Ending(Status.NOT_FOUND, reason, design, fields | {"limiting": ()})
+    # Whoever names a yield asks for no more than that, and `infeasible` would refuse it.
+    enough = min_yield is not None and "yield_" in fields and fields["yield_"].low >= min_yield
+    if impossible and not enough:
         return Ending(Status.INFEASIBLE, gave_up.reason, design, fields)
     if verdict is not None and verdict.status is Status.UNDECIDED:
         return Ending(Status.UNDECIDED, verdict.reason, design, fields)

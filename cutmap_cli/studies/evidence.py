@@ -20,17 +20,20 @@ def describe(survey: Survey, proof: Proof | None = None) -> dict[str, Any]:
         fields["proof"] = ProofSummary(proof.boxes, proof.open_share)
     if len(survey.offsets):
         requirements = survey.evaluator.problem.requirements
-        cases = tuple(_worst_case(survey, proof, i) for i in range(len(requirements.constraints)))
-        fields["constraints"] = cases
-        fields["worst"] = cases[requirements.rows[survey.worst().row].constraint]
+        fields["constraints"] = tuple(
+            _worst_case(survey, proof, index, survey.worst(constraint.rows))
+            for index, constraint in enumerate(requirements.constraints)
+        )
+        worst = survey.worst()
+        index = requirements.rows[worst.row].constraint
+        fields["worst"] = _worst_case(survey, proof, index, worst)
     return fields
 
 
-def _worst_case(survey: Survey, proof: Proof | None, index: int) -> WorstCase:
+def _worst_case(survey: Survey, proof: Proof | None, index: int, witness: Witness) -> WorstCase:
     problem, design = survey.evaluator.problem, survey.design
     constraint = problem.requirements.constraints[index]
     rows = slice(constraint.rows.start, constraint.rows.stop)
-    witness = survey.worst(constraint.rows)
     row = rows.start + int(witness.margins[rows].argmin())
     margin = float(witness.margins[row])
     point = design.points(witness.part, witness.setting)

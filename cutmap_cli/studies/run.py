@@ -15,11 +15,9 @@ from cutmap_cli.models.limits import Limits
 from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.problem.saved import with_design
+from cutmap_cli.search.nominal import seems_positive
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.results import Interrupted, Result
-
-_CLEAR_OF_ZERO = 5
-"""In tolerance bands."""
 
 
 class Options(TypedDict, total=False):
@@ -102,9 +100,5 @@ def start(command: str, problem: Problem, options: Options) -> Iterator[Run]:
 
 def _sign_changes(problem: Problem, design: Design) -> Iterator[str]:
     """A formula may well be met by a negative width, which the file's author did not rule out."""
-    low, high = problem.design.box
-    pairs = zip(problem.parameters, design.nominal, high - low, strict=True)
-    for parameter, nominal, band in pairs:
-        physical = parameter.unit or parameter.nominal > _CLEAR_OF_ZERO * band > 0
-        if physical and nominal < 0 < parameter.nominal and parameter.bounds[0] == -np.inf:
-            yield f"{parameter.name} has become negative; give it `bounds` if it must not"
+    for index in np.flatnonzero(seems_positive(problem) & (design.nominal < 0)):
+        yield f"{problem.names[index]} has become negative; give it `bounds` if it must not"

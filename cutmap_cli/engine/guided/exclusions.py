@@ -45,6 +45,8 @@ class Exclusions:
         """Make a cut, unless an exact nominal could mend the row. The oldest cuts are dropped."""
         if self._valid[row] and self.supports[row].any():
             position = self._state.coordinates.position(failure.part)
+            if (self.positions[self.rows == row] == position).all(axis=1).any():
+                return
             self.positions = np.vstack([self.positions[-_KEPT:], position])
             self.rows = np.append(self.rows[-_KEPT:], row)
 
@@ -63,7 +65,7 @@ class Exclusions:
     def records(self) -> tuple[Cut, ...]:
         """The latest cuts, for drawing."""
         problem, coordinates = self._state.problem, self._state.coordinates
-        latest = coordinates.nominal(self.positions[-_SHOWN:])
+        latest = coordinates.nominal(np.unique(self.positions[-_SHOWN:], axis=0))
         return tuple(Cut("box", problem.named(nominal), 1.0) for nominal in latest)
 
 

@@ -24,7 +24,11 @@ from cutmap_cli.search.worst import Plan, explore
 
 _PATIENCE = 16
 """Restarts in a row that may bring nothing before the search for a passing design ends."""
+_FRUITLESS_STEPS = 50
+"""It ends sooner where the restarts take more iterations than this."""
 _STEPS_OF_AN_ATTEMPT = 30
+_IDLE_STEPS = 8
+_STANDSTILL = 0.02
 _CENTRING_STEPS = 14
 _VERDICTS = 40
 _BINDING = 0.02
@@ -69,6 +73,7 @@ class Guided:
         survey = self._survey = Survey(state.evaluator, design)
         explore(survey, state.rng, offsets, self._plan())
         self._cases.learn(survey)
+        self._restarts.lost &= bool((survey.seen.margins.min(axis=1) < 0).all())
         for found in survey.minima:
             if found.witness.margins[found.row] < 0:
                 self._exclusions.add(found.witness, found.row)
@@ -97,7 +102,7 @@ class Guided:
 
     def _strategy(self) -> Generator[Design, None, GiveUp]:
         yield self._allowed(self._best)
-        best, fruitless, verdicts = None, 0, 0
+        best, fruitless, verdicts, last_gain = None, 0, 0, 0
         while fruitless < _PATIENCE and verdicts < _VERDICTS:
             standing = yield from self._attempt(best)
             if self._passes():
@@ -106,9 +111,13 @@ class Guided:
                 continue
             self._jams.append(standing)
             fruitless += 1
+            # Small gains do not renew the patience, or noise in the levels would for ever.
+            if best is None or standing.outclasses(best):
+                fruitless, last_gain = 0, self._state.k
             if best is None or standing.beats(best):
-                best, fruitless = standing, 0
-            if not len(best.conflicts):
+                best = standing
+            weary = fruitless >= _PATIENCE // 3 and self._state.k - last_gain > _FRUITLESS_STEPS
+            if weary or not len(best.conflicts):
                 break
             self._note = "restart"
             restart = self._restarts.next(best, self._scales)
@@ -118,9 +127,14 @@ class Guided:
 
     def _attempt(self, rival: Standing | None) -> Designs:
         """Move until a design passes its search, or no nearby one would do better."""
+        best, idle = None, 0
         for _ in range(_STEPS_OF_AN_ATTEMPT):
             step, here = self._step()
             if self._passes():
+                return here
+            moved = best is None or self._distance(here, best) > _STANDSTILL
+            best, idle = (here, 0) if best is None or here.beats(best) else (best, idle + 1)
+            if idle > (_IDLE_STEPS if moved else 1):
                 break
             ahead = step.towards_passing()
             step.drop_slack_cases()
@@ -129,9 +143,9 @@ class Guided:
                 if rival is not None and not ahead.beats(rival):
                     return ahead
                 if not ahead.beats(here):
-                    break
+                    return here
             yield self._rounded(ahead)
-        return here
+        return best or here
 
     def _settle(self, first: Standing) -> Generator[Design, None, None]:
         """Centre a passing design, and hand it over for a verdict."""
@@ -153,7 +167,7 @@ class Guided:
                 break
             self._cases.retune(best.design)
             step = Step(self._state, self._cases, self._exclusions, best.design, drop)
-            best = step.here(passes=True) if misses else best
+            best = step.here() if misses else best
             ahead = step.towards_centre(ceiling, radius)
             if ceiling > 1 and not misses and self._distance(ahead, best) > 0.9 * radius:
                 radius = step.open_distance(ahead.design)
@@ -199,7 +213,7 @@ class Guided:
         design = self._state.design
         self._cases.retune(design)
         step = Step(self._state, self._cases, self._exclusions, design, self._survey.drop)
-        here = step.here(self._passes())
+        here = step.here()
         # Among failing designs, one that is only a shade better is not worth the move.
         if here.level * (_CLEARLY if self._jams and here.level < 0 else 1) > self._best_level:
             self._best, self._best_level, self._scales = design, here.level, step.subproblem.scales

@@ -9,6 +9,7 @@ from cutmap_cli.engine.guided.exclusions import Exclusions
 from cutmap_cli.engine.guided.steps import Standing
 from cutmap_cli.engine.state import State
 from cutmap_cli.problem.design import Design
+from cutmap_cli.search.nominal import seems_positive
 from cutmap_cli.tuning.settings import rescue
 
 _RADII = (2.5, 5.0, 1.5, 3.5, 10.0, 2.0, 7.0, 30.0, 4.0, 15.0, 60.0)
@@ -18,8 +19,6 @@ _DECADES = (1.0, 2.0, 0.5, 3.0)
 _CANDIDATES = 48
 _SCREENED = 1000
 _PROBES = 6
-_HOPELESS = -2.5
-"""Below this level hardly any part of a design passes."""
 _RESTARTS_THAT_KEEP_SIGNS = 8
 _TABOO = 0.75
 _RULED_OUT = 1e3
@@ -36,13 +35,15 @@ class Restarts:
         self._state, self._exclusions = state, exclusions
         self._visited: Floats = np.empty((0, len(state.design.nominal)))
         self._count = 0
+        self.lost = True
+        """Whether no part of any design has passed yet."""
         self._radii, self._decades = itertools.cycle(_RADII), itertools.cycle(_DECADES)
 
     def next(self, jam: Standing, scales: Floats) -> Design:
         exclusions = self._exclusions
         centre = self._state.coordinates.centre(jam.design.nominal)
         moving = jam.conflicts.any(axis=0)
-        if self._count % 3 == 2 or (jam.level < _HOPELESS and self._count % 3 == 1):
+        if self._count % 3 == 2 or (self.lost and self._count % 3 == 1):
             candidates = self._distant(jam, moving, scales)
         else:
             candidates = self._nearby(centre, moving)
@@ -64,6 +65,9 @@ class Restarts:
         radius = next(self._radii)
         low = np.maximum(coordinates.low, centre - radius)
         high = np.minimum(coordinates.high, centre + radius)
+        nominal = coordinates.nominal(centre)
+        positive = seems_positive(self._state.problem) & (nominal > 0)
+        low = np.clip(np.where(positive, coordinates.centre(nominal / 4), low), low, high)
         drawn = rng.uniform(low, high, (_CANDIDATES, len(centre)))
         return np.where(self._some(moving, _CANDIDATES), drawn, centre)
 
@@ -71,14 +75,14 @@ class Restarts:
         """The candidates whose nominals do best, of many from all over the bounds.
 
         Without bounds a value is scaled. Since most values are physical, its sign changes only
-        as a last resort, where nothing comes near to passing.
+        as a last resort, where nothing has passed at all.
         """
         state, count = self._state, _SCREENED // (1 + 4 * len(jam.design.tuned))
         coordinates, rng = state.coordinates, state.rng
         origin = state.problem.design if self._count % 2 else jam.design
         shape = count, len(moving)
         nominals = origin.nominal * 10 ** (next(self._decades) * rng.uniform(-1, 1, shape))
-        if jam.level < _HOPELESS and self._count >= _RESTARTS_THAT_KEEP_SIGNS:
+        if self.lost and self._count >= _RESTARTS_THAT_KEEP_SIGNS:
             nominals *= np.where(jam.design.tolerance.relative, 1, rng.choice([-1, 1], shape))
         drawn = np.clip(coordinates.centre(nominals), coordinates.low, coordinates.high)
         bounded = np.isfinite(coordinates.high - coordinates.low)

@@ -43,6 +43,9 @@ class Standing:
             return len(self.conflicts) < len(other.conflicts)
         return self.shortfall < 0.8 * other.shortfall or self.level > 0.9 * other.level + 0.005
 
+    def outclasses(self, other: "Standing") -> bool:
+        return len(self.conflicts) < len(other.conflicts) or self.shortfall < 0.6 * other.shortfall
+
 
 class Step:
     """The moves that are open from one design."""
@@ -54,10 +57,10 @@ class Step:
         self.subproblem = Subproblem(state, cases, design, drop)
         self.design = design
 
-    def here(self, passes: bool) -> Standing:
+    def here(self) -> Standing:
         """The standing of the design itself. Its settings are balanced first, if that matters."""
         start = self.subproblem.start
-        if passes and len(self.design.tuned):
+        if len(self.design.tuned) and self._counted().any():
             start = solvers.centre(self.subproblem, start, self._counted(), np.inf, 0.0)
         return self._standing(start, self.design)
 
