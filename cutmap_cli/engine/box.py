@@ -8,8 +8,9 @@ import numpy as np
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.classic.cuts import Balls, Rejection
 from cutmap_cli.engine.classic.method import Classic
-from cutmap_cli.engine.covering import find_uncovered
+from cutmap_cli.engine.classic.uncovered import find_uncovered
 from cutmap_cli.engine.records import Cut
+from cutmap_cli.problem.design import Design
 
 _MOST_TILES = 100
 
@@ -25,7 +26,7 @@ class Box(Classic):
 
     def _next_centre(self) -> Floats | None:
         state, last = self._state, self._last
-        no_balls = Balls(np.empty((0, state.coordinates.free.sum())), np.empty(0))
+        no_balls = Balls.none(int(state.coordinates.free.sum()))
         near = self._feasibility.next_centre(no_balls, last)
         if near is None or last is None:
             return near
@@ -33,6 +34,9 @@ class Box(Classic):
         # boxes would touch without overlapping.
         clearance = min(max(last.separator / 2, 0.02), 0.9)
         return find_uncovered(state, [r.failure for r in self._rejections], near, clearance)
+
+    def _is_cut_off(self, design: Design) -> bool:
+        return any(design.contains(r.failure.part) for r in self._rejections)
 
     def _kept(self, rejections: list[Rejection]) -> list[Rejection]:
         return list(rejections)

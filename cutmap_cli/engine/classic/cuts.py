@@ -28,6 +28,10 @@ class Balls(NamedTuple):
     centres: Floats
     radii: Floats
 
+    @staticmethod
+    def none(axes: int) -> "Balls":
+        return Balls(np.empty((0, axes)), np.empty(0))
+
     def values(self, points: Floats) -> Floats:
         """g_j of (21), positive inside ball j: (..., balls)."""
         return np.asarray(self.radii**2 - ((points[..., None, :] - self.centres) ** 2).sum(axis=-1))

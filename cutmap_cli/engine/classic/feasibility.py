@@ -14,7 +14,7 @@ from cutmap_cli.engine.state import State
 
 _LEAST_STEP = 1e-3
 _LINE_STEPS = 2000
-_RESTARTS = 40
+_RESTARTS = 20
 _RESCALINGS = 6
 _FARTHEST = 1024.0
 
@@ -48,6 +48,13 @@ class Feasibility:
         if found is not None:
             self._heading = found - here
         return found
+
+    def compromise(self, centre: Floats) -> Floats | None:
+        """Where T_k comes nearest to passing. The cuts are ignored, as no design need pass."""
+        offsets = self._enforced.offsets()
+        if not self._enforced.graded or len(offsets) == 1:
+            return None
+        return self._newton(Balls.none(int(self._free.sum())), offsets, centre)[0]
 
     def _initial_step(self, here: Floats, last: Rejection) -> Floats:
         """The initial point rule: a share of the cut's radius, away from the failing part."""

@@ -15,12 +15,14 @@ from cutmap_cli.engine.classic.trials import Trials
 from cutmap_cli.engine.classic.truncation import Truncation
 from cutmap_cli.engine.covering import prove_covered
 from cutmap_cli.engine.records import Cut
+from cutmap_cli.engine.rounding import shorten
 from cutmap_cli.engine.state import Finding, GiveUp, State
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.nominal import is_allowed
 
 _RANK_EVERY = 6
+_ROUNDING = 1e-3
 
 
 class Classic:
@@ -63,7 +65,7 @@ class Classic:
         if centre is None:
             return self._give_up(self._dead_end())
         self._note = self._feasibility.note
-        return state.design_at(centre)
+        return self._readable(state.design_at(centre))
 
     def search(self) -> Finding:
         state, note, self._note = self._state, self._note, ""
@@ -123,9 +125,27 @@ class Classic:
         return self._separator.nearest_failure(frame, self.enforced.graded)
 
     def _next_centre(self) -> Floats | None:
+        return self._feasibility.next_centre(self._balls(), self._last)
+
+    def _is_cut_off(self, design: Design) -> bool:
+        coordinates = self._state.coordinates
+        return bool(self._balls().depth(coordinates.centre(design.nominal)[coordinates.free]) > 0)
+
+    def _readable(self, design: Design) -> Design:
+        """Few digits, but more of them as failures show that there is little room."""
+        state = self._state
+        if np.array_equal(design.nominal, state.problem.design.nominal):
+            return design
+        if state.coordinates.cuts_are_valid:
+            room = 1.0 if self._last is None else 50 * self._last.separator
+        else:
+            room = 0.5 ** len(state.failures)
+        short = shorten(state, design, _ROUNDING * min(room, 1.0))
+        return design if self._is_cut_off(short) else short
+
+    def _balls(self) -> Balls:
         centres, radii = self._spheres()
-        balls = Balls(centres[:, self._state.coordinates.free], radii)
-        return self._feasibility.next_centre(balls, self._last)
+        return Balls(centres[:, self._state.coordinates.free], radii)
 
     def _kept(self, rejections: list[Rejection]) -> list[Rejection]:
         return still_important(rejections, self._settings, self._state.k)
@@ -163,8 +183,12 @@ class Classic:
 
     def _give_up(self, reason: str) -> GiveUp:
         state = self._state
-        if state.coordinates.free.any():
+        if state.coordinates.free.any() and state.failures:
             self._ranking.rank()
+            centre = self._feasibility.compromise(state.coordinates.centre(self.best().nominal))
+            if centre is not None:
+                self._ranking.enter(shorten(state, state.design_at(centre)), 0.0)
+                self._ranking.rank()
         covering = prove_covered(state, [*state.failures, *(r.failure for r in self._rejections)])
         if covering:
             return GiveUp("Every design within the bounds has a failing part.", covering)

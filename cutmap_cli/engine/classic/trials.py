@@ -68,10 +68,7 @@ class Trials:
             found = rescue(state.evaluator, state.design, *(values[left] for values in tuned))
             tuned.settings[left], tuned.margins[left] = found.settings, found.margins
         fails = _failing(tuned)
-        self._rescued = (
-            np.vstack([self._rescued[0], positions[~fails]])[-_REMEMBERED:],
-            np.vstack([self._rescued[1], tuned.settings[~fails]])[-_REMEMBERED:],
-        )
+        self._remember(positions[~fails], tuned.settings[~fails])
         return fails, tuned
 
     def witness(self, tuned: Tuned, index: int) -> Witness:
@@ -92,7 +89,15 @@ class Trials:
         fails = bool(_failing(tuned)[0])
         if fails:
             self._tried[key] = np.vstack([tried, new])
+        else:
+            self._remember(self._state.coordinates.position(tuned.parts), tuned.settings)
         return fails
+
+    def _remember(self, positions: Floats, settings: Floats) -> None:
+        self._rescued = (
+            np.vstack([self._rescued[0], positions])[-_REMEMBERED:],
+            np.vstack([self._rescued[1], settings])[-_REMEMBERED:],
+        )
 
     def _guess(self, positions: Floats) -> Floats:
         """For each part, the setting that rescued the most similar one."""
