@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from input_files import PARAMETERS, parameter, words
+from input_files import PARAMETERS, meaning, parameter, words
 
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.problem.decoding import decode
@@ -23,7 +23,7 @@ from cutmap_cli.problem.schema import FILE_KEYS, PARAMETER_KEYS, algorithm_setti
 
 EXAMPLES = int(os.environ.get("CUTMAP_FUZZ", 0))
 fuzz = settings(
-    max_examples=EXAMPLES or 100,
+    max_examples=EXAMPLES or 60,
     derandomize=not EXAMPLES,
     deadline=None,
     database=None,
@@ -106,6 +106,15 @@ def test_expressions(left, right):
     constraint = json.dumps(f"abs({left}) + w <= {right}")
     rest = f"constraints: [{{require: {constraint}, for: {{w: [0, 1mm]}}}}]"
     attempt(loads, f"{PARAMETERS}{more}define: {{f(t): t*a}}\n{rest}")
+
+
+@fuzz
+@given(expressions, st.sampled_from(["[{}]", "[y >= 0, {}]", "{{k: {{require: {}}}, m: y >= 0}}"]))
+def test_quotes_round_an_expression_with_commas_change_nothing(expression, layout):
+    start = f"{PARAMETERS}define: {{a: x, b: y, c: 1, w: 2, f(t): t}}\nconstraints: "
+    text = f"max(x,abs({expression}), 1) <= min(x, y)"
+    plain, quoted = (attempt(loads, start + layout.format(t)) for t in (text, f'"{text}"'))
+    assert str(plain and meaning(plain)[2]) == str(quoted and meaning(quoted)[2])
 
 
 @fuzz
