@@ -1,6 +1,7 @@
 """Simulators through the installed command."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -91,3 +92,15 @@ def test_each_example_is_solved(cutmap, problems, name):
         formulas = problems / "thesis" / "III-6-1.yaml"
         design = {f"x{name[1]}": value for name, value in result["design"].items()}
         assert verify(load(formulas), design=design).status is Status.PROVED
+
+
+@pytest.mark.parametrize("name", ["beam", "gauge", "rc"])
+def test_the_examples_in_the_manual_pass(problems, tmp_path, name):
+    if name == "rc":
+        need_ngspice()
+    manual = (problems.parent / "docs" / "simulators.md").read_text(encoding="utf-8")
+    for text, file in re.findall(r"```\w+\n([#*] (\S+)\n.*?)```", manual, re.S):
+        (tmp_path / file).write_text(text)
+    result = verify(load(tmp_path / f"{name}.yaml"))
+    assert (result.status, result.fault_count, result.warnings) == (Status.SAMPLED, 0, ())
+    assert 0 < result.worst.margin < result.worst.nominal_margin

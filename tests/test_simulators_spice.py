@@ -1,55 +1,18 @@
-"""Netlists as people write them, and the ways in which ngspice can mislead."""
+"""What parameters set in a netlist, and the ways in which ngspice can mislead."""
 
 import math
 import subprocess
 
 import numpy as np
-import psutil
 import pytest
-from simulator_models import alive, need_ngspice, running, simulate, write_problem
+from simulator_circuits import DIVIDER, LOWPASS, SWEEP, ngspice_processes, warnings_of, y_at
+from simulator_circuits import circuit_writer as circuit_writer
+from simulator_models import running, simulate, write_problem
 
 from cutmap_cli.errors import ModelError
 from cutmap_cli.models.evaluator import open_evaluator
 from cutmap_cli.models.external import worker
 from cutmap_cli.problem.loader import load
-
-DIVIDER = "V1 in 0 DC 1 AC 1\nR1 in out 1k\nR2 out 0 1k\n"
-SWEEP = ".dc V1 0 2 1\n.meas dc y find v(out) at=1\n"
-LOWPASS = "V1 in 0 AC 1\nR1 in out 1k\nC1 out 0 100n\n"
-
-
-@pytest.fixture(autouse=True)
-def _ngspice():
-    need_ngspice()
-
-
-@pytest.fixture
-def circuit(tmp_path):
-    """Writes a netlist and its problem."""
-
-    def write(cards, outputs=("y",), title="title\n", encoding="utf-8", **parameters):
-        (tmp_path / "net.cir").write_bytes(f"{title}{cards}.end\n".encode(encoding))
-        parameters = parameters or {"R1": 1000}
-        constraints = [f"{name} >= 0" for name in outputs]
-        return write_problem(tmp_path, {"spice": "net.cir"}, parameters, constraints)
-
-    return write
-
-
-def y_at(path, *values):
-    outputs, faults = simulate(path, [values])
-    assert not faults
-    return outputs["y"][0]
-
-
-def warnings_of(path):
-    with running(path) as simulator:
-        return " ".join(simulator.warnings)
-
-
-def ngspice_processes():
-    children = alive(psutil.Process().children(recursive=True))
-    return [child for child in children if "--batch" in child.cmdline()]
 
 
 def test_the_high_pass_netlist_agrees_with_the_expressions(problems):
@@ -163,6 +126,29 @@ def test_a_param_may_reach_only_the_temperature_or_a_measurement(circuit):
     assert y_at(circuit(cards, t=27, k=1), 77, 2) == pytest.approx(6)
 
 
+@pytest.mark.parametrize(
+    ("cards", "expected"),
+    [
+        ("I1 0 out 1\nR1 out 0 1 tc1=1 \n.options tnom=0 temp={k}\n", 4),
+        ("I1 0 out 1\nR1 out 0 1 hot\n.model hot r (tc1={k})\n.temp 28\n", 4),
+        ("I1 0 out 1\n.if (k > 2)\nR1 out 0 7\n.else\nR1 out 0 1\n.endif\n", 7),
+        (".func twice(x) {2*x*k}\nB1 out 0 V=twice(1) + k\n", 9),
+        ("C1 out 0 1\nR1 out 0 1e12\n.ic v(out)={k}\n", 3),
+        ("V1 out 0 PWL(0 0 1 {2*k})\n", 3),
+        ("I1 0 out 6\nX1 out s m={k}\n.subckt s n\nR1 n 0 1\n.ends\n", 2),
+        ("V1 /in GND 1\nE1 out GND /in GND 'k'\nR1 out GND 1\n.probe alli\n", 3),
+    ],
+)
+def test_a_param_is_changed_wherever_it_stands(circuit, cards, expected):
+    cards = f".param k=1\n{cards}.tran 0.1 1\n.meas tran y find v(out) at=0.5\n"
+    assert y_at(circuit(cards, k=1), 3) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_param_may_say_where_to_measure(circuit):
+    cards = ".param k=1\n" + DIVIDER + SWEEP.replace("at=1", "at={k}")
+    assert y_at(circuit(cards, k=1), 1.5) == pytest.approx(0.75)
+
+
 def test_a_parameter_may_serve_only_the_constraints(circuit, tmp_path):
     circuit(DIVIDER + SWEEP)
     parameters = {"R1": {"nominal": 1000}, "floor": {"nominal": 0.4}}
@@ -262,6 +248,8 @@ def test_every_analysis_is_measured(circuit):
         SWEEP + ".control\nrun\nplot v(out)\nwrdata {folder}/out.txt v(out)\nquit\n.endc\n",
         SWEEP + ".control\nset noaskquit\n.endc\n",
         ".control\nop\nlet y = v(out)\nprint y\n.endc\n",
+        ".control\nDC V1 0 2 1\nMEAS DC Y FIND V(OUT) AT = 1\n.endc\n",
+        ".control\nop\nif v(out) <> 7\nlet y = v(out)\nend\n.endc\n",
         "*# op\n*# let y = v(out)\n",
         ".param k=1\n.control\nop\nlet x = v(out)\necho y = $&x\nalterparam k=2\n.endc\n"
         "R3 out 0 {{1e12/k^40}}\n",
@@ -276,65 +264,6 @@ def test_control_blocks_act_alike_at_every_point(circuit, control, tmp_path):
 def test_a_netlist_is_code_and_its_shell_commands_run(circuit, tmp_path):
     y_at(circuit(DIVIDER + SWEEP + f"*# shell touch {tmp_path}/ran\n"), 1000)
     assert (tmp_path / "ran").exists()
-
-
-@pytest.mark.parametrize(
-    ("written", "ohms"),
-    [
-        ("4k7", 4700),
-        ("4R7", 4.7),
-        ("{2*4K7}", 9400),
-        ("2e9μ", 2000),
-        ("2e9µ", 2000),
-        ("4.7kΩ", 4700),
-        ("{3k−1k}", 2000),
-        ("\u00a02k $ load", 2000),
-    ],
-)
-def test_numbers_mean_what_their_writer_meant(circuit, written, ohms):
-    cards = f"V1 3v3 0 1\nR1 3v3 out 1k\nR2 out 0 {written}\nD1 0 3v3 1N4148\n.model 1N4148 d\n"
-    assert y_at(circuit(cards + SWEEP), 1000) == pytest.approx(ohms / (1000 + ohms))
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_a_netlist_from_ltspice(circuit, tmp_path, encoding):
-    (tmp_path / "Parts").mkdir()
-    library = "* © 2020\r\n.subckt cap a b\r\nC1 a b 0.1µ\r\n.ends\r\n"
-    (tmp_path / "Parts" / "Cap.LIB").write_bytes(library.encode(encoding))
-    cards = "V1 in 0 AC 1 PULSE(0 1 0 1n)\r\nR§top in out 1k\r\nX§U1 out 0 cap\r\n"
-    cards += "B1 clip 0 V=uplim(v(out), 0.8, 0.1)\r\n.lib parts\\cap.lib\r\n.tran 1m\r\n"
-    cards += ".lib C:\\LTspice\\lib\\cmp\\standard.dio\r\n"
-    cards += ".meas y FIND V(clip) AT 100µ\r\n.backanno\r\n"
-    path = circuit(cards, title="* C:\\rc.asc\r\n", encoding=encoding, Rtop=1000)
-    assert y_at(path, 2000) == pytest.approx(1 - math.exp(-0.5), rel=1e-3)
-
-
-def test_library_sections_nested_includes_and_data_files(circuit, tmp_path):
-    folder = tmp_path / "my libs"
-    folder.mkdir()
-    corners = ".lib slow\n.param r=9k\n.endl\n.lib fast\n.param r=3k\n.inc load.inc\n.endl fast\n"
-    (folder / "corners.lib").write_text(corners)
-    (folder / "load.inc").write_text("R2 out 0 {r}\n.end\n")
-    (tmp_path / "Wave.txt").write_text("0 0\n1 2\n")
-    cards = '.lib "my libs/corners.lib" FAST\nA1 %v([in]) wave\nR1 in out 1k\n.tran 10m 1\n'
-    cards += '.model wave filesource (file="Wave.txt" amploffset=[0] amplscale=[1])\n'
-    path = circuit(cards + ".meas tran y find v(out) at=0.5\n")
-    assert y_at(path, 1000) == pytest.approx(0.75)
-
-
-def test_the_start_up_file_beside_the_netlist_is_obeyed(circuit, tmp_path):
-    (tmp_path / ".spiceinit").write_text("set ngbehavior=ps\n")
-    (tmp_path / "part.lib").write_text(".subckt s a b\nE1 b 0 VALUE={IF(V(a)>0.1, 7, 0)}\n.ends\n")
-    cards = ".include part.lib\nX1 out e s\n" + DIVIDER + SWEEP.replace("v(out)", "v(e)")
-    assert y_at(circuit(cards), 1000) == pytest.approx(7)
-
-
-def test_a_card_on_the_first_line_is_pointed_out(circuit):
-    path = circuit(DIVIDER + SWEEP, title="R3 out 0 1k\n")
-    assert "`R3 out 0 1k` is ignored" in warnings_of(path)
-    assert not warnings_of(circuit(DIVIDER + SWEEP, title="RC divider for the 5 V rail\n"))
-    with pytest.raises(ModelError, match="always the title"):
-        warnings_of(circuit(DIVIDER + SWEEP, title="R3 out 0 1k\n", R3=1000))
 
 
 def test_random_functions_are_held_still_and_pointed_out(circuit):

@@ -22,15 +22,19 @@ _QUESTION = b"y/n ?"
 _LOOP = """*ng_script
 .control
 source {main}
+$<
+if $?cutmap_listens
 echo {done}
 while 1
 {values}
 {script}
 echo {done}
 end
+end
 .endc
 """
-"""Each `$<` flushes the output, then runs one line of input: an `alterparam`."""
+"""Each `$<` flushes the output, then runs one line of input: in the loop, an `alterparam`.
+An ngspice that ignored them would answer with the nominal values, so it is made to exit."""
 _ABORTED = re.compile(r"simulation\(s\) aborted|[Ss]imulation interrupted|no circuit loaded")
 _LISTED = re.compile(r"^ *\d+ : (.*)", re.M)
 _INSTALL = "install it with `apt-get install ngspice` or `brew install ngspice`"
@@ -145,7 +149,7 @@ class _Session:
             env=environment,
             bufsize=0,
         )
-        text = self._ask("")
+        text = self._ask("set cutmap_listens\n")
         if _ABORTED.search(text):
             self.close()
             raise Failure(f"ngspice cannot read the netlist: {complaints(text)}")

@@ -67,6 +67,8 @@ def mend(netlist: Netlist) -> list[str]:
                     "part. Write vm(...) or vdb(...) for the magnitude, or vr(...) if it is meant."
                 )
     for card in netlist.commands:
+        if card.name == "meas":  # ngspice does this in a netlist, but not in a script.
+            card.text = re.sub(r"\s*=\s*", "=", card.text)
         if card.name in ("alter", "alterparam", "altermod"):
             _mend_numbers(card, netlist)
     if random := first_random(netlist):
