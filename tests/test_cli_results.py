@@ -160,6 +160,12 @@ def test_a_piped_design_serves_every_file_and_gives_way_to_set():
     assert cutmap("verify", "bad.yaml", "--design", "-", *moved, stdin=design).code == 1
 
 
+def test_tolerances_that_came_with_a_design_stay_with_it():
+    tight = '{"design": {"x": 2, "y": 1}, "tolerances": {"x": [-0.1, 0.2]}}'
+    solved = cutmap("solve", "bad.yaml", "--design", "-", "--json", stdin=tight)
+    assert solved.json["tolerances"] == {"x": [-0.1, 0.2], "y": [-0.25, 0.25]}
+
+
 @pytest.mark.parametrize(
     ("arguments", "failures", "errors"),
     [

@@ -64,7 +64,8 @@ def report(runner: Runner, problem: Problem, samples: int | None) -> Drawn:
         )
         activity.say("drawing")
         page = html(found, _command_line(runner.flags, samples, found.result.seed))
-    return Drawn("report", problem, found.result, target, page.encode(), found.result.warnings)
+    result = runner.inputs.completed(problem, found.result)
+    return Drawn("report", problem, result, target, page.encode(), result.warnings)
 
 
 def _require(command: str, *libraries: str) -> None:

@@ -1,5 +1,6 @@
 """The problem that a command works on: its file, with `--set` and `--design` applied."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ from cutmap_cli.cli.flags import Flags
 from cutmap_cli.problem.loader import load
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.problem.saved import read_result, with_result
+from cutmap_cli.studies.results import Result
 
 
 class Inputs:
@@ -22,6 +24,18 @@ class Inputs:
     @cached_property
     def saved(self) -> dict[str, Any] | None:
         return None if self._flags.design is None else read_result(self._flags.design)
+
+    def completed(self, problem: Problem, result: Result) -> Result:
+        """A result keeps tolerances that came with `--design`: its verdict is about those."""
+        if result.tolerances is not None or not (self.saved and self.saved.get("tolerances")):
+            return result
+        tolerances = {}
+        for parameter in problem.parameters:
+            band = parameter.tolerance
+            basis = result.design[parameter.name] if band.relative else 1.0
+            lower, upper = sorted((band.lower * basis, band.upper * basis))
+            tolerances[parameter.name] = lower, upper
+        return replace(result, tolerances=tolerances)
 
     def problem(self, file: str) -> Problem:
         flags = self._flags

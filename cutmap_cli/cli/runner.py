@@ -36,7 +36,7 @@ class Runner:
     def answer(self, study: Callable[[Problem, Activity], Result], silent: bool = False) -> int:
         def work(problem: Problem) -> Outcome:
             with self.activity(silent) as activity:
-                return Answered(problem, study(problem, activity), self.demands)
+                return self._answered(problem, study(problem, activity))
 
         return self.for_each_file(work)
 
@@ -54,6 +54,9 @@ class Runner:
             outcomes.append(self._attempt(file, work))
         return self.delivery.finish(outcomes)
 
+    def _answered(self, problem: Problem, result: Result, interrupted: bool = False) -> Answered:
+        return Answered(problem, self.inputs.completed(problem, result), self.demands, interrupted)
+
     def _attempt(self, file: str, work: Callable[[Problem], Outcome]) -> Outcome:
         try:
             problem = self.inputs.problem(file)
@@ -63,7 +66,7 @@ class Runner:
             try:
                 return work(problem)
             except Interrupted as stop:
-                return Answered(problem, stop.result, self.demands, interrupted=True)
+                return self._answered(problem, stop.result, interrupted=True)
         except (Exception, KeyboardInterrupt) as error:
             failure = Failed.of(self.command, file, error)
             show_error(self.delivery.stderr, failure, error)

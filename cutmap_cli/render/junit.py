@@ -20,7 +20,8 @@ def dumps(outcomes: Sequence[Outcome]) -> str:
     for count in ("tests", *_COUNTS.values()):
         root.set(count, str(sum(int(suite.attrib[count]) for suite in root)))
     indent(root)
-    return tostring(root, encoding="us-ascii", xml_declaration=True).decode() + "\n"
+    content: bytes = tostring(root, encoding="us-ascii", xml_declaration=True)
+    return content.decode() + "\n"
 
 
 def _suite(outcome: Outcome) -> Element:

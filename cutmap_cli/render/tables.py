@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from cutmap_cli.problem.parameter import Band, Parameter
 from cutmap_cli.problem.problem import Model, Problem
 from cutmap_cli.render import numbers
-from cutmap_cli.render.blocks import Table, table
+from cutmap_cli.render.blocks import Table, Tone, table
 from cutmap_cli.studies.results import Result, WorstCase, YieldEstimate
 
 MOST_ROWS = 60
@@ -127,7 +127,7 @@ def parts_table(problem: Problem, result: Result) -> Table:
         for part in result.parts
     ]
     numeric = [h for h in (rows[0] if rows else ()) if h not in ("part", "limited by", "result")]
-    tones = [("" if part.passes else "bad") for part in result.parts]
+    tones: list[Tone] = [("" if part.passes else "bad") for part in result.parts]
     return table("Parts", rows, numeric=numeric, tones=tones)
 
 

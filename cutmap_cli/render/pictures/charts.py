@@ -108,7 +108,7 @@ def _bulk(values: Floats) -> Floats:
         return values
     first, third = np.quantile(values, [0.25, 0.75])
     reach = _OUTLYING * (third - first) or np.inf
-    return values[(first - reach <= values) & (values <= third + reach)]
+    return values.compress((first - reach <= values) & (values <= third + reach))
 
 
 def _window(values: Floats, padding: float = 0.07) -> tuple[float, float]:

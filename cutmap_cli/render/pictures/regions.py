@@ -38,7 +38,11 @@ def figure(found: Slices, *, titled: bool = True) -> Figure:
     for index, panel in enumerate(found.panels):
         legend |= _draw(picture.add_subplot(rows, columns, index + 1), found.problem, panel)
     if count == 1:
-        place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
+        place: dict[str, Any] = {
+            "loc": "upper left",
+            "bbox_to_anchor": (1.02, 1),
+            "borderaxespad": 0,
+        }
         picture.axes[0].legend(legend.values(), legend.keys(), labelspacing=0.9, **place)
     else:
         names = [name.replace("\n", " ") for name in legend]
@@ -69,7 +73,7 @@ def caption(found: Slices) -> str:
 
 
 def _has_no_solutions(panel: Slice) -> bool:
-    field = panel.regions and panel.regions.solutions
+    field = panel.regions.solutions if panel.regions else None
     return field is not None and not (field >= 0).any()
 
 
@@ -130,14 +134,14 @@ def _regions(axes: Axes, regions: Regions) -> _Legend:
 
 def _cuts(axes: Axes, panel: Slice) -> _Legend:
     legend: _Legend = {}
-    shade = 0.13 if len(panel.cuts) < 10 else 0.05
+    shade = 0.13 if len(panel.cuts) < 5 else 0.045
     for outline, active in panel.cuts:
         if panel.plane.is_line:
             outline = _corners(np.array([outline[:, 0].min(), outline[:, 0].max()]), _LINE_BOX)
         shape = Polygon(
             outline,
             facecolor=(canvas.GREY, shade if active else 0),
-            edgecolor=canvas.GREY,
+            edgecolor=(canvas.GREY, 1 if len(panel.cuts) < 5 else 0.55),
             linewidth=0.7,
             linestyle="-" if active else ":",
         )
@@ -178,7 +182,7 @@ def _design(axes: Axes, panel: Slice) -> _Legend:
         legend[name] = axes.add_patch(shape)
     nominal = _placed(panel, plane.design.nominal[None, plane.axes])[0]
     legend["design"] = axes.plot(
-        *nominal, "*", color=canvas.INK, markerfacecolor="white", markersize=11, zorder=6
+        *nominal, "*", color=canvas.INK, markerfacecolor="white", markersize=9, zorder=6
     )[0]
     return legend
 

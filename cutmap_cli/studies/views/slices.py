@@ -75,7 +75,7 @@ def slices(
             explore(survey, run.rng, survey.offsets, plan)
         chosen = chosen or _planes(survey, most if run.evaluator.exact else min(most, 3))
         mapper, offsets = _mapper(run, survey, len(chosen)), _offsets(survey)
-        panels = []
+        panels: list[Slice] = []
         for axes in chosen:
             on_progress(f"slice {len(panels) + 1} of {len(chosen)}")
             panels.append(_slice(run, history, axes, mapper, offsets))
@@ -145,7 +145,9 @@ def _offsets(survey: Survey) -> Floats:
     """Each row's worst part, the least safe first, and then all corners if they are few."""
     if not len(survey.offsets):
         return survey.offsets
-    worst = survey.offsets[survey.seen.margins.argmin(axis=0)[np.argsort(_safety(survey))[:40]]]
+    worst: Floats = survey.offsets[
+        survey.seen.margins.argmin(axis=0)[np.argsort(_safety(survey))[:40]]
+    ]
     varied = survey.design.varied
     if not 0 < len(varied) <= _ALL_CORNERS_UP_TO:
         return worst
