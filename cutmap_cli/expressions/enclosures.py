@@ -114,10 +114,10 @@ class Enclosure:
     def _apply(self, op: str, args: tuple[int, ...], where_defined: bool) -> None:
         operation = OPERATIONS[op]
         given = [self._ranges[arg] for arg in args]
-        if where_defined and operation.domain:
-            low, high = operation.domain
+        if where_defined and (domain := operation.domain or self._root_domain(op, args)):
+            low, high = domain
             self.never_defined |= (given[0][1] < low) | (given[0][0] > high)
-            given = [np.clip(given[0], low, high)]
+            given[0] = np.clip(given[0], low, high)
         if op in ("abs", "square") and np.isinf(given[0]).any():
             # Across a pole a quotient takes both signs, but its size keeps away from 0.
             size = self._size(args[0], _DEEPEST_FACTORS)
@@ -131,6 +131,12 @@ class Enclosure:
             linear = op in ("add", "sub", "neg") or (op == "mul" and not self._all_vary(args))
             self._forms[len(self._ranges)] = form if linear else form.at_best(known)
         self._ranges.append(known)
+
+    def _root_domain(self, op: str, args: tuple[int, ...]) -> tuple[float, float] | None:
+        """A finite base of a fractional power must not be negative."""
+        exponent = self._graph.nodes[args[-1]]
+        fractional = op == "pow" and exponent.op == "constant" and exponent.value % 1 > 0
+        return (0.0, np.inf) if fractional and np.isfinite(self._ranges[args[0]]).all() else None
 
     def _size(self, index: int, depth: int) -> Intervals:
         """The absolute value of a node, from those of its factors."""

@@ -2,8 +2,8 @@
 
 from cutmap_cli.models.limits import Limits
 
-DEFAULT_WORK = 16.0
-"""Work is estimated from operation counts, in units of about a second on a current processor."""
+DEFAULT_WORK = 12.0
+"""Work is estimated from operation counts, in units of a second or two on a current processor."""
 WORK_AFTER_DOUBT = 0.3
 """Once no proof can be had, this much more goes into the search for a failing point."""
 

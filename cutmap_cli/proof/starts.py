@@ -8,15 +8,14 @@ from cutmap_cli.proof.samples import Sampler, Samples
 _SETTINGS = 17
 
 
-def constant(sampler: Sampler, settings: Floats, hints: Floats, rng: np.random.Generator) -> Floats:
-    """The one setting that serves a few parts of each cell best.
-
-    It is chosen from some given ones, (settings, cells, trims), and others from all over Q.
-    """
-    _, count, trims = settings.shape
+def most_promising(
+    sampler: Sampler, rule: Floats, hints: Floats, rng: np.random.Generator
+) -> Floats:
+    """What serves a few parts of each cell best: its rule so far, or one setting from all over Q."""
+    count, trims, _ = rule.shape
     spread = rng.permuted(np.tile(np.linspace(-1, 1, _SETTINGS), (trims, 1)), axis=1).T
-    settings = np.concatenate([settings, np.repeat(spread[:, None], count, axis=1)])
-    trials = _as_rules(sampler, settings, hints)
+    constants = constant(sampler, np.repeat(spread[:, None], count, axis=1), hints)
+    trials = np.concatenate([rule[None], constants])
     margins = sampler.every_row(sampler.probes(hints[:, :4], rng), trials)
     return np.asarray(trials[margins.min(axis=(2, 3)).argmax(axis=0), np.arange(count)])
 
@@ -25,7 +24,7 @@ def compensating(
     sampler: Sampler, settings: Floats, hints: Floats, rng: np.random.Generator
 ) -> Floats:
     """The rule that keeps the closest rows as they are at the first hint, by least squares."""
-    rule = _as_rules(sampler, settings, hints)
+    rule = constant(sampler, settings, hints)
     rows = sampler.closest(hints, rule, rng).rows
     tangents = sampler.tangents(Samples(np.repeat(hints[:, :1], rows.shape[1], 1), rows), rule)
     by_setting, by_offset = map(np.nan_to_num, (tangents.by_setting, tangents.by_offset))
@@ -35,7 +34,7 @@ def compensating(
     return np.asarray(rule / np.maximum(abs(rule).sum(axis=2, keepdims=True), 1.0))
 
 
-def _as_rules(sampler: Sampler, settings: Floats, hints: Floats) -> Floats:
+def constant(sampler: Sampler, settings: Floats, hints: Floats) -> Floats:
     rules = np.zeros((*settings.shape, 1 + sampler.offsets(hints).shape[2]))
     rules[..., 0] = settings
     return rules

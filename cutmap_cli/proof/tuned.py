@@ -15,7 +15,7 @@ from cutmap_cli.proof.pieces import pieces_of
 from cutmap_cli.proof.rescue import examine_group
 from cutmap_cli.proof.rules import Rules
 from cutmap_cli.proof.samples import Sampler, Samples
-from cutmap_cli.proof.starts import compensating, constant
+from cutmap_cli.proof.starts import compensating, constant, most_promising
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.tuning.settings import best_settings, resting_setting
 
@@ -25,7 +25,9 @@ _REFITS = 2
 """A cell whose rule is refuted gets this many more rules before it is split."""
 _NO_MARGIN = 1e-9
 """A margin that is this share of its row's variation over the box counts as zero."""
-_PARTS_EXAMINED = 3
+_SUSPECTS = 3
+"""The first hints of a cell are tuned as parts, to see if they fail at every setting."""
+_PARTS_EXAMINED = 2
 
 
 class _Cells(NamedTuple):
@@ -113,12 +115,11 @@ class Cover:
     def _try_suspects(self, cells: _Cells) -> tuple[Floats, Bools]:
         """Tune the hardest parts of each cell: a setting, and whether one is left with no margin."""
         subject = self._subject
-        inputs = cells.hints[:, :2].reshape(-1, cells.hints.shape[2])
+        inputs = cells.hints[:, :_SUSPECTS].reshape(-1, cells.hints.shape[2])
         before = subject.model.limits.evaluations
         tuned = best_settings(subject.model, subject.design, inputs[:, : subject.parameters])
         self._budget.spend(12 * subject.work((subject.model.limits.evaluations - before) // 12))
         margins = tuned.margins
-        inputs[:, subject.ranges] = cells.hints[:, :2, subject.ranges].reshape(len(inputs), -1)
         rule = np.zeros((len(inputs), *cells.rule.shape[1:]))
         rule[..., 0] = tuned.settings
         whole = Sampler(self._rules, np.repeat(subject.box[:, None], len(inputs), 1), self._budget)
@@ -132,21 +133,30 @@ class Cover:
                     self._counterexample = witness
                     break
                 rule[index, :, 0] = witness.setting
-        settings = np.array((rule[::2, :, 0], rule[1::2, :, 0]))
-        return settings, (abs(least) <= _NO_MARGIN).reshape(-1, 2).any(axis=1)
+        hardest = margins.min(axis=1).reshape(-1, _SUSPECTS).argmin(axis=1)
+        settings = rule[_SUSPECTS * np.arange(len(hardest)) + hardest, :, 0]
+        return settings, (abs(least) <= _NO_MARGIN).reshape(-1, _SUSPECTS).any(axis=1)
 
     def _fit(self, cells: _Cells, settings: Floats) -> Fit:
         """The best of a few fits: from the rule so far, and from new ones."""
         rules, count = self._rules, len(cells.ends)
         sampler = Sampler(rules, cells.box, self._budget)
-        starts = [constant(sampler, settings, cells.hints, self._rng), cells.rule]
+        starts = [
+            constant(sampler, settings, cells.hints),
+            most_promising(sampler, cells.rule, cells.hints, self._rng),
+        ]
         if len(rules.tuned) > 1:
-            starts.append(compensating(sampler, settings[0], cells.hints, self._rng))
+            starts.append(compensating(sampler, settings, cells.hints, self._rng))
         every = cells.select(np.tile(np.arange(count), len(starts)))
         hints = Samples(every.hints, every.hint_rows)
         found = fit(rules, every.box, np.concatenate(starts), hints, self._rng, self._budget)
         best = np.arange(count) + count * found.margin.reshape(-1, count).argmax(axis=0)
-        return Fit(found.rule[best], found.margin[best], found.hints.of(best), found.scores[best])
+        # Where the hardest part's own setting fails, a harder part is likely.
+        limiting = found.hints.of(best)
+        for field, first in zip(limiting, found.hints, strict=True):
+            field[:, _SUSPECTS - 1] = first[:count, 0]
+        scores = found.scores / (found.scores.sum(axis=1, keepdims=True) + 1e-300)
+        return Fit(found.rule[best], found.margin[best], limiting, scores[best] + scores[:count])
 
     def _verify(self, cells: _Cells, chosen: Ints) -> tuple[Bools, Bools, Ints]:
         """Which rules hold and which are refuted, and the doubts. A refutation becomes a hint."""

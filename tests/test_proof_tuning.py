@@ -1,0 +1,155 @@
+"""Proofs with tuning, against closed forms and grids."""
+
+import numpy as np
+import pytest
+from proof_problems import UNIT, attempt, evaluator_of, over, trim, unit_box
+
+from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.models.witness import Witness
+from cutmap_cli.problem.loader import load
+from cutmap_cli.proof.prover import examine_part, prove
+
+ONE = {"x": UNIT}
+
+
+@pytest.mark.parametrize(
+    ("parameters", "constraints", "limit"),
+    [
+        # The trim runs out.
+        ({"x": UNIT + ", tuning: 0.6"}, ["abs(x) <= {}"], 0.4),
+        ({"x": UNIT + ", tuning: [0, 0.6]"}, ["x <= {}", "x >= -0.5"], 1),
+        ({"x": "nominal: 10, tolerance: 20%, tuning: 10%"}, ["8.7 <= x <= {}"], 10.8),
+        ({"x": "nominal: -10, tolerance: 20%, tuning: [0, 10%]"}, ["x <= {}"], -8.8),
+        # Two rows close in on it.
+        (ONE | {"t": trim(3)}, ["t >= x", "t <= x + (x - 0.3)^2 - 1 + {}"], 1),
+        (ONE | {"t": trim(2)}, ["(t - sin(2*x))^2 + x*(1 - x) <= {}"], 0.25),
+        # The setting must jump from one side of a hole to the other.
+        (ONE | {"t": trim(0.5)}, ["-(x + t)^2 <= {}"], -0.25),
+        # Two trims, and three rows in conflict.
+        (
+            ONE | {"t": trim(3), "u": trim(3)},
+            ["t >= x", "u >= -x^2", "t + u <= {}"],
+            0.25,
+        ),
+        # One setting must serve a whole range.
+        (ONE | {"t": trim(2)}, [over("abs(t + x*w - x) <= {}", 0, 1)], 0.5),
+        # The trim moves a row that has no tolerance.
+        ({"x": "nominal: 1", "t": trim(1)}, ["cos(t) + x*t^2/4 <= {}"], np.cos(1) + 0.25),
+    ],
+)
+def test_both_sides_of_the_exact_limit(parameters, constraints, limit):
+    assert attempt(parameters, *(c.replace("{}", str(limit + 1e-3)) for c in constraints)).proved
+    failing = (c.replace("{}", str(limit - 1e-3)) for c in constraints)
+    assert attempt(parameters, *failing).counterexample
+
+
+@pytest.mark.parametrize(
+    ("run", "nominal", "scale"),
+    [
+        ("V-4-1", (2.0243, 1.9321, 0.9128), 0.94532),
+        ("V-4-4", (1.9002, 1.8986, 1.05517), 1.08505),
+        ("V-5-4", (11.3892, 28.691, 4.6639, 8.6923, 79.91, 3.2462, 12.2915), 0.91115),
+    ],
+)
+def test_filters_are_proved_close_to_their_limits(problems, run, nominal, scale):
+    problem = load(problems / "thesis" / f"{run}.yaml")
+    design = problem.design.moved(np.array(nominal))
+    assert prove(Evaluator(problem), design.scaled(scale * 0.9995), effort=0.2).proved
+    beyond = design.scaled(scale * 1.0005)
+    part = prove(Evaluator(problem), beyond, effort=0.2).counterexample.part
+    settings = np.linspace(-1, 1, 20_001)[:, None]
+    assert Evaluator(problem).margins(beyond.points(part, settings)).min(axis=1).max() < 0
+
+
+def test_a_narrow_window_in_many_parameters_takes_one_box():
+    parts = {f"x{i}": "nominal: 1, tolerance: 5%" for i in range(8)}
+    ratio = "t*sqrt(x0*x1*x2*x3)/(x4*x5 + x6*x7)"
+    proof = attempt(parts | {"t": "nominal: 2.1, tuning: 30%"}, f"0.99999 <= {ratio} <= 1.00001")
+    assert (proof.proved, proof.boxes < 10) == (True, True)
+
+
+@pytest.mark.parametrize("swept", ["atan(1/(t + x))", "arg(-1 + 1j*(t + x))", "1/(t + x)"])
+def test_a_jump_across_a_window_is_no_proof(swept):
+    for sign in "+-":
+        assert not attempt(
+            ONE | {"t": trim(2)}, f"abs(t/99 {sign} {swept}) <= 0.1", effort=0.005
+        ).proved
+
+
+def test_a_row_beside_the_window_must_hold_at_the_same_setting():
+    parameters = ONE | {"t": trim(2)}
+    assert attempt(parameters, "abs(t + x) <= 0.01", "(t - 0.3)^2 >= 0.001").counterexample
+    assert attempt(parameters, "abs(t + x) <= 0.01", "t^2 <= 1").proved
+
+
+def test_a_shim_in_a_long_stack_with_a_curved_limit():
+    total = " + ".join(f"{1 + i % 3}*x{i}" for i in range(60))
+    rows = f"({total} + t + 200)^2 <= 221^2", f"{total} + t >= -21"
+    assert attempt(unit_box(60) | {"t": trim(100)}, *rows).proved
+    assert attempt(unit_box(60) | {"t": trim(98.9)}, *rows).counterexample
+
+
+def test_trims_that_share_no_row_are_proved_apart():
+    parameters = {f"x{i}": UNIT + ", tuning: 0.8" for i in range(20)}
+    rows = [f"x{i}^2 <= 0.05" for i in range(20)]
+    assert attempt(parameters, *rows).proved
+    found = attempt(parameters, *rows, "x7^2 <= 0.03").counterexample
+    assert found.margins[-1] == pytest.approx(0.03 - (abs(found.part[7]) - 0.8) ** 2, abs=1e-6)
+
+
+def test_coupled_trims():
+    parameters = unit_box(5) | {f"t{i}": trim(1.5) for i in range(5)}
+    rows = (f"(t{i} + 0.3*t{(i + 1) % 5} + x{i})^2 <= 0.01" for i in range(5))
+    assert attempt(parameters, *rows).proved
+
+
+def test_a_margin_of_zero_after_tuning_says_so():
+    proof = attempt(ONE | {"t": trim(3)}, "t >= x", "t <= x + (x - 0.3)^2")
+    assert "is zero" in proof.reason
+
+
+def examined(trims, *constraints):
+    evaluator = evaluator_of(ONE | {name: trim(1) for name in trims}, *constraints)
+    part, setting = np.zeros(1 + len(trims)), np.zeros(len(trims))
+    start = Witness(part, setting, evaluator.margins(part[None])[0])
+    assert start.fails
+    return examine_part(evaluator, evaluator.problem.design, start)
+
+
+def test_a_rescue_behind_a_local_optimum_is_found():
+    witness, shown = examined("tu", "t^2 + u^2 - 9*exp(-1e10*((t - 0.7)^2 + (u + 0.3)^2)) <= x - 1")
+    assert not shown
+    assert not witness.fails
+    assert witness.setting == pytest.approx([0.7, -0.3], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        ["t + u + v >= 1e-7 + x", "t + u + v <= 0"],
+        ["t^2 + u^2 + v^2 <= 0.75", "t + u + v >= 1.500001 + x"],
+        ["sqrt(t - 0.5) + u + v >= x", "t <= 0.4999"],
+        ["(t - 0.5)^1.5 + u + v >= x", "t <= 0.4999"],
+        [over("t + u + v - w >= x", 0, 1e-4), "t + u + v <= 0"],
+    ],
+)
+def test_a_conflict_is_shown_over_all_settings(constraints):
+    witness, shown = examined("tuv", *constraints)
+    assert shown
+    assert witness.fails
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_planted_part_that_no_setting_rescues_is_never_proved(seed):
+    """A narrow bump lifts an easy problem just past what the trim can take back."""
+    rng = np.random.default_rng(seed)
+    a, b, c = rng.uniform(-0.9, 0.9, 3).round(3)
+    banded, sharpness = seed % 2, 10.0 ** rng.integers(1, 9)
+    square = f"(x0 - {a})^2 + (x1 - {b})^2" + (f" + (w - {c})^2" if banded else "")
+    rest = f"t + 0.3*(x0 - {a})*sin(x1)"
+    upper = f"{rest} + 1.1001*exp(-{sharpness}*({square})) <= 0.1"
+    lower = f"{rest} >= -1" if seed % 4 < 2 else f"t >= -1 - (x0 - {a})^2"
+    parameters = unit_box(2) | {"t": trim(1 if seed % 3 == 0 else 2)}
+    proof = attempt(parameters, over(upper, -1, 1) if banded else upper, lower, effort=0.3)
+    assert not proof.proved
+    assert proof.counterexample.part[:2] == pytest.approx([a, b], abs=0.1)
