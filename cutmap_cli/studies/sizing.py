@@ -46,7 +46,7 @@ def size(run: Run, family: Family) -> Sized:
     choice, found = verification.candidate, optimiser.exchange.best is not None
     if choice is None:
         choice = backed_off(family, optimiser.nearest(), optimiser.back_off * found or 1e-9)
-        choice = shortened(family, choice, optimiser.back_off / 4)
+        choice = shortened(optimiser.exchange, choice, optimiser.back_off / 4)
     reason = f"{run.stopped} The design shown is not verified."
     found |= verification.candidate is not None
     return Sized(Status.UNDECIDED, reason, choice, printed(family, choice), found)

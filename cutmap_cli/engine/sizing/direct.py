@@ -8,6 +8,7 @@ from cutmap_cli.engine.sizing.family import Family
 from cutmap_cli.engine.sizing.hopping import restarted
 from cutmap_cli.engine.sizing.optimiser import Optimiser
 from cutmap_cli.engine.stock.branching import Branching
+from cutmap_cli.engine.stock.integer import choose_together
 from cutmap_cli.engine.stock.screening import Screening
 from cutmap_cli.models.evaluator import Evaluator
 
@@ -63,5 +64,6 @@ class Direct(Optimiser):
         ):
             return
         if feasible:
-            Branching(exchange, _RELAXATIONS + 4 * len(family.ladders)).run(relaxed, region)
+            choose_together(exchange, relaxed, region)
+            Branching(exchange, _RELAXATIONS).run(relaxed, region)
         screen(most // 30)

@@ -172,11 +172,14 @@ class Exchange:
             self.search(ahead.choice)
             there, here = self._standing(ahead.choice), self._standing(here.choice)
             travelling = distance > 0.9 * radius
-            if there.level > here.level or there.level >= ahead.level - 1e-3 * abs(ahead.level):
-                stalled = there.level < here.level + 1e-3 * abs(here.level) and not travelling
+            if there.level > here.level + (0.05 * here.level if here.level > 0 else 1e-3):
                 here, radius = there, radius * (4 if travelling else 1)
-                if stalled:
+            elif here.level <= 0 and there.level >= ahead.level - 1e-3 * abs(ahead.level):
+                here, radius = there, 4 * radius
+                if not travelling:
                     break
+            elif there.level >= 0.95 * here.level > 0:
+                break
             else:
                 radius = distance / 2
         return here

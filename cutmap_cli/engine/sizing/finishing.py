@@ -8,11 +8,11 @@ from decimal import ROUND_FLOOR, Decimal
 import numpy as np
 
 from cutmap_cli.arrays import Floats
+from cutmap_cli.engine.rounding import short_values
 from cutmap_cli.engine.sizing.exchange import Exchange
 from cutmap_cli.engine.sizing.family import Family
 from cutmap_cli.errors import LimitReached
 from cutmap_cli.problem.design import Design
-from cutmap_cli.search.nominal import is_allowed
 from cutmap_cli.tuning.settings import best_settings
 
 _FINE = 1e-3
@@ -22,7 +22,7 @@ _LOOSER = 0.01
 
 def finished(exchange: Exchange, choice: Floats, share: float) -> Floats:
     """A choice with its continuous sizes backed off by a share, centred, and in few digits."""
-    family, evaluator = exchange.family, exchange.evaluator
+    family = exchange.family
     choice, level = backed_off(family, choice, share), share
     priced = family.gradient(choice) != 0
     region = family.region.pinned(choice, family.discrete | family.is_size | priced)
@@ -31,14 +31,14 @@ def finished(exchange: Exchange, choice: Floats, share: float) -> Floats:
             centred = exchange.centred(choice, region, ceiling=1.0)
             if centred.level > 0 and exchange.sieve(centred.choice[None])[0]:
                 choice, level = centred
-    for error in min(level / 4, 0.01) * 0.01 ** np.arange(4):
-        short = shortened(family, choice, error)
-        with suppress(LimitReached):
-            if not exchange.sieve(short[None])[0]:
-                continue
-        if is_allowed(evaluator, short[: family.count]):
-            return short
-    return choice
+    for error in min(level / 4, 0.01) * 0.01 ** np.arange(3):
+        short = shortened(exchange, choice, error)
+        try:
+            if exchange.sieve(short[None])[0]:
+                break
+        except LimitReached:
+            break
+    return short
 
 
 def backed_off(family: Family, choice: Floats, share: float) -> Floats:
@@ -52,13 +52,13 @@ def backed_off(family: Family, choice: Floats, share: float) -> Floats:
     return family.region.clip(smaller)
 
 
-def shortened(family: Family, choice: Floats, error: float) -> Floats:
+def shortened(exchange: Exchange, choice: Floats, error: float) -> Floats:
     """The choice with its continuous nominals rounded, by at most `error` tolerances."""
+    family = exchange.family
     steps = error * family.units(choice) * np.where(family.logarithmic, abs(choice), 1.0)
-    short = choice.copy()
-    for index in np.flatnonzero(family.region.moving & ~family.discrete & ~family.is_size):
-        short[index] = round(float(choice[index]), -math.floor(math.log10(steps[index]))) + 0.0
-    return family.region.clip(short)
+    steps = (steps * (family.region.moving & ~family.discrete))[: family.count]
+    nominal = short_values(exchange.evaluator, choice[: family.count], steps)
+    return np.append(nominal, choice[family.count :])
 
 
 def printed(family: Family, choice: Floats) -> Design:

@@ -14,6 +14,8 @@ _CANDIDATES = 96
 _PROBES = 8
 _LONG_WAY = (30.0, 1000.0)
 _NUDGES = 300
+_HOPELESS = -2.0
+"""A level, in tolerances, from which tighter ones would not rescue a design."""
 
 
 def restarted(
@@ -39,6 +41,11 @@ def restarted(
             start = ahead.choice
             if not (ahead.passes and exchange.beats(start, here)):
                 fruitless += 1
+                continue
+        else:
+            exchange.search(start)
+            start, level = exchange.centred(start, region.pinned(start, family.is_size), 0.5)
+            if level < _HOPELESS:
                 continue
         there = exchange.optimised(start, region)
         if there is not None and exchange.beats(there, here):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.engine.cases import Cases, Linearised
 from cutmap_cli.engine.nlp import Local, minimise
 from cutmap_cli.engine.sizing.family import Family, Region
@@ -29,6 +29,20 @@ class Answer(NamedTuple):
         return self.level >= -_CLEARANCE
 
 
+class Linear(NamedTuple):
+    """A subproblem to first order, in the changes of its unknowns from the first choice."""
+
+    moving: Ints
+    """The variables behind the first unknowns."""
+    units: Floats
+    """For each variable, the step that an unknown of 1 stands for."""
+    low: Floats
+    high: Floats
+    gradient: Floats
+    margins: Floats
+    jacobian: Floats
+
+
 class Subproblem:
     """The unknowns are the steps of the variables that may move, then the cases' settings.
 
@@ -48,6 +62,7 @@ class Subproblem:
         self._evaluator, self._family, self._cases, self._region = evaluator, family, cases, region
         self._origin = origin = region.clip(choice)
         self._moving = np.flatnonzero(region.moving)
+        self._worth = family.worth(origin)
         units = family.units(origin)
         self._units = units * np.where(family.is_size, 1.0, stride)
         ends = np.sort([family.steps(origin, end) / self._units for end in region], axis=0)
@@ -73,7 +88,7 @@ class Subproblem:
         wanders for long where no choice passes.
         """
         family, pairs = self._family, len(self._cases)
-        first, worth = float(family.cost(self._origin)), family.worth(self._origin)
+        first, worth = float(family.cost(self._origin)), self._worth
         if not len(self._start):
             return self._answer(self._start)
         shortfall = -self._margins(self._start)[1].min(initial=0.0)
@@ -82,8 +97,7 @@ class Subproblem:
         def evaluate(point: Floats) -> Local:
             choice, margins, jacobian = self._margins(point[:-1])
             gradient = np.zeros(len(point))
-            by_step = family.gradient(choice) * self._slopes(choice) / worth
-            gradient[: len(self._moving)], gradient[-1] = by_step[self._moving], _PENALTY
+            gradient[: len(self._moving)], gradient[-1] = self._gradient(choice), _PENALTY
             margins[:pairs] -= _CLEARANCE * jacobian[:pairs].any(axis=1)
             cost = min((float(family.cost(choice)) - first) / worth, _FAR) + _PENALTY * point[-1]
             jacobian = np.column_stack([jacobian, np.ones(len(margins))])
@@ -128,6 +142,16 @@ class Subproblem:
             accuracy=1e-8,
         )
         return self._answer(point[:-1])
+
+    def linearised(self) -> Linear:
+        choice, margins, jacobian = self._margins(self._start)
+        low, high = self._low - self._start, self._high - self._start
+        gradient = np.append(self._gradient(choice), np.zeros(self._cases.settings.size))
+        return Linear(self._moving, self._units, low, high, gradient, margins, jacobian)
+
+    def _gradient(self, choice: Floats) -> Floats:
+        by_step = self._family.gradient(choice) * self._slopes(choice) / self._worth
+        return by_step[self._moving]
 
     def _answer(self, unknowns: Floats) -> Answer:
         choice, margins, _ = self._margins(unknowns)

@@ -14,6 +14,8 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.sizing.exchange import Exchange
 from cutmap_cli.engine.sizing.family import Region
 
+_SMALL = 12
+"""With more variables than this, each relaxation costs more, and fewer are made."""
 _RADIUS = 40.0
 _ACCURACY = 1e-5
 _LEAF_COST = 5
@@ -25,7 +27,9 @@ class Branching:
 
     def __init__(self, exchange: Exchange, relaxations: int) -> None:
         self._exchange, self._family = exchange, exchange.family
-        self._left = relaxations
+        self._left = relaxations * min(
+            1.0, (_SMALL / max(self._family.region.moving.sum(), 1)) ** 2
+        )
         self._open: list[tuple[float, int, Floats, Region]] = []
         self._order = itertools.count()
 
@@ -47,6 +51,8 @@ class Branching:
     def _plunge(self, choice: Floats, node: Region) -> None:
         family = self._family
         while (node.moving & family.discrete).any():
+            if self._left <= 0 and self._exchange.best is not None:
+                return
             children = []
             for child, fixed in self._children(choice, node):
                 if not fixed:

@@ -8,6 +8,7 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.sizing.family import Region
 from cutmap_cli.engine.sizing.probing import Probing
 from cutmap_cli.engine.stock.branching import Branching
+from cutmap_cli.engine.stock.integer import choose_together
 from cutmap_cli.engine.stock.screening import Screening
 
 _REACHES = (1, 2, 4, 8, 16)
@@ -15,7 +16,7 @@ _REACHES = (1, 2, 4, 8, 16)
 _ROUNDS = 8
 _PATIENCE = 2
 _SETTLED = 2e-3
-_RELAXATIONS = 40
+_RELAXATIONS = 20
 _COMBINATIONS = 100_000
 
 
@@ -52,7 +53,8 @@ def _best_within(probing: Probing, centre: Floats, region: Region) -> Floats | N
         if not (family.can_be_enumerated and Screening(exchange, centre, region, count).run()):
             relaxed = exchange.optimised(centre, region, steps=4)
             if relaxed is not None:
-                Branching(exchange, _RELAXATIONS + 2 * len(family.ladders)).run(relaxed, region)
+                choose_together(exchange, relaxed, region)
+                Branching(exchange, _RELAXATIONS).run(relaxed, region)
         found = exchange.best
         if found is None:
             return None
