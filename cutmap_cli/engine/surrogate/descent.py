@@ -4,6 +4,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.surrogate import probes
+from cutmap_cli.engine.surrogate.centring import improved
 from cutmap_cli.engine.surrogate.goals import Goal, Survey, WorstCase
 from cutmap_cli.engine.surrogate.laboratory import Laboratory
 from cutmap_cli.engine.surrogate.model import Surrogate
@@ -12,6 +13,7 @@ from cutmap_cli.engine.surrogate.parts import Parts
 _AMPLE = 1.5
 """A worst-case merit at which about three times the tolerances fit. More is not sought."""
 _LEAST_RADIUS = 0.03
+_SHORT_STEP = 2.0
 _CUTS_LEFT_AT_ONCE = 6
 
 
@@ -96,17 +98,16 @@ class Descent:
             self.radius = max(self.radius * 0.6, _LEAST_RADIUS)
         elif gain > 0.5 * promise and length > 0.9 * self.radius:
             self.radius *= 2 if self.radius < 8 else 4
-        self.radius = min(self.radius, max(3 * length, 0.5))
+        self.radius = min(self.radius, max(3 * length, self.radius / 3, 0.5))
         return (here, gain) if gain >= 0 else (before, 0.0)
 
     def _next(self, surrogate: Surrogate, here: Survey) -> Survey:
         lab, space = self._lab, self._lab.space
-        low = np.maximum(here.centre - self.radius, space.low)
-        high = np.minimum(here.centre + self.radius, space.high)
+        low, high = space.within(here.centre, self.radius, _SHORT_STEP)
         seeking = isinstance(self.goal, WorstCase)
         there = here
         if space.free.any() and not (seeking and here.merit >= _AMPLE):
-            there = lab.centring.improved(surrogate, self.goal, here, low, high) or here
+            there = improved(surrogate, lab.admission, self.goal, here, low, high) or here
         if seeking and there.merit > 0:
             return self._outside_cuts(surrogate, there) or there
         return there
@@ -132,7 +133,7 @@ class Descent:
             best = int((merits - 0.05 * abs(steps).sum(axis=1)).argmax())
             (high if side[best] else low)[axis[best]] = faces[side[best], axis[best]]
             near = np.clip(survey.centre + steps[best] + [[-self.radius], [self.radius]], low, high)
-            moved = lab.centring.improved(surrogate, self.goal, survey, near[0], near[1])
+            moved = improved(surrogate, lab.admission, self.goal, survey, near[0], near[1])
             if moved is None:
                 return None
             survey = moved

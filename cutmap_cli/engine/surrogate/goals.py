@@ -13,7 +13,7 @@ from cutmap_cli.models.sampling import draw_offsets
 from cutmap_cli.problem.problem import Problem
 
 _SAMPLES = 4000
-_BLUR = 0.02
+BLUR = 0.02
 """The margin over which a part goes from counting as failed to counting as passed."""
 
 
@@ -34,12 +34,6 @@ class Goal(Protocol):
 
     def survey(self, surrogate: Surrogate, centre: Floats, earlier: Survey | None) -> Survey: ...
 
-    def softness(self, survey: Survey) -> float:
-        """How much the least margin of a part may be smoothed."""
-
-    def smooth(self, survey: Survey, margins: Floats) -> tuple[float, Floats]:
-        """A smooth merit if the surveyed parts had these margins, and its derivatives."""
-
     def negligible(self, merit: float) -> float:
         """A gain that is not worth more evaluations."""
 
@@ -59,13 +53,6 @@ class WorstCase:
             known = np.vstack([offsets, offsets[:8] + earlier.centre - centre])
         parts = worst_parts(surrogate, space, centre, space.width, self._rng, known)
         return Survey(centre, float(parts.margins[0]), parts, np.ones(len(parts.margins)))
-
-    def softness(self, survey: Survey) -> float:
-        return float(np.clip(0.1 * abs(survey.merit), 0.003, 0.05))
-
-    def smooth(self, survey: Survey, margins: Floats) -> tuple[float, Floats]:
-        merit, shares = soft_minimum(margins, self.softness(survey))
-        return float(merit), shares
 
     def negligible(self, merit: float) -> float:
         return 0.1 * abs(merit) + (0.01 if merit > 0 else 0.002)
@@ -100,24 +87,19 @@ class Yield:
         terms = np.column_stack([np.ones(len(offsets)), offsets])
         rule = np.linalg.lstsq(terms[:200], first.shifts)[0]
         shifts = np.clip(terms @ rule, *space.trim_range(centre + offsets))
-        count = len(offsets) if (first.margins < 0).mean() < 0.15 else len(offsets) // 4
+        count = len(offsets) if (first.margins < 0).mean() < 0.08 else len(offsets) // 5
         margins = surrogate.least(space.shifted(centre + offsets[:count], shifts[:count]))
-        kept = np.argsort(margins)[: 500 if count == len(offsets) else count]
+        kept = np.argsort(margins)[: 300 if count == len(offsets) else count]
         parts = tuned(surrogate, space, centre, offsets[kept], shifts[kept])
         weights = self._weights[kept] * len(offsets) / count
-        return Survey(centre, _yield_merit(parts.margins, weights)[0], parts, weights)
-
-    def softness(self, survey: Survey) -> float:
-        return _BLUR / 2
-
-    def smooth(self, survey: Survey, margins: Floats) -> tuple[float, Floats]:
-        return _yield_merit(margins, survey.weights)
+        return Survey(centre, yield_merit(parts.margins, weights)[0], parts, weights)
 
     def negligible(self, merit: float) -> float:
         return 0.03 * min(abs(merit), 1.0)
 
 
-def _yield_merit(margins: Floats, weights: Floats) -> tuple[float, Floats]:
-    rarity = np.logaddexp(0, margins / _BLUR)
+def yield_merit(margins: Floats, weights: Floats) -> tuple[float, Floats]:
+    """The merit if the parts had these margins, and its derivatives by them."""
+    rarity = np.logaddexp(0, margins / BLUR)
     merit, shares = soft_minimum(rarity - np.log(weights), 1.0)
-    return float(merit), shares * -np.expm1(-rarity) / _BLUR
+    return float(merit), shares * -np.expm1(-rarity) / BLUR

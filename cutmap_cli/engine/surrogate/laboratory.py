@@ -5,8 +5,8 @@ import numpy as np
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.rounding import shorten
 from cutmap_cli.engine.state import State
+from cutmap_cli.engine.surrogate.admission import Admission
 from cutmap_cli.engine.surrogate.archive import Archive
-from cutmap_cli.engine.surrogate.centring import Centring
 from cutmap_cli.engine.surrogate.model import Surrogate
 from cutmap_cli.engine.surrogate.parts import Parts
 from cutmap_cli.engine.surrogate.pieces import Pieces
@@ -29,7 +29,7 @@ class Laboratory:
         self.pieces = Pieces(state.problem.requirements)
         self.boolean = self.pieces.boolean
         self.archive = Archive(state.problem, len(self.boolean))
-        self.centring = Centring(self.evaluator, self.space)
+        self.admission = Admission(self.evaluator, self.space)
         size, limits = self.space.size, self.evaluator.limits
         usual = (400 + 60 * size + size * size / 2) * (4 if self.boolean.any() else 1)
         self._first = limits.evaluations

@@ -1,6 +1,6 @@
 """The guided method where evaluations are the cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -30,12 +30,17 @@ _VERDICT_SHARE = 0.7
 _CUTS_SHOWN = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class _Jam:
     """Where a search for a design that passes came to rest."""
 
-    descent: Descent
+    descent: Descent = field(compare=False)
     rank: tuple[float, float]
+
+    @property
+    def guides(self) -> bool:
+        """Whether the yield can guide a search: it is between 20 % and 99.995 %."""
+        return 0.22 < self.rank[0] < 10
 
 
 class SurrogateGuided:
@@ -131,11 +136,11 @@ class SurrogateGuided:
 
     def _first(self) -> Floats | GiveUp:
         lab = self._lab
-        centre = lab.centring.admitted(self._descent.centre, lab.space.low, lab.space.high)
+        centre = lab.admission.admitted(self._descent.centre, lab.space.low, lab.space.high)
         for radius in np.repeat([1.0, 10.0, 100.0], 4):
             if centre is None:
                 nudge = radius * lab.rng.standard_normal(lab.space.size)
-                centre = lab.centring.admitted(nudge, lab.space.low, lab.space.high)
+                centre = lab.admission.admitted(nudge, lab.space.low, lab.space.high)
         if centre is None:
             return GiveUp("No design was found that meets the nominal constraints.")
         self._descent.centre = centre
@@ -153,17 +158,21 @@ class SurrogateGuided:
             return descent.centre
         if self._promising(descent) and lab.spent < _LAST_CHANCE:
             return descent.centre
-        if not (descent.stalled or self._returned(descent) or lab.spent >= _LAST_SEEKING):
+        ended = descent.stalled or self._returned(descent) or lab.spent >= 1
+        if not ended and lab.spent < _LAST_SEEKING:
             return descent.centre
-        self._jams.append(_Jam(descent, self._rank(descent)))
+        jam = _Jam(descent, self._rank(descent))
+        if not ended and not max([*self._jams, jam]).guides:
+            return descent.centre
+        self._jams.append(jam)
         self._visited.append(descent.centre)
-        best = max(self._jams, key=lambda jam: jam.rank).descent
+        best = max(self._jams)
         centre = self._restart(best)
         if centre is not None:
             self._visited.append(centre)
             self._descent = Descent(lab, self._worst_case, centre)
             return centre
-        self._descent = Descent(lab, self._yield, best.centre, 0.3)
+        self._descent = Descent(lab, self._yield, best.descent.centre, 0.3)
         self._descent.step()
         return self._descent.centre
 
@@ -189,16 +198,13 @@ class SurrogateGuided:
         """Whether a search has run into an earlier jam."""
         return any(abs(jam.descent.centre - descent.centre).max() < 0.2 for jam in self._jams)
 
-    def _restart(self, best: Descent) -> Floats | None:
-        lab = self._lab
-        tries = len(self._jams) - 1
-        if best.hopeless:
-            enough = lab.spent >= 1
-        else:
-            enough = lab.spent >= _LAST_RESTART or tries >= 10 + lab.effort / 100
-        if enough or not lab.space.free.any():
+    def _restart(self, best: _Jam) -> Floats | None:
+        lab, tries = self._lab, len(self._jams) - 1
+        late = lab.spent >= (_LAST_RESTART if best.guides else 1)
+        enough = tries >= 10 + lab.effort / 100 and not best.descent.hopeless
+        if late or enough or not lab.space.free.any():
             return None
-        return fresh_start(lab, best.centre, np.array(self._visited), tries)
+        return fresh_start(lab, best.descent.centre, np.array(self._visited), tries)
 
     def _wants_verdict(self, margin: float) -> bool:
         """A verdict is asked for once the design is centred, or while it can still be paid for."""
@@ -238,15 +244,13 @@ class SurrogateGuided:
         descent = self._descent
         if not self._jams or not self._seeking or self._promising(descent):
             return descent
-        return max([*self._jams, _Jam(descent, self._rank(descent))], key=lambda j: j.rank).descent
+        return max([*self._jams, _Jam(descent, self._rank(descent))]).descent
 
     def _give_up(self) -> GiveUp:
         covering = prove_covered(self._state, self._lab.archive.failures)
         if covering:
-            return GiveUp(
-                f"No design exists within the bounds: each has one of {len(covering)} failing parts.",
-                covering,
-            )
+            parts = f"{len(covering)} failing part{'s' * (len(covering) > 1)}"
+            return GiveUp(f"No design exists within the bounds: each has one of {parts}.", covering)
         if self._descent.hopeless:
             return GiveUp(
                 "A constraint failed at every point that was tried, with no margin to show the way."

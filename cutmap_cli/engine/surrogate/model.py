@@ -38,7 +38,7 @@ class Surrogate:
         self._apart = distances(self._sites, self._sites)
         self._groups: list[tuple[Kernel, Floats]] = []
         self.rows: Ints = np.empty(0, dtype=np.intp)
-        """The column of the data behind each predicted margin. Rows that cannot bind are left out."""
+        """The data's column behind each predicted margin. Rows that cannot bind are left out."""
         self._amplitude: Floats = np.empty(0)
         passes = margins >= 0
         self.stuck = np.flatnonzero(~passes.any(axis=0) & (margins == margins[0]).all(axis=0))

@@ -88,7 +88,7 @@ def tuned(
         least = margins.min(axis=1)
         down, up = np.maximum(low - shifts, -reach), np.minimum(high - shifts, reach)
         steps, hopes = _linear_steps(margins[live], slopes[live], down[live], up[live])
-        worthwhile = hopes - least[live] > 0.02 * abs(least[live]) + 1e-5
+        worthwhile = hopes - least[live] > 0.05 * abs(least[live]) + 1e-4
         live, steps = live[worthwhile], steps[worthwhile]
         if not len(live):
             break
@@ -152,7 +152,10 @@ def worst_parts(
     found = tuned(surrogate, space, centre, np.unique(pool, axis=0))
     if len(space.trims):
         found = found + _worsened(surrogate, space, centre, width, found.lowest(12))
-    return found.lowest(24 + max(space.size, len(surrogate.rows)))
+        return found.lowest(24 + space.size)
+    # Another row may bind after a step, so the worst part of each is kept.
+    of_rows = found[np.unique(surrogate.margins(centre + found.offsets).argmin(axis=0))]
+    return (found.lowest(24 + space.size) + of_rows).lowest(len(found.margins))
 
 
 def _worst_of_each_row(surrogate: Surrogate, centre: Floats, width: Floats, pool: Floats) -> Floats:
@@ -183,5 +186,5 @@ def _worsened(
         points = space.shifted(centre + offsets, trail[-1].shifts)
         return -trail[-1].margins, -surrogate.soft_least(points, _SOFTNESS)[1]
 
-    climb(excess, parts.offsets, -width, width, 4, 0.4)
+    climb(excess, parts.offsets, -width, width, 3, 0.5)
     return sum(trail[2:], trail[1])

@@ -8,6 +8,7 @@ from cutmap_cli.engine.surrogate.parts import Parts, corners, scattered, tuned
 
 _CANDIDATES = 96
 _NEAR = 3.0
+_SHORT_LEAP = 15.0
 _GOLDEN = (3 - 5**0.5) / 2
 _APART = 1.2
 """The least distance of a fresh start from every earlier start and jam."""
@@ -37,7 +38,7 @@ def fresh_start(lab: Laboratory, around: Floats, visited: Floats, attempt: int) 
     ranked = candidates[np.argsort(-merits.min(axis=1) - merits.mean(axis=1), kind="stable")]
     fallback = None
     for candidate in ranked[:12]:
-        centre = lab.centring.admitted(candidate, space.low, space.high)
+        centre = lab.admission.admitted(candidate, space.low, space.high)
         if centre is not None and not lab.archive.held_by(lab.design(centre)).any():
             return centre
         fallback = centre if fallback is None else fallback
@@ -47,6 +48,6 @@ def fresh_start(lab: Laboratory, around: Floats, visited: Floats, attempt: int) 
 def _scattered_centres(lab: Laboratory, around: Floats, radius: Floats, count: int) -> Floats:
     """With many parameters only a few move at once, lest all that has been gained be lost."""
     space, rng = lab.space, lab.rng
-    low, high = np.maximum(around - radius, space.low), np.minimum(around + radius, space.high)
+    low, high = space.within(around, radius, _SHORT_LEAP)
     moves = rng.random((count, space.size)) < 4 / space.free.sum()
     return np.where(moves, rng.uniform(low, high, (count, space.size)), around)

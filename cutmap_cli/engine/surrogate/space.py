@@ -52,9 +52,21 @@ class Space:
         self._unit = np.where(self.free, np.minimum(self._unit * factors, longest), self._unit)
         self._measure()
 
+    def within(self, centre: Floats, radius: Floats | float, short: float) -> tuple[Floats, Floats]:
+        """The bounds on centres within a radius, which go at most half of the way to a value of 0.
+
+        Models often have a pole there, and beyond it designs that cannot be built. A value
+        can still change its sign, by a step that is no longer than `short`.
+        """
+        zero = self._coordinates.centre(np.zeros(len(self._design.nominal)))[self._axes]
+        away = zero / self._unit - centre
+        towards = np.minimum(radius, np.maximum(abs(away) / 2, short))
+        down, up = np.where(away < 0, towards, radius), np.where(away > 0, towards, radius)
+        return np.maximum(centre - down, self.low), np.minimum(centre + up, self.high)
+
     def horizon(self, centre: Floats) -> Floats:
         """How far a search may roam along each axis: to the bounds, or by the value's own size."""
-        unbounded = np.maximum(1.2 * self._sizes(self.design(centre).nominal), _LEAST_HORIZON)
+        unbounded = np.maximum(1.5 * self._sizes(self.design(centre).nominal), _LEAST_HORIZON)
         bounded = np.maximum(self.high - centre, centre - self.low)
         return np.where(bounded < 10 * unbounded, np.maximum(bounded, 1), unbounded)
 
