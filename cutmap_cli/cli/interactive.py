@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, get_args, get_type_hints
 
 from cutmap_cli.cli import values
 from cutmap_cli.cli.files import OutputFile
@@ -11,6 +11,7 @@ from cutmap_cli.cli.terminal import Stream
 from cutmap_cli.engine.classic import Classic
 from cutmap_cli.engine.records import Iteration
 from cutmap_cli.errors import InputError
+from cutmap_cli.problem.algorithm import Algorithm
 from cutmap_cli.problem.quantities import parse_quantity
 from cutmap_cli.problem.saved import with_design
 from cutmap_cli.render import document, numbers
@@ -19,7 +20,7 @@ from cutmap_cli.search.nominal import unmet_nominal_constraint
 from cutmap_cli.studies.solve import Solving
 from cutmap_cli.studies.yields import sample_yield
 
-_RULES = ("none", "nominal", "vertices", "worst")
+_RULES = get_args(get_type_hints(Algorithm)["enforce"])
 _ALIASES = {
     "": "step",
     "s": "step",
@@ -101,18 +102,20 @@ class Prompt:
 
     def _tau(self, solving: Solving, count: str) -> None:
         truncation = _classic(solving, "tau").truncation
-        truncation.set_density(values.count(count))
-        self._say(f"The next search uses {'sigma' if truncation.on_mesh else 'tau'} = {count}.")
+        density = values.count(count)
+        truncation.set_density(density)
+        self._say(f"The next search uses {'sigma' if truncation.on_mesh else 'tau'} = {density}.")
 
     def _tau_bar(self, solving: Solving, count: str) -> None:
         truncation = _classic(solving, "tau_bar").truncation
         if not len(solving.state.design.tuned):
             raise ValueError("No parameter has a tuning range, so there is no tau_bar.")
         truncation.set_trim_points(values.count(count))
-        self._say(f"The next search uses tau_bar = {count}.")
+        self._say(f"The next search uses tau_bar = {truncation.trim_points}.")
 
     def _enforce(self, solving: Solving, rule: str) -> None:
         enforced = _classic(solving, "enforce").enforced
+        rule = rule.lower()
         if rule not in _RULES:
             raise ValueError(f"The rules are {', '.join(_RULES)}.")
         enforced.rule = rule

@@ -13,6 +13,13 @@ from cutmap_cli.engine.classic.separator import mesh_steps
 from cutmap_cli.engine.state import State
 from cutmap_cli.models.witness import Witness
 
+_MOST_FACE_POINTS = 2_000_000
+"""In many dimensions a mesh has far more points on the faces than inside."""
+
+
+def _face_points(axes: int, sigma: int) -> int:
+    return int((2 * sigma + 1) ** axes - (2 * sigma - 1) ** axes)
+
 
 class Boundary(Classic):
     """S′ by Procedure 4 (a mesh) or Procedure 5 (random points)."""
@@ -27,9 +34,12 @@ class Boundary(Classic):
             self._searched = []
             return super()._look(frame, moved)
         density = self.truncation.density
-        shifts = (
-            self._mesh(frame, density) if self.truncation.on_mesh else self._random(frame, density)
-        )
+        if self.truncation.on_mesh:
+            while density > 1 and _face_points(frame.axes, density) > _MOST_FACE_POINTS:
+                density -= 1
+            shifts = self._mesh(frame, density)
+        else:
+            shifts = self._random(frame, density)
         self._searched.append(density)
         failures, _ = self._separator.first_failures(frame, shifts)
         return self._separator.drawn_in(frame, failures[0]) if failures else None

@@ -84,7 +84,7 @@ class Ranking:
             self._offsets = draw_offsets(state.problem, state.rng, count)
         failures, done, count = 0, 0, len(self._offsets)
         while done < count:
-            offsets = self._offsets[done : done + min(max(16, done), 4096)]
+            offsets = self._offsets[done : done + min(max(16, done), self._trials.most_at_once)]
             failures += int(self._trials.test(design.parts(offsets))[0].sum())
             done += len(offsets)
             expected = record * done / count

@@ -11,6 +11,7 @@ from cutmap_cli.models.witness import Witness
 from cutmap_cli.tuning.settings import Tuned, rescue
 
 _REMEMBERED = 128
+_BATCH_NUMBERS = 1_000_000
 _MOST_MESH_TRIMS = 10
 
 
@@ -26,6 +27,8 @@ class Trials:
         self._search = settings.trim_search
         if self._search is None:
             self._search = settings.enforce != "none"
+        width = len(state.problem.requirements.rows) + len(state.design.nominal)
+        self.most_at_once = min(max(16, _BATCH_NUMBERS // width), 8192)
         self._random = np.zeros((1, trims))
         self._rescued = np.empty((0, len(state.design.nominal))), np.empty((0, trims))
         """The positions of the parts that passed last, and their settings."""
@@ -34,7 +37,7 @@ class Trials:
 
     def batches(self, count: int) -> Iterator[slice]:
         """Slices that grow with the work done, so that little is run past the first failure."""
-        first, most = (8, 8192) if self._state.evaluator.exact else (4, 32)
+        first, most = (8, self.most_at_once) if self._state.evaluator.exact else (4, 32)
         done = 0
         while done < count:
             size = self._state.problem.algorithm.batch or min(max(first, done // 3), most)
