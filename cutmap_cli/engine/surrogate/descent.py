@@ -27,6 +27,8 @@ class Descent:
         self.radius = radius
         self.outlook: tuple[Surrogate, Survey] | None = None
         """The latest surrogate, and what it says of `centre`."""
+        self.surprise = np.inf
+        """How far the latest evaluations changed the predicted merit."""
         self._before: Survey | None = None
         self._gains: list[float] = []
         self._unrest: list[float] = []
@@ -56,7 +58,8 @@ class Descent:
             return probes.opening(lab.space, self.centre, lab.rng)
         surrogate, survey = self.outlook
         level = survey.merit if isinstance(self.goal, WorstCase) else None
-        reach = np.full(lab.space.size, self.radius / 2)
+        low, high = lab.space.within(self.centre, self.radius / 2, _SHORT_STEP)
+        reach = np.array([self.centre - low, high - self.centre])
         if level is not None and level > 0 and lab.boolean.any():
             # Only failures tell a pass-or-fail row where the middle is, and they lie outside.
             reach = np.maximum(reach, 1.6 * lab.space.width)
@@ -68,9 +71,9 @@ class Descent:
         surrogate = lab.fit(self.centre, self.radius)
         expected = None if self.outlook is None else self.outlook[1]
         here = goal.survey(surrogate, self.centre, expected)
-        gain, surprise, radius = 0.0, 0.0, self.radius
+        gain, radius = 0.0, self.radius
         if expected is not None and self._before is not None:
-            surprise = abs(here.merit - expected.merit)
+            self.surprise = abs(here.merit - expected.merit)
             here, gain = self._judged(surrogate, here, self._before, expected.merit)
         there = self._next(surrogate, here)
         if expected is not None:
@@ -78,7 +81,7 @@ class Descent:
             travelling = float(self.radius > radius >= 1)
             promise = max(there.merit - here.merit, 0)
             self._gains.append(gain / negligible + travelling)
-            self._unrest.append(max(gain, promise, surprise / 2) / negligible + travelling)
+            self._unrest.append(max(gain, promise, self.surprise / 2) / negligible + travelling)
             if here.merit >= _AMPLE and there is here and isinstance(goal, WorstCase):
                 self._unrest[-1] = 0.0
         self._before, self.centre, self.outlook = here, there.centre, (surrogate, there)

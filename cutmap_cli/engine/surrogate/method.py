@@ -215,7 +215,8 @@ class SurrogateGuided:
             return True
         spare = self._spare_evaluations()
         ripe = (descent.stalled and margin >= 0) or descent.weary or lab.spent >= 1
-        return spare >= 0 and (ripe or (spare < lab.batch and margin >= 0))
+        last_call = spare < lab.batch and margin >= 0 and descent.surprise < descent.merit
+        return spare >= 0 and (ripe or last_call)
 
     def _spare_evaluations(self) -> float:
         evaluator = self._lab.evaluator

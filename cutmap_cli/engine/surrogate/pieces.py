@@ -51,7 +51,7 @@ def _split(builder: GraphBuilder, node: int, least: bool, depth: int) -> list[in
     if depth > _DEEPEST or not args:
         return [node]
     if op == "abs" and not least:
-        return [args[0], builder.apply("neg", args[0])]
+        op, args = "max", (args[0], builder.apply("neg", args[0]))
     joins = op == ("min" if least else "max")
     rising = (True, True) if joins else _rising(builder, op, args)
     if rising is None:

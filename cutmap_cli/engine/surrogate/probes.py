@@ -46,7 +46,7 @@ def informative(
     A part's margin is infinite if it is evaluated only to learn, at a setting that is not its best.
     Each choice lessens the doubt about its neighbours, so a batch spreads out. A share of
     it is drawn at random, which makes the evaluations dense in the box as time goes on.
-    Parts come from up to `reach` outside the box, to show what a step there would bring.
+    Parts come from as far as `reach` (down, up), to show what a step there would bring.
     """
     centre, width = survey.centre, space.width
     others = np.vstack([corners(width, 32 + count, rng), scattered(width, 32 + count, rng)])
@@ -54,7 +54,7 @@ def informative(
     suspects = survey.parts.offsets[np.argsort(nearness, kind="stable")[: 60 + 2 * count]]
     offsets = np.vstack([suspects, others])
     beyond = np.maximum(reach - width, 0) * space.free
-    offsets[1:] += rng.uniform(-1, 1, offsets[1:].shape) * beyond
+    offsets[1:] += rng.uniform(-beyond[0], beyond[1], offsets[1:].shape)
     offsets = np.where(abs(offsets) > width, confined(space, centre, offsets), offsets)
     pool = tuned(surrogate, space, centre, offsets)
     _vary_settings(space, centre, pool, len(suspects), rng)

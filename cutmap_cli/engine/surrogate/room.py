@@ -1,5 +1,7 @@
 """What the surrogate says about a final design: how much room it has, and what limits that."""
 
+from functools import cache
+
 import numpy as np
 
 from cutmap_cli.arrays import Floats
@@ -14,15 +16,19 @@ _BINDING = 0.05
 
 def estimate_room(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> float | None:
     """The factor on all tolerances at which the worst part is predicted just to pass."""
+    from scipy.optimize import brentq
+
     if surrogate.hopeless or not len(surrogate.rows) or not lab.space.width.any():
         return None
-    if _worst(lab, surrogate, centre, 0.0).margins[0] < 0:
+
+    @cache
+    def margin(scale: float) -> float:
+        return float(_worst(lab, surrogate, centre, scale).margins[0])
+
+    ends = (1.0, _MOST_ROOM) if margin(1.0) >= 0 else (0.0, 1.0)
+    if margin(ends[0]) < 0:
         return None
-    fits, fails = 0.0, _MOST_ROOM
-    for _ in range(10):
-        middle = (fits + fails) / 2
-        passes = _worst(lab, surrogate, centre, middle).margins[0] >= 0
-        fits, fails = (middle, fails) if passes else (fits, middle)
+    fits = _MOST_ROOM if margin(ends[1]) >= 0 else float(brentq(margin, *ends, xtol=0.004))
     refuted = lab.archive.held_by(lab.design(centre)).any()
     return None if refuted and fits >= 1 else fits
 

@@ -1,0 +1,58 @@
+"""The surrogate against the functions that it is fitted to."""
+
+import numpy as np
+import pytest
+
+from cutmap_cli.engine.surrogate.model import Surrogate
+from cutmap_cli.engine.surrogate.pieces import Pieces
+from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.problem.loader import loads
+
+RNG = np.random.default_rng(0)
+SITES, OTHERS = RNG.uniform(-1, 1, (80, 3)), RNG.uniform(-1, 1, (300, 3))
+
+
+def rows(points):
+    x, y, z = points.T
+    return np.column_stack([x - y + 0.2, np.sin(3 * x) + y * z, 1e9 * (np.exp(6 * z + x) - 2)])
+
+
+def fitted(margins, boolean=False):
+    return Surrogate(SITES, margins, np.full(3, boolean), np.zeros(3), 1.0, np.ones(3))
+
+
+@pytest.mark.parametrize(("boolean", "share"), [(False, 0.97), (True, 0.85)])
+def test_predicts_which_unseen_points_pass(boolean, share):
+    surrogate = fitted(np.sign(rows(SITES)) if boolean else rows(SITES), boolean)
+    agrees = (surrogate.margins(OTHERS) >= 0) == (rows(OTHERS)[:, surrogate.rows] >= 0)
+    assert len(surrogate.rows) == 3 and agrees.mean(axis=0).min() >= share
+
+
+def test_derivatives_agree_with_differences():
+    surrogate, at = fitted(rows(SITES)), OTHERS[:6]
+    steps = 1e-3 * np.eye(3)
+    changes = [surrogate.margins(at + step) - surrogate.margins(at - step) for step in steps]
+    expected, columns = np.stack(changes, axis=2) / 2e-3, np.arange(6) % 3
+    assert surrogate.linearised(at, np.arange(3))[1] == pytest.approx(expected, abs=1e-3)
+    assert surrogate.one_row(at, columns)[1] == pytest.approx(expected[range(6), columns], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "count"),
+    [
+        ("abs(x - y) <= 1", 2),
+        ("abs(x) >= 0.1", 1),
+        ("-3 * abs(x) / 2 + 1 >= abs(y)", 4),
+        ("min(x, y, z) >= max(-1, x * y)", 6),
+        ("min(x, y) <= abs(z)", 1),
+        ("x * abs(y) <= 1", 1),
+        ("abs(abs(x) - 1) <= 0.5", 3),
+    ],
+)
+def test_a_row_is_the_least_of_its_pieces(constraint, count):
+    parameters = ", ".join(f"{name}: {{nominal: 0, tolerance: 1}}" for name in "xyz")
+    problem = loads(f"parameters: {{{parameters}}}\nconstraints: ['{constraint}', 'abs(z) <= 1']")
+    pieces = Pieces(problem.requirements)
+    values = pieces.formulas.values(pieces.formulas.inputs(OTHERS))[:, pieces.rows == 0]
+    assert values.shape[1] == count
+    assert values.min(axis=1) == pytest.approx(Evaluator(problem).margins(OTHERS)[:, 0])
