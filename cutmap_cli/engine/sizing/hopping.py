@@ -30,7 +30,7 @@ def restarted(
         here = _pressed(exchange, here, region)
     if not region.moving[: family.count].any():
         return here
-    fruitless = 0
+    fruitless, levels = 0, []
     for hop in range(4 * patience):
         if here is not None and (fruitless >= patience or family.cost(here) <= family.enough):
             break
@@ -45,6 +45,13 @@ def restarted(
         else:
             exchange.search(start)
             start, level = exchange.centred(start, region.pinned(start, family.is_size), 0.5)
+            levels.append(level)
+            if (
+                len(levels) >= patience / 2 > 1
+                and np.allclose(levels, level, rtol=0.02)
+                and level < 0
+            ):
+                break  # Every start leads to the same compromise.
             if level < _HOPELESS:
                 continue
         there = exchange.optimised(start, region)

@@ -14,7 +14,7 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.sizing.exchange import Exchange
 from cutmap_cli.engine.sizing.family import Region
 
-_SMALL = 12
+_SMALL = 8
 """With more variables than this, each relaxation costs more, and fewer are made."""
 _RADIUS = 40.0
 _ACCURACY = 1e-5

@@ -101,7 +101,7 @@ class Stock:
             return self._proposal
         if optimiser.limit is not None:
             raise optimiser.limit
-        if self._gave_up is not None:
+        if self._gave_up is not None and (self._gave_up.covering or self._gave_up.refuted):
             return self._gave_up
-        found = "though there is one with other values" if self._settled else "nor with others"
-        return GiveUp(f"No design whose parts all pass was found with stock values, {found}.")
+        others = ", though there is one with other values" if self._settled else ""
+        return GiveUp(f"No design whose parts all pass was found with stock values{others}.")

@@ -77,7 +77,7 @@ class Screening:
             reach += 1
         self._complete &= reach == longest
         values = windows(reach or 2)
-        total = len(bases) * (math.prod(map(len, values)) if reach else max(1, count // 4))
+        total = len(bases) * (math.prod(map(len, values)) if reach else max(1, count // 20))
         block = max(1, _BLOCK_ELEMENTS // len(centre))
         for start in range(0, total, block):
             numbers, which = np.divmod(np.arange(start, min(start + block, total)), len(bases))
