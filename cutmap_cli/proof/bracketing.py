@@ -15,13 +15,13 @@ from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.program import Program
+from cutmap_cli.expressions.structure import renumbered
 from cutmap_cli.proof.boxes import Boxes, split
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.cases import ExactBuilder, cases_of
 from cutmap_cli.proof.goals import Findings, Tasks
 from cutmap_cli.proof.pieces import Template, pieces_of
 from cutmap_cli.proof.rules import after_tuning
-from cutmap_cli.proof.structure import renumbered
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.proof.windows import Window, windows
 

@@ -12,7 +12,7 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.program import Program
-from cutmap_cli.proof.structure import renumbered
+from cutmap_cli.expressions.structure import renumbered
 
 _MOST_BITS = 20_000
 _HIGHEST_POWER = 64

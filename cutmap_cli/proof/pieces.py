@@ -16,8 +16,8 @@ from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.comparisons import Rewriter, copy_into
 from cutmap_cli.expressions.functions import OPERATIONS
 from cutmap_cli.expressions.graph import Graph, Node
+from cutmap_cli.expressions.structure import bits, connected
 from cutmap_cli.proof.cases import ExactBuilder, cases_of
-from cutmap_cli.proof.structure import bits, connected
 
 LITERAL, TARGET = -1, -2
 """Sources of a constant, beside the number of an exact input."""

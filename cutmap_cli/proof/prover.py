@@ -3,6 +3,7 @@
 import numpy as np
 
 from cutmap_cli.arrays import Floats
+from cutmap_cli.expressions.structure import Group
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
@@ -10,7 +11,6 @@ from cutmap_cli.proof.bracketing import bracket
 from cutmap_cli.proof.budget import DEFAULT_WORK, Budget
 from cutmap_cli.proof.outcome import Doubt, Outcome, Proof
 from cutmap_cli.proof.rescue import examine
-from cutmap_cli.proof.structure import Group
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.proof.tuned import Cover
 from cutmap_cli.proof.untuned import decide, tighten

@@ -7,12 +7,12 @@ from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.minima import minimum
 from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.expressions.enclosures import Enclosure
+from cutmap_cli.expressions.structure import renumbered
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.maximin import maximin
 from cutmap_cli.proof.pieces import Template
-from cutmap_cli.proof.structure import renumbered
 from cutmap_cli.proof.subject import Subject
 
 _BATCH = 256

@@ -13,7 +13,7 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
-from cutmap_cli.proof.structure import bits, supports
+from cutmap_cli.expressions.structure import bits, supports
 from cutmap_cli.proof.subject import Subject
 
 _MOST_SLOPES = 1000

@@ -6,12 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.structure import Group, grouped
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.margins import Margins
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Bands, Design
 from cutmap_cli.problem.problem import Problem
-from cutmap_cli.proof.structure import Group, grouped
 from cutmap_cli.tuning.settings import best_settings, resting_setting
 
 

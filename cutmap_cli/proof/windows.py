@@ -10,7 +10,7 @@ import numpy as np
 from cutmap_cli.arrays import Floats
 from cutmap_cli.expressions.enclosures import plain_ranges
 from cutmap_cli.expressions.graph import Graph
-from cutmap_cli.proof.structure import supports
+from cutmap_cli.expressions.structure import supports
 
 _MOST_RIVALS = 4
 _Sum = dict[int, Fraction]
