@@ -97,6 +97,18 @@ def test_narrow_windows_are_found(name, search):
     assert (evaluator.margins(problem.design.points(parts, tuned.settings)) >= 0).all()
 
 
+def test_a_hundred_trims_that_share_no_row_each_get_their_best_setting():
+    lines = [f"  x{i}: {{nominal: 0, tolerance: 1, tuning: 0.8}}" for i in range(100)]
+    rows = [f"  - -0.1 <= x{i} <= 0.1" for i in range(100)]
+    problem = loads("\n".join(["parameters:", *lines, "constraints:", *rows]))
+    parts = np.random.default_rng(0).uniform(-1, 1, (3, 100))
+    tuned = best_settings(Evaluator(problem), problem.design, parts)
+    assert tuned.settings == pytest.approx(np.clip(-parts / 0.8, -1, 1), abs=1e-9)
+    assert tuned.margins == pytest.approx(
+        Evaluator(problem).margins(problem.design.points(parts, tuned.settings))
+    )
+
+
 HIDDEN = {
     "steep valley": ("a", ["min(0.01 + (a + x)^2, 50*abs(a - x)) <= 1e-5"]),
     "well": ("a", ["1 + (a + x)^2 - 6*exp(-((a - x)/1e-6)^2) <= 0"]),

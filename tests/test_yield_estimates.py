@@ -67,13 +67,14 @@ def test_the_printed_designs_have_their_yields(run, problems):
     assert found.estimate == pytest.approx(run["final_yield"] / 100, abs=4 * both + 5e-5)
 
 
-@pytest.mark.parametrize("samples", [1, 2, 10, 999, 100_000, 10**9])
+@pytest.mark.parametrize("samples", [1, 2, 10, 999, 100_000, 300_000, 10**9])
 def test_the_limits_are_clopper_and_pearsons(samples):
+    digits = 1e-7 if samples > 10**6 else 1e-9  # SciPy's own error grows with the sample.
     for passes in {0, 1, samples // 3, max(samples - 7, 0), samples - 1, samples}:
         failures = samples - passes
         low = stats.beta.ppf(0.025, passes, failures + 1) if passes else 0
         high = stats.beta.isf(0.025, passes + 1, failures) if failures else 1
-        assert confidence_limits(passes, samples) == pytest.approx((low, high), rel=1e-7, abs=0)
+        assert confidence_limits(passes, samples) == pytest.approx((low, high), rel=digits, abs=0)
 
 
 @pytest.mark.parametrize("samples", [5_000, 50_000])

@@ -18,6 +18,7 @@ from cutmap_cli.studies.results import Result, TunedPart
 from cutmap_cli.studies.run import Options, Run, start
 from cutmap_cli.tuning.settings import Tuned, best_settings
 
+_FIRST_BATCH = 128
 _LARGEST_BATCH = 4096
 _PATIENCE = 8
 
@@ -39,11 +40,11 @@ def tune(problem: Problem, parts: str | Path, **options: Unpack[Options]) -> Res
 
 
 def _batches(run: Run, count: int) -> Iterator[slice]:
-    """Where a stop is likely, batches start small and grow, so that it loses little."""
+    """Batches start small and grow, so that a stop loses little."""
     careful = not run.evaluator.exact or run.evaluator.limits.max_evals is not None
     first = 0
     while first < count:
-        size = min(max(first // 4, 1) if careful else count, _LARGEST_BATCH)
+        size = min(max(first // 4, 1) if careful else max(first, _FIRST_BATCH), _LARGEST_BATCH)
         yield slice(first, first + size)
         first += size
 

@@ -114,7 +114,7 @@ def _worth_a_look(trials: Trials, owners: Ints, ceilings: Floats, scales: Floats
         return may_pass
     limiting = trials.margins[owners].argmin(axis=1)
     gain = trials.effort.precision * scales[owners, limiting, None]
-    return may_pass | (ceilings > least + gain)
+    return np.asarray(may_pass | (ceilings > least + gain))
 
 
 def _highest(owners: Ints, ceilings: Floats, most: int) -> Ints:

@@ -1,17 +1,20 @@
 """Finds trim settings for parts, by a global search of the tuning region Q."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.structure import grouped
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
-from cutmap_cli.problem.design import Design
+from cutmap_cli.problem.design import Bands, Design
 from cutmap_cli.tuning.climb import plan_step
 from cutmap_cli.tuning.line import search_features, search_line, trim_features
 from cutmap_cli.tuning.region import search_region
-from cutmap_cli.tuning.trials import Trials, effort_for
+from cutmap_cli.tuning.trials import Rows, Trials, effort_for
 
 _BLOCK_ELEMENTS = 1 << 20
 _AIMED_STEPS = 3
@@ -85,25 +88,36 @@ def _search(
         return Tuned(parts, np.empty((len(parts), 0)), evaluator.margins(parts))
     first = resting_setting(design) if guess is None else np.clip(guess, -1.0, 1.0)
     first = np.broadcast_to(first, (len(parts), trims))
-    requirements, effort = evaluator.problem.requirements, effort_for(evaluator, deep)
-    by_features = deep and trims == 1 and evaluator.exact
-    features = trim_features(requirements, design) if by_features else None
-    rows = len(requirements.rows)
-    step = max(1, _BLOCK_ELEMENTS // (effort.spread * trims * (rows + parts.shape[1])))
-    settings, margins = np.empty((len(parts), trims)), np.empty((len(parts), rows))
-    for start in range(0, len(parts), step):
-        block = slice(start, start + step)
-        trials = Trials(evaluator, design, parts[block], until_pass, effort)
-        owners = np.arange(len(trials.parts))
-        if known is None:
-            trials.attempt(owners, first[block, None])
-        else:
-            trials.keep(owners, first[block], known[block])
-        _search_further(trials)
-        if features is not None and len(trials.remaining()):
-            search_features(trials, features)
-        settings[block], margins[block] = trials.settings, trials.margins
+    settings = np.array(first)
+    margins = evaluator.margins(design.points(parts, first)) if known is None else known.copy()
+    effort = effort_for(evaluator, deep)
+    for rows, group, alone in _independent(evaluator, design):
+        by_features = deep and len(group) == 1 and evaluator.exact
+        features = trim_features(evaluator.problem.requirements, alone) if by_features else None
+        width = effort.spread * len(group) * (margins.shape[1] + parts.shape[1])
+        step = max(1, _BLOCK_ELEMENTS // width)
+        for start in range(0, len(parts), step):
+            block = slice(start, start + step)
+            trials = Trials(evaluator, alone, parts[block], rows, until_pass, effort)
+            trials.keep(np.arange(len(trials.parts)), first[block, group], margins[block, rows])
+            _search_further(trials)
+            if features is not None and len(trials.remaining()):
+                search_features(trials, features)
+            settings[block, group], margins[block, rows] = trials.settings, trials.margins
     return Tuned(parts, settings, margins)
+
+
+def _independent(evaluator: Evaluator, design: Design) -> Iterator[tuple[Rows, Ints, Design]]:
+    """Trims that share no row are searched apart: their rows, their positions, and a design
+    that has no others. Nothing is known of what a simulator's outputs depend on."""
+    every = np.arange(len(design.tuned))
+    if len(every) == 1 or not evaluator.exact:
+        yield slice(None), every, design
+        return
+    for rows, group in grouped(evaluator.problem.requirements.margins, design.tuned)[1]:
+        bands = design.tuning
+        bands = Bands(bands.lower[group], bands.upper[group], bands.relative[group])
+        yield rows, group, replace(design, tuned=design.tuned[group], tuning=bands)
 
 
 def _search_further(trials: Trials) -> None:

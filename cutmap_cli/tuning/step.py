@@ -68,7 +68,7 @@ def _constraints(
 def _on_working_set(normals: Floats, curvature: Floats, steps: Floats) -> tuple[Floats, Floats]:
     """The move to the optimum that keeps these constraints tight, and their multipliers."""
     count, size, _ = normals.shape
-    blank = ~normals.any(axis=2)
+    blank = np.asarray(~normals.any(axis=2))
     system = np.zeros((count, 2 * size, 2 * size))
     system[:, : size - 1, : size - 1] = curvature
     system[:, :size, size:] = -normals.transpose(0, 2, 1)

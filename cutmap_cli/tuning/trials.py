@@ -8,6 +8,8 @@ from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.design import Design
 
+Rows = Ints | slice
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -42,16 +44,25 @@ class Trials:
     """Tries settings on parts. `owners` always names, for each setting, the part it is for."""
 
     def __init__(
-        self, evaluator: Evaluator, design: Design, parts: Floats, until_pass: bool, effort: Effort
+        self,
+        evaluator: Evaluator,
+        design: Design,
+        parts: Floats,
+        rows: Rows,
+        until_pass: bool,
+        effort: Effort,
     ) -> None:
         self.evaluator = evaluator
         self.design = design
         self.parts = parts
+        self._rows = rows
+        """Those that the trims act on. No others are looked at."""
         self.until_pass = until_pass
         """Whether any passing setting will do."""
         self.effort = effort
         self.settings = np.zeros((len(parts), len(design.tuned)))
-        self.margins = np.full((len(parts), len(evaluator.problem.requirements.rows)), -np.inf)
+        count = len(np.arange(len(evaluator.problem.requirements.rows))[rows])
+        self.margins = np.full((len(parts), count), -np.inf)
         self.least = np.full(len(parts), -np.inf)
 
     def wanted(self, owners: Ints) -> Bools:
@@ -65,7 +76,7 @@ class Trials:
     def attempt(self, owners: Ints, settings: Floats) -> Floats:
         """The margins at (owners, tries, trims) settings: (owners, tries, rows)."""
         points = self.design.points(self.parts[owners, None], settings)
-        margins = self.evaluator.margins(points.reshape(-1, points.shape[-1]))
+        margins = self.evaluator.margins(points.reshape(-1, points.shape[-1]))[:, self._rows]
         margins = margins.reshape(*points.shape[:2], self.margins.shape[1])
         each, best = np.arange(len(owners)), self._merits(margins).argmax(axis=1)
         settings = np.broadcast_to(settings, (*points.shape[:2], self.settings.shape[1]))
@@ -92,6 +103,7 @@ class Trials:
         """The margins at one setting each, and their derivatives by it: (owners, rows, trims)."""
         parts, tuned = self.parts[owners], self.design.tuned
         margins, slopes = self.evaluator.jacobian(self.design.points(parts, settings), tuned)
+        margins, slopes = margins[:, self._rows], slopes[:, self._rows]
         self.keep(owners, settings, margins)
         return margins, slopes * self.design.tuning.reach(parts[:, tuned])[:, None]
 

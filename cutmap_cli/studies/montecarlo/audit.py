@@ -12,11 +12,11 @@ from cutmap_cli.problem.design import Design
 from cutmap_cli.tuning.settings import rescue
 from cutmap_cli.tuning.trials import effort_for
 
-_MOST_IN_A_BATCH = 256
+_FIRST_IN_A_BATCH = 32
 _FORMULA_WORK = 1 << 17
 """The operations that one evaluation of all of a batch's audited parts may take."""
 _FIRST_SIMULATED = 6
-_ONE_SIMULATED_IN = 32
+_ONE_IN = 32
 _SHARE_OF_BUDGET = 1 / 32
 
 
@@ -41,7 +41,8 @@ class Audit:
         if self._misled:
             return failures
         if evaluator.exact:
-            size = min(max(_FORMULA_WORK // evaluator.formulas.work, 2), _MOST_IN_A_BATCH)
+            affordable = max(_FORMULA_WORK // evaluator.formulas.work, 2)
+            size = min(_FIRST_IN_A_BATCH + failures // _ONE_IN, affordable)
         else:
             before, self._failures = self._failures, self._failures + failures
             size = _simulated(self._failures) - _simulated(before)
@@ -59,4 +60,4 @@ class Audit:
 
 def _simulated(failures: int) -> int:
     """How many of a simulator's first so many failures are audited."""
-    return min(failures, _FIRST_SIMULATED + failures // _ONE_SIMULATED_IN)
+    return min(failures, _FIRST_SIMULATED + failures // _ONE_IN)

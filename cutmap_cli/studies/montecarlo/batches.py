@@ -28,8 +28,10 @@ _NARROWEST = 8192
 _NARROWEST_TUNED = 1024
 _TUNED_EVALUATIONS = 32
 """What is set aside for a tuned part, so that `--max-evals` seldom cuts into a batch."""
+_FIRST_TUNED_SHARE = 64
 _MOST_THREADS = 4
 """Threads take turns between NumPy calls, so more than a few gain nothing."""
+_POLL_SECONDS = 0.1
 
 Counts = tuple[Tally, Tally]
 """After tuning, and as built."""
@@ -72,12 +74,14 @@ class Batches:
         return self._rework.tally(evaluator, parts, outcome) if self._rework else as_built, as_built
 
     def _spans(self) -> Iterator[tuple[int, int]]:
-        """A simulator's batches start small and grow, so that a stop loses little."""
+        """Batches that may be slow start small and grow, so that a stop loses little."""
         start, limits, simulator = 0, self._evaluator.limits, self._evaluator.simulator
         while start < self._samples:
             size: float = self._size
             if simulator is not None:
                 size = min(size, max(start // 4, 2 if self._rework else simulator.jobs))
+            elif self._rework:
+                size = min(size, max(start, size / _FIRST_TUNED_SHARE))
             size = min(size, limits.evaluations_left / (_TUNED_EVALUATIONS if self._rework else 1))
             stop = min(start + max(math.floor(size), 1), self._samples)
             yield start, stop
@@ -85,14 +89,17 @@ class Batches:
 
     def _in_threads(self, threads: int) -> Iterator[Counts]:
         """Each batch counts its evaluations apart, and they are added up in order."""
-        from concurrent.futures import Future, ThreadPoolExecutor
+        from concurrent.futures import Future, ThreadPoolExecutor, wait
 
         pending: deque[tuple[Future[Counts], Limits]] = deque()
         pool = ThreadPoolExecutor(threads)
 
         def collect() -> Counts:
+            limits = self._evaluator.limits
+            while not wait([pending[0][0]], timeout=_POLL_SECONDS).done:
+                limits.check_time()
             counts = pending[0][0].result()
-            self._evaluator.limits.spend(pending.popleft()[1].evaluations)
+            limits.spend(pending.popleft()[1].evaluations)
             return counts
 
         try:
