@@ -60,7 +60,7 @@ class Descent:
         level = survey.merit if isinstance(self.goal, WorstCase) else None
         low, high = lab.space.within(self.centre, self.radius / 2, _SHORT_STEP)
         reach = np.array([self.centre - low, high - self.centre])
-        if level is not None and level > 0 and lab.boolean.any():
+        if level is not None and level > 0 and (surrogate.blind or lab.boolean.any()):
             # Only failures tell a pass-or-fail row where the middle is, and they lie outside.
             reach = np.maximum(reach, 1.6 * lab.space.width)
         return probes.informative(surrogate, lab.space, survey, level, reach, count, lab.rng)

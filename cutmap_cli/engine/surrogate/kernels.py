@@ -47,7 +47,7 @@ class Kernel:
 
     def term_variances(self, size: int) -> Floats:
         linear, square = 2 / self.length, 2 * np.sqrt(size) / max(self.length, 2) ** 2
-        return np.repeat([3.0, linear, square], [1, size, size]) ** 2
+        return np.asarray(np.repeat([3.0, linear, square], [1, size, size]) ** 2)
 
 
 def terms(sites: Floats) -> Floats:

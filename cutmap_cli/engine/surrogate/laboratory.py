@@ -52,7 +52,7 @@ class Laboratory:
         count = int(max(1, min(len(parts.offsets), self.evaluator.limits.evaluations_left)))
         offsets, design = parts.offsets[:count], self.design(centre)
         built = space.values(centre + offsets)
-        inside = space.padded(abs(offsets) > space.width) == 0
+        inside = space.padded(np.maximum(abs(offsets) - space.width, 0)) == 0
         built = np.where(inside, np.clip(built, *design.box), built)
         settings = space.settings(built, space.shifted(centre + offsets, parts.shifts[:count]))
         margins = self._evaluate(design.points(built, settings))

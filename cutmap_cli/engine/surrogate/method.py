@@ -250,8 +250,9 @@ class SurrogateGuided:
     def _give_up(self) -> GiveUp:
         covering = prove_covered(self._state, self._lab.archive.failures)
         if covering:
-            parts = f"{len(covering)} failing part{'s' * (len(covering) > 1)}"
-            return GiveUp(f"No design exists within the bounds: each has one of {parts}.", covering)
+            many = len(covering) > 1
+            parts = f"one of {len(covering)} failing parts" if many else "the same failing part"
+            return GiveUp(f"No design exists within the bounds: each has {parts}.", covering)
         if self._descent.hopeless:
             return GiveUp(
                 "A constraint failed at every point that was tried, with no margin to show the way."

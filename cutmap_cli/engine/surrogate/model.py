@@ -45,12 +45,15 @@ class Surrogate:
         """The rows that fail everywhere, with no hint of the way out."""
         self.hopeless = bool(len(self.stuck))
         numeric = _informative(margins, boolean)
+        self.blind = bool((~passes.all(axis=0) & (margins.max(axis=0) == 0)).any())
+        """Whether some row fails here and there, and says nothing of the room where it passes."""
         self._regress(margins, _most_binding(margins, numeric, 40 + 3 * len(centre)))
         undefined = np.isneginf(margins)
-        for row in np.flatnonzero(~numeric):
+        for row in np.flatnonzero(~numeric).tolist():
             self._classify(row, np.where(undefined[:, row], 0.0, 2.0 * passes[:, row] - 1))
-        if _clustered(undefined.any(axis=1), self._apart):
-            self._classify(UNDEFINED, 1 - 2.0 * undefined.any(axis=1))
+        faulty = np.asarray(undefined.any(axis=1))
+        if _clustered(faulty, self._apart):
+            self._classify(UNDEFINED, np.where(faulty, -1.0, 1.0))
         self._expansion = Expansion(self._sites, self._groups)
         self._scale: Floats = np.ones(len(self.rows))
         self._normalise(spread)
@@ -120,6 +123,7 @@ class Surrogate:
             kernel = regression.CLASSIFIER
             matrix = regression.covariance(kernel, self._sites, self._apart, fading=1e-6)
             weights, amplitude = regression.classify(matrix, labels)
+            self.blind |= row != UNDEFINED
             self._groups.append((kernel, weights[:, None]))
             self._join(np.array([row]), np.array([4 * amplitude]))
 
@@ -150,11 +154,9 @@ def _informative(margins: Floats, boolean: Bools) -> Bools:
         top = np.where(among, margins, -np.inf).max(axis=0)
         return np.asarray(top > np.where(among, margins, np.inf).min(axis=0))
 
-    return ~boolean & (
-        varies(finite & (margins >= 0))
-        | varies(finite & (margins < 0))
-        | (finite.sum(axis=0) == 2) & varies(finite)
-    )
+    just_two = (finite.sum(axis=0) == 2) & varies(finite)
+    graded = varies(finite & (margins >= 0)) | varies(finite & (margins < 0))
+    return np.asarray(~boolean & (graded | just_two))
 
 
 def _most_binding(margins: Floats, among: Bools, count: int) -> Ints:
@@ -168,7 +170,7 @@ def _most_binding(margins: Floats, among: Bools, count: int) -> Ints:
 
 def _bounded(margins: Floats) -> Floats:
     """NaN for undefined margins, and something to aim at for those that cannot rise above 0."""
-    finite = np.where(np.isfinite(margins), margins.clip(-1e150, 1e150), np.nan)
+    finite = np.where(np.isfinite(margins), margins.clip(-1e300, 1e300), np.nan)
     top = np.nanmax(finite, axis=0)
     lift = np.where(top > 0, top, -np.where(finite < 0, finite, -np.inf).max(axis=0))
     return np.where(np.isposinf(margins) | ((finite == 0) & (top == 0)), lift, finite)

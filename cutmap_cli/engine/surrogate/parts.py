@@ -118,10 +118,8 @@ def _trial_shares(trims: int) -> Floats:
 
 def scattered(width: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Offsets on the edges and faces of a box and inside it."""
-    return (
-        np.clip(rng.uniform(-1, 1, (count, len(width))) * rng.uniform(1, 3, (count, 1)), -1, 1)
-        * width
-    )
+    offsets = rng.uniform(-1, 1, (count, len(width))) * rng.uniform(1, 3, (count, 1))
+    return np.asarray(np.clip(offsets, -1, 1) * width)
 
 
 def corners(width: Floats, count: int, rng: np.random.Generator) -> Floats:

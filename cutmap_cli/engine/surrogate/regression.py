@@ -33,7 +33,7 @@ def covariance(kernel: Kernel, sites: Floats, apart: Floats, fading: float = 1e-
     beyond = np.maximum(np.linalg.norm(sites, axis=1) - _NEAR, 0)
     matrix = kernel.covariance(sites, sites, apart)
     noise = (kernel.noise + fading * beyond**4 / kernel.length) / kernel.length**2
-    return matrix + np.diag(noise + 1e-13 * matrix.diagonal())
+    return np.asarray(matrix + np.diag(noise + 1e-13 * matrix.diagonal()))
 
 
 def whitener(matrix: Floats) -> Floats:
@@ -92,7 +92,7 @@ def _scaled(margins: Floats, known: Bools) -> Floats:
     typical = np.nanmedian(sizes, axis=0)
     typical = np.where(typical > 0, typical, np.nanmax(abs(margins), axis=0))
     with np.errstate(over="ignore"):
-        return np.clip(np.where(known, margins, 0.0) / typical, -_LARGEST, _LARGEST)
+        return np.asarray(np.clip(np.where(known, margins, 0.0) / typical, -_LARGEST, _LARGEST))
 
 
 def classify(matrix: Floats, labels: Floats) -> tuple[Floats, float]:

@@ -29,8 +29,18 @@ def estimate_room(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> floa
     if margin(ends[0]) < 0:
         return None
     fits = _MOST_ROOM if margin(ends[1]) >= 0 else float(brentq(margin, *ends, xtol=0.004))
-    refuted = lab.archive.held_by(lab.design(centre)).any()
-    return None if refuted and fits >= 1 else fits
+    return min(fits, _nearest_failure(lab, centre))
+
+
+def _nearest_failure(lab: Laboratory, centre: Floats) -> float:
+    """The least factor on the tolerances at which the box would hold a part known to fail."""
+    design, failing = lab.design(centre), lab.archive.failing
+    low, high = design.box
+    reach = np.where(failing > design.nominal, high - design.nominal, design.nominal - low)
+    away = abs(failing - design.nominal)
+    with np.errstate(over="ignore"):
+        factors = np.divide(away, reach, out=np.where(away > 0, np.inf, 0.0), where=reach > 0)
+    return float(factors.max(axis=1).min(initial=np.inf))
 
 
 def limiting_rows(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> tuple[int, ...]:

@@ -76,21 +76,23 @@ class Space:
         return np.asarray(sizes[self._axes] / self._unit)
 
     def centre(self, design: Design) -> Floats:
-        return self._coordinates.centre(design.nominal)[self._axes] / self._unit
+        return np.asarray(self._coordinates.centre(design.nominal)[self._axes] / self._unit)
 
     def design(self, centre: Floats) -> Design:
         return self._design.moved(self._coordinates.nominal(self.padded(centre)))
 
     def places(self, values: Floats) -> Floats:
         positions = self._coordinates.position(values)[..., self._axes]
-        return np.clip(positions, -_FAR, _FAR) / self._unit
+        return np.asarray(np.clip(positions, -_FAR, _FAR) / self._unit)
 
     def values(self, places: Floats) -> Floats:
         return self._coordinates.parts(self.padded(places))
 
     def slopes(self, gradients: Floats, nominal: Floats) -> Floats:
         """Gradients by the nominal values, as gradients by the centre."""
-        return (gradients * self._coordinates.slope(nominal))[:, self._axes] * self._unit
+        return np.asarray(
+            (gradients * self._coordinates.slope(nominal))[:, self._axes] * self._unit
+        )
 
     def trim_range(self, parts: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest shift that tuning can give these places: (parts, trims)."""
