@@ -17,9 +17,9 @@ from thesis_data import RUNS
 
 from cutmap_cli.engine.records import Iteration
 
-SEEDS = 3
-ITERATIONS = 12
-SETTINGS = {"enforce": "nominal", "batch": 1, "max_points": 800, "trim_search": False}
+SEEDS = 2
+ITERATIONS = 8
+SETTINGS = {"enforce": "nominal", "batch": 2, "max_points": 600, "trim_search": False}
 
 
 def replayed(name: str, path: Sequence[Iteration], seed: int, reuse: bool) -> int:

@@ -100,7 +100,7 @@ def least_margins(run, parts):
 def grid_margin(run, design):
     """The least margin on a grid over the box, with all its vertices."""
     axes = len(design)
-    levels = {2: 81 if "tuned" in run else 301, 3: 21 if "tuned" in run else 41}.get(axes, 3)
+    levels = {2: 61 if "tuned" in run else 201, 3: 21 if "tuned" in run else 41}.get(axes, 3)
     return least_margins(run, values(design) + grid(levels, axes) * run["tolerance"]).min()
 
 

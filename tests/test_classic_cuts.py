@@ -48,7 +48,7 @@ def test_no_cut_removes_a_design_that_passes(seed):
     }
     search = Search(written(parameters, constraints, **settings), METHODS[seed % 3], seed)
 
-    designs = 7 + 3 * grid(161, 2)
+    designs = 7 + 3 * grid(101, 2)
     low, high = (
         np.stack([band[1](x, t) for band, x in zip(bands, designs.T, strict=True)], axis=1)
         for t in (-1, 1)

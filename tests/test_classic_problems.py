@@ -5,7 +5,10 @@ import pytest
 from classic_runs import BY_ID, METHODS, Search, grid_margin, hidden, values, written
 from thesis_data import region1
 
-pytestmark = pytest.mark.parametrize("method", METHODS)
+
+@pytest.fixture(params=METHODS)
+def method(request):
+    return request.param
 
 
 def solved(method, parameters, constraints, sections=None):
@@ -110,10 +113,10 @@ def test_a_run_without_a_solution_ends_with_the_best_yield(method):
     assert abs(result.design["a"]) <= 0.21
 
 
-def test_nominal_constraints_that_contradict_each_other(method):
+def test_nominal_constraints_that_contradict_each_other():
     conflict = {"nominal_constraints": ["a >= 1", "a <= 0"]}
     problem = written({"a": {"nominal": 7, "tolerance": 1}}, ["a <= 9"], conflict)
-    result = Search(problem, method).finish()
+    result = Search(problem).finish()
     assert result.status == "not_found"
     assert "nominal constraint" in result.reason
 

@@ -24,7 +24,7 @@ class Scan(NamedTuple):
     frame: Frame
     reach: float
     """Every point nearer than this was dealt with."""
-    count: int
+    density: int
     """τ: the number of random points that would fill the whole box at this density."""
     passed: Floats
     """The shifts of the mesh points that passed."""
@@ -67,7 +67,7 @@ class Memory:
         """
         new = np.ones(len(shifts), dtype=bool)
         for scan, middle in self._overlapping(frame):
-            first = np.flatnonzero(new[: scan.count])
+            first = np.flatnonzero(new[: scan.density])
             new[first] = frame.radius(shifts[first] - middle) >= scan.reach
         return new
 

@@ -21,6 +21,7 @@ from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.nominal import is_allowed
 
+_HINTS = 8
 _RANK_EVERY = 6
 _ROUNDING = 1e-3
 
@@ -77,8 +78,8 @@ class Classic:
         self._found = self._look(frame, moved)
         if self._found is None:
             self._ranking.enter(state.design, 0.0)
-        effort = self.truncation.effort()
-        return Finding(self._found, self.truncation.finished, effort=effort, note=note)
+        hints, effort = tuple(state.failures[-_HINTS:]), self.truncation.effort()
+        return Finding(self._found, self.truncation.finished, hints, effort, note=note)
 
     def cut(self, failure: Witness) -> None:
         state = self._state

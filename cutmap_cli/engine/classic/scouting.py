@@ -16,7 +16,7 @@ def scatter(state: State, middle: Floats, radii: Floats) -> Floats:
     coordinates = state.coordinates
     low = np.maximum(middle - radii[:, None], coordinates.low)
     high = np.minimum(middle + radii[:, None], coordinates.high)
-    return low + (high - low) * state.rng.random(low.shape)
+    return np.asarray(low + (high - low) * state.rng.random(low.shape))
 
 
 def scout(state: State, trials: Trials, centres: Floats, offsets: Floats) -> Floats | None:
