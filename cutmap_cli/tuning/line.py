@@ -5,6 +5,8 @@ smooth. So every row is bounded over each step of a grid from its own values, an
 divided further as long as no row rules out a better setting in it.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
@@ -41,6 +43,7 @@ def search_features(trials: Trials, features: Features) -> None:
     _subdivide(trials, owners, np.column_stack([first, (last - first) / split]), margins)
 
 
+@lru_cache(maxsize=1)
 def trim_features(requirements: Requirements, design: Design) -> Features:
     """Those along the one trim, whose setting is an input that follows the parameters."""
     builder, count, column = GraphBuilder(), len(design.nominal), int(design.tuned[0])

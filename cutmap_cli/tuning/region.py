@@ -6,7 +6,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.tuning.climb import climb
-from cutmap_cli.tuning.trials import Trials, row_scales
+from cutmap_cli.tuning.trials import Effort, Trials, row_scales
 
 
 def search_region(trials: Trials, count: int) -> None:
@@ -20,7 +20,7 @@ def search_region(trials: Trials, count: int) -> None:
     spacing = 2 / count ** (1 / trims)
 
     def climb_from_peaks(owners: Ints, merits: Floats, scaled: bool) -> None:
-        starts = _peaks(_neighbours(trims, count), merits, trials.effort.branches)
+        starts = _peaks(_neighbours(trims, count), merits, trials.effort)
         for peaks in np.split(starts, [1], axis=1):
             which, rank = np.nonzero((peaks >= 0) & trials.wanted(owners)[:, None])
             sizes = scales[owners[which]] if scaled else None
@@ -59,8 +59,8 @@ def _neighbours(trims: int, count: int) -> Ints:
     return np.array(distances.argsort(axis=1)[:, : 1 + min(4 * trims, count // 4)])
 
 
-def _peaks(neighbours: Ints, merits: Floats, most: int) -> Ints:
-    """For each part, points to climb from: (parts, most), -1 for none.
+def _peaks(neighbours: Ints, merits: Floats, effort: Effort) -> Ints:
+    """For each part, points to climb from: (parts, branches), -1 for none.
 
     Those above all their neighbours come first, since each may stand on a hill of its own. The
     best of the others follow, as long as no neighbour is taken.
@@ -69,11 +69,12 @@ def _peaks(neighbours: Ints, merits: Floats, most: int) -> Ints:
     tops = np.ones(merits.shape, dtype=bool)
     for column in neighbours.T[1:]:
         tops &= merits >= merits[:, column]
-    peaks = np.empty((len(merits), most), dtype=np.intp)
-    for rank in range(most):
+    peaks = np.empty((len(merits), effort.branches), dtype=np.intp)
+    for rank in range(effort.branches):
         top_merits = np.where(tops, merits, -np.inf)
         any_top = top_merits.max(axis=1) > -np.inf
         best = np.where(any_top, top_merits.argmax(axis=1), merits.argmax(axis=1))
-        peaks[:, rank] = np.where(merits[each, best] > -np.inf, best, -1)
+        worth = any_top | (rank < effort.climbs)
+        peaks[:, rank] = np.where(worth & (merits[each, best] > -np.inf), best, -1)
         merits[each[:, None], neighbours[best]] = -np.inf
     return peaks

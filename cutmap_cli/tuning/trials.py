@@ -21,6 +21,8 @@ class Effort:
     """The steps into which a promising step is divided."""
     branches: int
     """The most steps, or starts of a climb, that are followed up for one part."""
+    climbs: int
+    """The starts that are followed up even where there seem to be fewer hills."""
     spread: int
     """The points, for each trim, that are spread over a Q of several trims."""
     rounds: int
@@ -28,10 +30,10 @@ class Effort:
     """The gain that is worth a further round, as a share of the row's spread over Q."""
 
 
-THOROUGH = Effort(grid=16, split=8, branches=6, spread=32, rounds=60, precision=1e-10)
-FRUGAL = Effort(grid=8, split=2, branches=2, spread=6, rounds=12, precision=1e-4)
-DEEP = replace(THOROUGH, grid=256, branches=12, spread=256)
-DEEP_FRUGAL = replace(FRUGAL, grid=64, branches=4, spread=24, rounds=24, precision=1e-6)
+THOROUGH = Effort(grid=16, split=8, branches=6, climbs=2, spread=32, rounds=60, precision=1e-10)
+FRUGAL = Effort(grid=8, split=2, branches=2, climbs=2, spread=6, rounds=12, precision=1e-4)
+DEEP = replace(THOROUGH, grid=256, branches=12, climbs=12, spread=256)
+DEEP_FRUGAL = replace(FRUGAL, grid=64, branches=4, climbs=4, spread=24, rounds=24, precision=1e-6)
 
 
 def effort_for(evaluator: Evaluator, deep: bool) -> Effort:
