@@ -172,6 +172,9 @@ class SurrogateGuided:
             self._visited.append(centre)
             self._descent = Descent(lab, self._worst_case, centre)
             return centre
+        if best.rank[0] <= 0:
+            self._descent = best.descent
+            return self._give_up()
         self._descent = Descent(lab, self._yield, best.descent.centre, 0.3)
         self._descent.step()
         return self._descent.centre
@@ -204,7 +207,7 @@ class SurrogateGuided:
         enough = tries >= 10 + lab.effort / 100 and not best.descent.hopeless
         if late or enough or not lab.space.free.any():
             return None
-        return fresh_start(lab, best.descent.centre, np.array(self._visited), tries)
+        return fresh_start(lab, best.descent, np.array(self._visited), tries)
 
     def _wants_verdict(self, margin: float) -> bool:
         """A verdict is asked for once the design is centred, or while it can still be paid for."""
@@ -261,10 +264,8 @@ class SurrogateGuided:
         if self._only_breaks_down(self._descent):
             return GiveUp("The model breaks down or is undefined on some parts of the best design.")
         starts = "1 start" if len(self._jams) == 1 else f"{len(self._jams)} starts"
-        return GiveUp(
-            f"No design whose parts all pass was found from {starts}. "
-            "This one has the highest predicted yield."
-        )
+        merit = "comes nearest" if self._seeking else "has the highest predicted yield"
+        return GiveUp(f"No design whose parts all pass was found from {starts}. This one {merit}.")
 
     def _note(self) -> str:
         if not self._seeking:

@@ -129,7 +129,7 @@ def corners(width: Floats, count: int, rng: np.random.Generator) -> Floats:
         return rng.choice([-1.0, 1.0], (count, len(width))) * width
     signs = np.zeros((2 ** len(varied), len(width)))
     signs[:, varied] = (np.arange(len(signs))[:, None] >> np.arange(len(varied)) & 1) * 2 - 1
-    return signs * width
+    return np.asarray(signs * width)
 
 
 def worst_parts(

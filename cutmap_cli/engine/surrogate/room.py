@@ -35,6 +35,8 @@ def estimate_room(lab: Laboratory, surrogate: Surrogate, centre: Floats) -> floa
 def _nearest_failure(lab: Laboratory, centre: Floats) -> float:
     """The least factor on the tolerances at which the box would hold a part known to fail."""
     design, failing = lab.design(centre), lab.archive.failing
+    if not design.contains(design.nominal):  # Such a box moves as it grows.
+        return 1.0 if lab.archive.held_by(design).any() else np.inf
     low, high = design.box
     reach = np.where(failing > design.nominal, high - design.nominal, design.nominal - low)
     away = abs(failing - design.nominal)
