@@ -31,7 +31,6 @@ _IDLE_STEPS = 8
 _STANDSTILL = 0.02
 _CENTRING_STEPS = 14
 _VERDICTS = 40
-_BINDING = 0.02
 _CLEARLY = 1.02
 
 Designs: TypeAlias = Generator[Design, None, Standing]
@@ -127,13 +126,16 @@ class Guided:
 
     def _attempt(self, rival: Standing | None) -> Designs:
         """Move until a design passes its search, or no nearby one would do better."""
-        best, idle = None, 0
+        best, idle, margin = None, 0, -np.inf
         for _ in range(_STEPS_OF_AN_ATTEMPT):
             step, here = self._step()
             if self._passes():
                 return here
             moved = best is None or self._distance(here, best) > _STANDSTILL
-            best, idle = (here, 0) if best is None or here.beats(best) else (best, idle + 1)
+            # The level stays as it is where margins and their slopes shrink together.
+            previous, margin = margin, max(margin, self._survey.worst().margin)
+            gained = best is None or here.beats(best) or previous < 2 * margin < 0
+            best, idle = (here, 0) if gained else (best, idle + 1)
             if idle > (_IDLE_STEPS if moved else 1):
                 break
             ahead = step.towards_passing()
@@ -152,6 +154,7 @@ class Guided:
         best = yield from self._centre(first, ceiling=1.0)
         if best.level > 0.95:
             best = yield from self._centre(best, ceiling=np.inf)
+        best = yield from self._ease(best)
         self._best, self._best_level = best.design, best.level
         self._settled, self._note = best.design, "centred"
         self._measure(best)
@@ -184,6 +187,20 @@ class Guided:
                 best, drop, misses = here, self._survey.drop, 0
             elif misses > 1:
                 radius = self._distance(here, best) / 2
+        return best
+
+    def _ease(self, best: Standing) -> Designs:
+        """Move away from the limits that bind only because nothing pushed the design further."""
+        self._cases.retune(best.design)
+        step = Step(self._state, self._cases, self._exclusions, best.design, self._survey.drop)
+        before = step.here()
+        if 0 < before.level < np.inf and len(before.binding) > 1:
+            ahead = step.towards_ease(before.level)
+            if len(ahead.binding) < len(before.binding) and ahead.level > 0.9 * before.level:
+                yield self._rounded(ahead)
+                here = self._step()[1]
+                if self._passes() and here.level > 0.95 * best.level:
+                    return here
         return best
 
     def _make_do(self) -> Generator[Design, None, GiveUp]:
@@ -224,9 +241,7 @@ class Guided:
         return not self._survey.found_failure and is_allowed(state.evaluator, state.design.nominal)
 
     def _measure(self, standing: Standing) -> None:
-        state, least = self._state, standing.rows.min()
-        binding = standing.rows <= (least + _BINDING + 0.05 * abs(least) if least < np.inf else 0)
-        self.limiting = tuple(np.flatnonzero(binding | (standing.rows < 0)).tolist())
+        state, self.limiting = self._state, standing.binding
         if len(standing.design.varied):
             offsets, plan = self._tightest_offsets(), self._plan()
             self.room = estimate_room(state.evaluator, standing.design, state.rng, offsets, plan)

@@ -1,4 +1,4 @@
-"""The two solvers of step 1: one reaches designs that pass the cases, one centres them."""
+"""The solvers of step 1: they reach a design that passes the cases, and centre it."""
 
 from collections.abc import Callable
 
@@ -75,6 +75,29 @@ def centre(
         accuracy=1e-5,
     )
     return start + point[:-1] * stretch
+
+
+def ease(subproblem: Subproblem, counted: Bools, level: float, radius: float) -> Floats:
+    """Keep the least of the counted margins at a level, and raise the others to twice that."""
+    start, free = subproblem.start, np.arange(len(subproblem.start)) < len(subproblem.space.free)
+
+    def evaluate(variables: Floats) -> Local:
+        cases, nominal = subproblem.margins(variables), subproblem.space.nominal_margins(variables)
+        values, jacobian = cases.values[counted], cases.jacobian[counted]
+        short = np.minimum(values - 2 * level - 0.2, 0.0)
+        return Local(
+            cost=float(short @ short) / 2,
+            gradient=short @ jacobian,
+            margins=np.concatenate([values - 0.998 * level, nominal.values]),
+            jacobian=np.vstack([jacobian, nominal.jacobian]),
+        )
+
+    limit = np.where(free, radius, np.inf)
+    low, high = (
+        np.maximum(subproblem.low, start - limit),
+        np.minimum(subproblem.high, start + limit),
+    )
+    return minimise(evaluate, start, low, high, iterations=10, accuracy=1e-4)
 
 
 def _least_shortfall(

@@ -17,6 +17,7 @@ from cutmap_cli.search.nominal import is_allowed
 FIRST_RADIUS = 8.0
 _FIRST_LEVEL = 0.05
 _NEARLY_PASSING = -0.3
+_BINDING = 0.02
 _CUT_ROUNDS = 4
 _PAIRS_FOR_EACH_VARIABLE = 4
 
@@ -36,6 +37,13 @@ class Standing:
     @property
     def shortfall(self) -> float:
         return float(np.log1p(-np.minimum(self.rows, 0.0)).sum())
+
+    @property
+    def binding(self) -> tuple[int, ...]:
+        """The rows that fail, or have about the least margin."""
+        least = self.rows.min()
+        near = self.rows <= (least + _BINDING + 0.05 * abs(least) if least < np.inf else 0.0)
+        return tuple(np.flatnonzero(near | (self.rows < 0)).tolist())
 
     def beats(self, other: "Standing") -> bool:
         """Whether this is clearly nearer to passing than another design that fails."""
@@ -72,6 +80,12 @@ class Step:
         def solve(_: Floats) -> Floats:
             start = self.subproblem.start
             return solvers.centre(self.subproblem, start, self._counted(), ceiling, radius)
+
+        return self._outside_cuts(solve, self.subproblem.start)
+
+    def towards_ease(self, level: float) -> Standing:
+        def solve(_: Floats) -> Floats:
+            return solvers.ease(self.subproblem, self._counted(), level, FIRST_RADIUS)
 
         return self._outside_cuts(solve, self.subproblem.start)
 

@@ -12,6 +12,8 @@ from cutmap_cli.problem.design import Design
 
 _FAR = 1e6
 _NOMINAL_CLEARANCE = 1e-7
+_DECADES = 1.5
+"""A nominal with a relative tolerance moves no further, or the rows' scales would be stale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,9 @@ class Subproblem:
         self.faces: list[Face] = []
         self.start = np.concatenate([space.start, cases.settings.ravel()])
         ends = np.ones(cases.settings.size)
-        self.low, self.high = np.concatenate([space.low, -ends]), np.concatenate([space.high, ends])
+        stride = _DECADES * state.coordinates.decade[space.free]
+        self.low = np.concatenate([np.maximum(space.low, space.start - stride), -ends])
+        self.high = np.concatenate([np.minimum(space.high, space.start + stride), ends])
         first = cases.linearise(design)
         self._last = self.start.tobytes(), design, first
         self.scales = _row_scales(state, cases, design, first, drop)
