@@ -16,7 +16,7 @@ def distances(first: Floats, second: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Kernel:
-    """A Matérn 5/2 covariance, plus a trend that is quadratic along each axis.
+    """A Matérn 5/2 covariance, plus a trend that is a polynomial along each axis.
 
     It takes sites that are scaled so that the corners of the box lie at distance 1.
     """
@@ -24,6 +24,8 @@ class Kernel:
     length: float
     noise: float
     """The variance left unexplained, relative to that of the slope."""
+    separable: bool = False
+    """Whether the trend prevails: the function is nearly a sum of a curve for each axis."""
 
     def covariance(self, first: Floats, second: Floats, apart: Floats) -> Floats:
         trend = (terms(first) * self.term_variances(first.shape[1])) @ terms(second).T
@@ -46,13 +48,22 @@ class Kernel:
         return float(np.sqrt(5) / self.length)
 
     def term_variances(self, size: int) -> Floats:
-        linear, square = 2 / self.length, 2 * np.sqrt(size) / max(self.length, 2) ** 2
-        return np.asarray(np.repeat([3.0, linear, square], [1, size, size]) ** 2)
+        linear, square = 2 / self.length, 2 / max(self.length, 2) ** 2
+        sizes = [1.0, 0.5, 0.1, 0.03] if self.separable else [linear, square, 0.0, 0.0]
+        return np.concatenate([[3.0], np.repeat(sizes * np.sqrt(size) ** np.arange(4), size)]) ** 2
 
 
 def terms(sites: Floats) -> Floats:
-    """The terms of the trend: 1, each coordinate, and each one's square."""
-    return np.concatenate([np.ones((len(sites), 1)), sites, sites * sites], axis=1)
+    """The terms of the trend: 1, and the first four powers of each coordinate."""
+    squares = sites * sites
+    powers = [sites, squares, squares * sites, squares * squares]
+    return np.concatenate([np.ones((len(sites), 1)), *powers], axis=1)
+
+
+def _trend_slope(at: Floats, coefficients: Floats) -> Floats:
+    """The derivative of a polynomial whose coefficients, from the first power up, are stacked."""
+    first, second, third, fourth = coefficients
+    return np.asarray(first + at * (2 * second + at * (3 * third + 4 * at * fourth)))
 
 
 class Expansion:
@@ -64,7 +75,7 @@ class Expansion:
     def __init__(self, sites: Floats, groups: list[tuple[Kernel, Floats]]) -> None:
         self._sites = sites
         self._groups: list[tuple[Kernel, Floats, slice]] = []
-        self._trend = np.empty((1 + 2 * sites.shape[1], 0))
+        self._trend = np.empty((1 + 4 * sites.shape[1], 0))
         for kernel, weights in groups:
             first = self._trend.shape[1]
             self._groups.append((kernel, weights, slice(first, first + weights.shape[1])))
@@ -86,14 +97,14 @@ class Expansion:
         pulls = np.zeros((len(at), len(self._sites)))
         for (kernel, weights, columns), slope in zip(self._groups, slopes, strict=True):
             pulls += ((shares[:, columns] * (kernel.rate**2 / 3)) @ weights.T) * slope
-        trend, size = shares @ self._trend[1:].T, at.shape[1]
+        trend = (shares @ self._trend[1:].T).reshape(len(at), 4, -1).swapaxes(0, 1)
         radial = pulls @ self._sites - pulls.sum(axis=1)[:, None] * at
-        return np.asarray(radial + trend[:, :size] + 2 * at * trend[:, size:])
+        return np.asarray(radial + _trend_slope(at, trend))
 
     def derivatives(self, at: Floats, slopes: list[Floats], axis: int) -> Floats:
         """Every function's derivative along one axis."""
         along = at[:, axis, None]
-        found = self._trend[1 + axis] + 2 * along * self._trend[1 + at.shape[1] + axis]
+        found = _trend_slope(along, self._trend[1 + axis :: at.shape[1]])
         towards = self._sites[:, axis] - along
         for (kernel, weights, columns), slope in zip(self._groups, slopes, strict=True):
             found[:, columns] += (slope * towards) @ weights * (kernel.rate**2 / 3)

@@ -10,7 +10,8 @@ UNDEFINED = -1
 """Stands among `Surrogate.rows` for the requirement that the model give an answer."""
 AMPLE = 1e3
 """The margin where no row has shown that it could fail."""
-_SMOOTHEST_DOUBT = regression.KERNELS[1]
+_DOUBT = regression.KERNELS[2]
+"""The one kernel by which errors are judged, for all rows."""
 _BLOCK = 128
 """So many places at a time keep the work within the processor's cache."""
 
@@ -91,7 +92,7 @@ class Surrogate:
 
     def doubt(self, places: Floats) -> tuple[Floats, Floats]:
         """The covariance of the errors at these places, and each row's factor on their size."""
-        kernel, at = _SMOOTHEST_DOUBT, self._sited(places)
+        kernel, at = _DOUBT, self._sited(places)
         whiten = regression.whitener(regression.covariance(kernel, self._sites, self._apart))
         explained = whiten @ kernel.covariance(self._sites, at, distances(self._sites, at))
         prior = kernel.covariance(at, at, distances(at, at))
@@ -111,7 +112,7 @@ class Surrogate:
         if not len(rows):
             return
         fits = regression.regress(self._sites, self._apart, _bounded(margins[:, rows]))
-        amplitude = fits[regression.KERNELS.index(_SMOOTHEST_DOUBT)].amplitude
+        amplitude = fits[regression.KERNELS.index(_DOUBT)].amplitude
         choice = regression.preferred(np.array([fit.evidence for fit in fits]))
         for index in np.unique(choice):
             members = choice == index

@@ -8,7 +8,13 @@ from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.surrogate.kernels import Kernel
 from cutmap_cli.engine.surrogate.warps import warped
 
-KERNELS = (Kernel(20.0, 1e-8), Kernel(6.0, 1e-6), Kernel(2.0, 1e-4), Kernel(0.7, 1e-3))
+KERNELS = (
+    Kernel(10.0, 1e-5, separable=True),
+    Kernel(20.0, 1e-8),
+    Kernel(6.0, 1e-6),
+    Kernel(2.0, 1e-4),
+    Kernel(0.7, 1e-3),
+)
 CLASSIFIER = Kernel(3.0, 1e-5)
 _NEAR = 1.5
 """Sites farther than this from the centre count for less and less."""
