@@ -97,7 +97,7 @@ class Expansion:
         pulls = np.zeros((len(at), len(self._sites)))
         for (kernel, weights, columns), slope in zip(self._groups, slopes, strict=True):
             pulls += ((shares[:, columns] * (kernel.rate**2 / 3)) @ weights.T) * slope
-        trend = (shares @ self._trend[1:].T).reshape(len(at), 4, -1).swapaxes(0, 1)
+        trend = (shares @ self._trend[1:].T).reshape(len(at), 4, at.shape[1]).swapaxes(0, 1)
         radial = pulls @ self._sites - pulls.sum(axis=1)[:, None] * at
         return np.asarray(radial + _trend_slope(at, trend))
 
