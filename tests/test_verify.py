@@ -65,6 +65,13 @@ def test_the_worst_part_is_the_deepest_of_several_interior_dips(seed):
         assert result.worst.margin == pytest.approx(limit - peak, abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_search_alone_finds_a_dip_that_other_rows_hide_after_tuning(seed):
+    """At the part (0.997, pi/4), the trim of 1 leaves x1 - 2 sin(2 x2) short by 0.003."""
+    result = verify(thesis_problem("V-2-2"), design={"x1": 1.997, "x2": -0.211}, seed=seed)
+    assert (result.status, result.worst.margin) == ("violated", pytest.approx(-0.003, abs=1e-6))
+
+
 def test_a_missed_nominal_constraint_is_a_violation():
     result = verified({"a": UNIT}, ["a <= 2"], {"nominal_constraints": {"size": "a >= 1"}})
     assert (result.status, result.worst.constraint, result.worst.margin) == ("violated", "size", -1)

@@ -28,6 +28,8 @@ class Plan:
     steps: int
     precision: float
     """A descent ends at a step this short, as a share of the tolerance."""
+    scouting: "Plan | None" = None
+    """With tuning, a search without it, whose worst parts are then tuned."""
 
 
 def full_plan(evaluator: Evaluator, design: Design) -> Plan:
@@ -36,20 +38,28 @@ def full_plan(evaluator: Evaluator, design: Design) -> Plan:
     if evaluator.exact:
         most = max(32, _MARGINS_KEPT // max(len(rows), count, 1) // 4)
         if len(design.tuned):
-            return Plan(min(256, most), min(64 + 16 * count, most), 16, 25, 1e-6)
+            scouting = Plan(min(64, most), min(64 + 16 * count, most), min(64, most), 15, 1e-3)
+            return Plan(min(256, most), min(64 + 16 * count, most), 16, 25, 1e-6, scouting)
         return Plan(min(1024, most), min(64 + 32 * count, most), min(512, most), 60, 1e-8)
     if any(row.side == "boolean" for row in rows):
         return Plan(256, 200 + 40 * count, 8, 8, 1e-3)
-    return Plan(128, 24 + 8 * count, 3 if len(design.tuned) else 12, 8, 1e-3)
+    if len(design.tuned):
+        return Plan(128, 24 + 8 * count, 3, 8, 1e-3, Plan(16, 16 + 4 * count, 12, 4, 1e-2))
+    return Plan(128, 24 + 8 * count, 12, 8, 1e-3)
 
 
 def planned_evaluations(evaluator: Evaluator, design: Design) -> int:
     """About how many evaluations the search behind a verdict takes on a design that passes."""
-    plan, count = full_plan(evaluator, design), len(design.varied)
+    return _cost(evaluator, design, full_plan(evaluator, design))
+
+
+def _cost(evaluator: Evaluator, design: Design, plan: Plan) -> int:
+    count = len(design.varied)
     descents = min(plan.descents, 3 * len(evaluator.problem.requirements.rows))
     parts = min(plan.corners, 2**count) + plan.interior
     tuning = 30 * len(design.tuned) * (3 * descents + parts // 8)
-    return 1 + count + parts + 3 * descents * (2 + len(design.nominal)) + tuning
+    scouting = _cost(evaluator, design.untuned(), plan.scouting) if plan.scouting else 0
+    return 1 + count + parts + 3 * descents * (2 + len(design.nominal)) + tuning + scouting
 
 
 def find_worst(
@@ -80,6 +90,12 @@ def explore(survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Pla
     likely = np.concatenate([offsets, _sensitivity_corners(survey, plan.descents)])
     survey.sample(_distinct(np.concatenate([likely, _corners(design, rng, plan.corners)])))
     survey.sample(_interior(design, rng, plan.interior))
+    if plan.scouting is not None:
+        # After tuning, a row's own dips lie hidden under whichever other row is tightest.
+        untuned = Survey(survey.evaluator, design.untuned())
+        explore(untuned, rng, offsets[:0], plan.scouting)
+        dips = np.array([found.offset for found in untuned.minima]).reshape(-1, offsets.shape[1])
+        survey.sample(_distinct(dips))
     starts, rows = _starts(survey, plan.descents)
     if len(starts):
         descend(survey, starts, rows, plan.steps, plan.precision)
