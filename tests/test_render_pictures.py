@@ -12,6 +12,7 @@ from command_line import FAILING, MARKUP, PASSING, cutmap, work_in, write
 
 from cutmap_cli import __version__, solve
 from cutmap_cli.problem.loader import load, loads
+from cutmap_cli.render.pictures.regions import caption
 from cutmap_cli.studies.report import report
 from cutmap_cli.studies.views.history import History, read_history
 from cutmap_cli.studies.views.slices import slices
@@ -131,6 +132,12 @@ def test_slices_are_labelled_with_names_as_plain_text_within_the_budget():
     texts = [text.text for text in ElementTree.parse("x.svg").iterfind(".//{*}text")]
     title = r"<script>alert(1)</script> [bold]title[/bold] $x$ $\nonsense$"
     assert {title, "x (<b>$x$)", "y ([bold])", "F: parts that pass"} <= set(texts)
+
+
+@pytest.mark.parametrize(("tolerance", "empty"), [(0.25, False), (0.8, True)])
+def test_the_caption_says_when_g_is_empty(tolerance, empty):
+    problem = loads(PASSING, overrides=[f"parameters.x.tolerance={tolerance}"])
+    assert ("No point of G" in caption(slices(problem, History(), max_evals=9000))) == empty
 
 
 @pytest.mark.parametrize(("command", "name"), [("plot", "x.png"), ("report", "x.html")])

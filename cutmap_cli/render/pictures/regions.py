@@ -66,15 +66,21 @@ def caption(found: Slices) -> str:
     grids = [panel.regions.grid for panel in found.panels if panel.regions]
     if grids:
         sentences.append(f"Regions are estimates, from a grid of {min(grids)} points a side.")
-    if any(_has_no_solutions(panel) for panel in found.panels):
-        some = "" if all(map(_has_no_solutions, found.panels)) else " of some slices"
-        sentences.append(f"No point of G was found on the grid{some}.")
+    mapped = [(panel, panel.regions) for panel in found.panels if panel.regions]
+    lacking = [_is_out_of_view(panel, regions.solutions) for panel, regions in mapped]
+    if mapped and all(_is_out_of_view(panel, regions.feasible) for panel, regions in mapped):
+        sentences.append("No part in view passes as it is built.")
+    if any(lacking):
+        sentences.append(f"No point of G is in view{'' if all(lacking) else ' in some slices'}.")
     return " ".join(sentences)
 
 
-def _has_no_solutions(panel: Slice) -> bool:
-    field = panel.regions.solutions if panel.regions else None
-    return field is not None and not (field >= 0).any()
+def _is_out_of_view(panel: Slice, field: Floats | None) -> bool:
+    if field is None or panel.regions is None:
+        return False
+    x, y, low, high = panel.regions.x, panel.regions.y, panel.plane.low, panel.plane.high
+    rows = panel.plane.is_line | ((low[1] <= y) & (y <= high[1]))
+    return not (field[rows][:, (low[0] <= x) & (x <= high[0])] >= 0).any()
 
 
 def _entitle(picture: Figure, found: Slices, letters: int) -> None:
