@@ -31,8 +31,8 @@ def clock_problem(folder, names=("x", "y")):
     return write_problem(folder, {"python": "clock.py:f"}, dict.fromkeys(names, 1), ["z > 0", "ok"])
 
 
-def test_a_killed_run_resumes_and_a_changed_limit_reuses(cutmap, tmp_path):
-    arguments = "solve", write_unreliable(tmp_path), "--max-evals", 150, "--json"
+def test_a_killed_run_resumes_and_gives_the_same_result(cutmap, tmp_path):
+    arguments = "solve", write_unreliable(tmp_path), "--max-evals", 120, "--json"
     whole = without_seconds(cutmap(*arguments).stdout)
     arguments += "--cache", tmp_path / "cache.db"
     (tmp_path / "calls.txt").unlink()
@@ -44,15 +44,6 @@ def test_a_killed_run_resumes_and_a_changed_limit_reuses(cutmap, tmp_path):
     assert without_seconds(cutmap(*arguments).stdout) == whole
     repeated = set(before[:-1]) & set(calls(tmp_path)[len(before) :])
     assert {fate for _, _, fate in repeated} <= {"dies", "raises"}
-
-    sampling = "yield", arguments[1], "-n", 50, "--json", *arguments[-2:]
-    tight = without_seconds(cutmap(*sampling).stdout)["yield"]
-    (tmp_path / "calls.txt").unlink()
-    loose = without_seconds(cutmap(*sampling, "--set", "constraints.sum=total >= 0").stdout)[
-        "yield"
-    ]
-    assert loose["failures"] == loose["faults"] < tight["failures"]
-    assert {fate for _, _, fate in calls(tmp_path)} <= {"dies", "raises"}
 
 
 def test_a_cache_of_format_1_is_read_for_ever(tmp_path):

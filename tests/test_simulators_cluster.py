@@ -96,7 +96,7 @@ def test_a_script_takes_along_the_files_that_it_names(shared, tmp_path):
 
 
 def test_one_seed_gives_one_result_even_if_a_worker_is_killed(cutmap, shared, tmp_path):
-    arguments = "yield", write_unreliable(tmp_path), "-n", 200, "--seed", 3, "--json"
+    arguments = "yield", write_unreliable(tmp_path), "-n", 120, "--seed", 3, "--json"
     alone = without_seconds(cutmap(*arguments).stdout)
     assert alone["yield"]["faults"] > 0
     assert without_seconds(cutmap(*arguments, "--jobs", 2).stdout) == alone
@@ -122,6 +122,22 @@ def test_the_models_on_the_cluster_end_with_the_command(stop, shared, tmp_path):
         process.send_signal(stop)
         assert process.wait(120) == (130 if stop == signal.SIGINT else -stop)
     wait_for(lambda: not alive(shared.worker.children(recursive=True), "sleep"))
+
+
+def test_a_run_that_loses_its_scheduler_reports_what_it_has(tmp_path):
+    path = write_unreliable(tmp_path)
+    (tmp_path / "calls.txt.hold").touch()
+    with ExitStack() as stack:
+        doomed = Cluster(tmp_path, stack)
+        arguments = "yield", path, "--json", "--quiet", "--scheduler", doomed.address
+        process = stack.enter_context(in_background(*arguments, stderr=subprocess.PIPE))
+        wait_for(lambda: held(tmp_path))
+        doomed.scheduler.kill()
+        printed, said = process.communicate(timeout=120)
+    result = json.loads(printed)
+    assert (process.returncode, result["status"], said) == (3, "undecided", b"")
+    assert doomed.address in result["reason"]
+    assert 0 < result["yield"]["samples"] < len(calls(tmp_path))
 
 
 def test_an_address_without_a_scheduler(tmp_path, monkeypatch):

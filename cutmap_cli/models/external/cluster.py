@@ -1,6 +1,7 @@
 """Batches, sent to a Dask cluster. Dask schedules the pieces, and runs lost ones again."""
 
 import logging
+import math
 import time
 import weakref
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ from cutmap_cli.models.limits import Limits
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_WITHOUT_WORKERS = 60
+_SECONDS_A_TASK = 0.25
 
 
 class Station:
@@ -41,9 +43,12 @@ class Station:
             return worker.load(_task_cancelled(), inspect=True)
         return ""
 
-    def evaluate(self, points: Floats, start: int) -> list[Outcome]:
+    def evaluate(self, points: Floats, start: int) -> tuple[list[Outcome], float]:
+        """The outcomes, and the seconds that a point took."""
+        began = time.monotonic()
         with self._worker() as worker:
-            return list(worker.evaluate(points, _task_cancelled(), start))
+            outcomes = list(worker.evaluate(points, _task_cancelled(), start))
+        return outcomes, (time.monotonic() - began) / len(points)
 
     @contextmanager
     def _worker(self) -> Iterator[Worker]:
@@ -65,6 +70,7 @@ class ClusterPool:
         self._address, self._limits, self._vectorized = address, limits, recipe.vectorized
         self._station = self._client.submit(Station, with_files(recipe), pure=False)
         self.jobs = 1
+        self._seconds_a_point = _SECONDS_A_TASK
 
     def load(self) -> str:
         future = self._client.submit(Station.load, self._station, pure=False)
@@ -82,15 +88,23 @@ class ClusterPool:
                 self._client.submit(
                     Station.evaluate, self._station, points[piece], piece.start, pure=False
                 )
-                for piece in pieces(len(points), max(2, self.jobs), self._vectorized)
+                for piece in self._pieces(len(points))
             ]
-        for outcomes in self._results(futures):
+        for outcomes, seconds in self._results(futures):
+            self._seconds_a_point = max(seconds, self._seconds_a_point / 2, 1e-4)
             for outcome in outcomes:
                 deliver(outcome)
 
     def close(self) -> None:
         with suppress(Exception):
             self._client.close(timeout=5)
+
+    def _pieces(self, count: int) -> list[slice]:
+        """Tasks long enough to be worth Dask's overhead, and no longer, so that little is lost."""
+        if self._vectorized:
+            return pieces(count, self.jobs, vectorized=True)
+        size = math.ceil(min(count / self.jobs, _SECONDS_A_TASK / self._seconds_a_point))
+        return [slice(start, start + size) for start in range(0, count, size)]
 
     def _results(self, futures: list[Any]) -> Iterator[Any]:
         """Results as they come, until the time runs out. The rest are cancelled."""
@@ -131,6 +145,7 @@ class ClusterPool:
             yield
         except Exception as error:
             cause = str(error).strip().partition("\n")[0] or type(error).__name__
+            cause = "the connection was lost" if cause.startswith("in <") else cause
             raise LimitReached(f"the cluster at {self._address} failed: {cause}") from None
 
 
@@ -140,7 +155,8 @@ def _connect(address: str) -> Any:
     except ImportError:
         hint = "in the cutmap checkout, run: pip install '.[cluster]'"
         raise InputError("--scheduler needs Dask, which is not installed", hint=hint) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # Their errors reach the user as ours.
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     client: Any = distributed.Client
     try:
         return client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)

@@ -83,6 +83,8 @@ class Worker:
         fault = self._receive(timeout and timeout + _SECONDS_TO_LOAD, cancelled).fault
         if fault:
             self.close()
+        if timeout and fault == self._patience.complaint:
+            return f"the model was not loaded within {timeout + _SECONDS_TO_LOAD:g} s"
         return fault
 
     def evaluate(

@@ -10,7 +10,8 @@ _VALUE = re.compile(r"^(\w+) *= *([^\s,]+)(?!\S)", re.M)
 _FAILED_MEASURE = re.compile(r"meas\w* \w+ (\w+) .*failed!")
 _FAILED_FORMULA = re.compile(r"""error: (?:rhs|can't evaluate) "(.*)\"""")
 _TROUBLE = re.compile(
-    r"^.*(?:error|failed|undefined|unknown (?!\w+ \w+ +\d+ \d)|can't find|singular|doanalyses|not available).*"
+    r"^.*(?:error|failed|undefined|can't find|singular|doanalyses|not available"
+    r"|unknown (?!\w+ \w+ +\d+ \d)).*"  # Before a date, it is the name of a plot.
     r"(?:\n  +\S.*)*",
     re.I | re.M,
 )
