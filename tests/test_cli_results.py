@@ -100,6 +100,14 @@ def test_a_model_that_cannot_start_exits_4():
     assert (done.code, done.json["status"]) == (4, "error")
 
 
+def test_check_runs_no_model_but_finds_a_missing_one():
+    model = ("--set", "model.python=m.py:f", "--set", "constraints.z=z <= 1")
+    assert cutmap("check", "good.yaml", *model).code == 4
+    write("m.py", "raise SystemExit('was run')")
+    assert cutmap("check", "good.yaml", *model).code == 0
+    assert "was run" in cutmap("check", "good.yaml", *model, "--run").err
+
+
 def test_a_fault_in_cutmap_is_neither_a_verdict_nor_a_traceback(monkeypatch):
     monkeypatch.setattr("cutmap_cli.studies.verify.verify", lambda *_, **__: 1 / 0)
     done = cutmap("verify", "good.yaml", "--json")

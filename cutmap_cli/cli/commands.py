@@ -61,9 +61,12 @@ def solve(method: str | None, interactive: bool, **given: Any) -> int:
     if interactive and given["design"] == "-":
         raise click.UsageError("--interactive and --design - cannot both read standard input.")
     runner = _runner("solve", given)
+    # Rows that pass through `tee` or `head` reach the terminal late, and would run into the bar.
+    delivery = runner.delivery
+    piped_rows = delivery.format in ("table", "jsonl") and not delivery.stdout.is_terminal
     return runner.answer(
         lambda problem, activity: solve_and_follow(runner, problem, activity, method, interactive),
-        silent=interactive,
+        silent=interactive or piped_rows,
     )
 
 
@@ -209,7 +212,7 @@ def plot(file: str, axes: tuple[tuple[str, str], ...], **given: Any) -> int:
 def check(run: bool, **given: Any) -> int:
     """Show how a file is read, and the margins of its nominal design.
 
-    The exit code is 0 for any file that can be read.
+    The exit code is 0 also when the nominal design fails.
 
     \b
     Example:

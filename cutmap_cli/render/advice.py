@@ -1,5 +1,6 @@
 """What to try next."""
 
+import re
 import shlex
 
 from cutmap_cli.render.outcome import Answered, Exit
@@ -24,7 +25,7 @@ def next_step(outcome: Answered, saved_as: str) -> str:
     if code in (Exit.PASSED, Exit.INTERRUPTED):
         return ""
     if result.status is Status.UNDECIDED:
-        if not result.reason.startswith("Stopped early"):
+        if not re.search("the (time )?limit of", result.reason):
             return ""
         again = ", or go on from a saved result with --design" if result.command == "solve" else ""
         return f"allow more with --max-evals or --time-limit{again}."

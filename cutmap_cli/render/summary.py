@@ -157,10 +157,13 @@ def _findings(result: Result) -> Iterator[str]:
     room, passes = result.room or 0.0, result.status.passes
     if room >= 1 and passes:
         yield f"Room: the tolerances could be about {numbers.at_least(room, 3)} times as wide."
+    elif room >= 1 and result.status is Status.UNDECIDED:
+        yield "The search expects this design to pass, but has not verified it."
     elif 0 < room < 1 and not passes:
         yield f"About {numbers.at_least(100 * room, 2)} % of these tolerances would fit."
     if result.limiting:
-        label = "Limited by" if passes or len(result.limiting) == 1 else "In conflict"
+        stuck = result.status in (Status.NOT_FOUND, Status.INFEASIBLE)
+        label = "In conflict" if stuck and len(result.limiting) > 1 else "Limited by"
         yield f"{label}: {numbers.listed(result.limiting)}"
     if result.covering:
         parts = numbers.counted(len(result.covering), "failing part")

@@ -50,6 +50,9 @@ def check(problem: Problem, *, run_model: bool = False) -> Reading:
             constraints = _evaluated(evaluator)
             warnings += evaluator.simulator.warnings if evaluator.simulator else []
     else:
+        from cutmap_cli.models.external.preparation import prepare
+
+        warnings += prepare(problem).warnings
         constraints = tuple(NominalMargin(c.name, c.text) for c in problem.requirements.constraints)
     own: tuple[NominalMargin, ...] = ()
     if problem.nominal_requirements.rows:

@@ -25,6 +25,8 @@ MOST_CHARTED = 24
 """Of more constraints than this, only the tightest have charts."""
 _CHARTED_PARTS = 5_000
 _CHARTED_SIMULATIONS = 300
+_TUNED_SIMULATIONS = 200
+"""The default sample where tuning a part takes dozens of runs of a model."""
 _CHART_WORK = 1e9
 _CHART_MARGINS = 4e6
 _PER_TUNED_PART = 60
@@ -78,6 +80,8 @@ def report(
     result = verify(problem, **stages.share(0.6))
     stages.limits.evaluations += result.evaluations
     warnings = [*result.warnings, *history.warnings]
+    if samples is None and problem.model and len(problem.design.tuned):
+        samples = _TUNED_SIMULATIONS
     if stages.open:
         sample = estimate_yield(
             problem, samples=samples, on_progress=on_progress, **stages.share(0.7)
@@ -157,7 +161,7 @@ def _with_charts(found: Report, run: Run) -> Report:
 def _affordable(run: Run, result: Result, reserved: int) -> int:
     evaluator, trims = run.evaluator, len(run.problem.design.tuned)
     cost = 1 + _PER_TUNED_PART * trims
-    count: float = _CHARTED_SIMULATIONS / (3 if trims else 1)
+    count: float = _CHARTED_SIMULATIONS / (5 if trims else 1)
     if evaluator.exact:
         width = len(run.problem.requirements.rows) + len(run.problem.parameters)
         affordable = _CHART_WORK / (cost * evaluator.formulas.work)

@@ -25,7 +25,7 @@ LONG_SEARCH = 20
 _WORK = 1.5e9
 """Operations on one number, for all planes of a problem in formulas."""
 _MOST_EVALUATIONS = 6e6
-_SIMULATED_EVALUATIONS = 2_500
+_SIMULATED_EVALUATIONS = 2_000
 _ALL_CORNERS_UP_TO = 5
 _PLAN = Plan(corners=32, interior=32, descents=32, steps=8, precision=1e-3)
 _SIMULATED_PLAN = Plan(corners=2, interior=2, descents=6, steps=1, precision=0.1)
@@ -66,14 +66,16 @@ def slices(
     on_progress: Callable[[str], None] = lambda _: None,
     **options: Unpack[Options],
 ) -> Slices:
-    """Without `pairs`, at most `most` planes are taken, along the parameters that matter most."""
+    """Without `pairs`, up to 1, 3 or 6 planes are taken, along the parameters that matter most."""
     chosen = [(_index(problem, x), _index(problem, y)) for x, y in pairs]
     with start("plot", problem, options) as run:
         survey = Survey(run.evaluator, problem.design)
         with run.until_stopped():
             plan = _PLAN if run.evaluator.exact else _SIMULATED_PLAN
             explore(survey, run.rng, survey.offsets, plan)
-        chosen = chosen or _planes(survey, most if run.evaluator.exact else min(most, 3))
+        if not run.evaluator.exact:
+            most = 1 if len(problem.design.tuned) else 3
+        chosen = chosen or _planes(survey, most)
         mapper, offsets = _mapper(run, survey, len(chosen)), _offsets(survey)
         panels: list[Slice] = []
         for axes in chosen:
@@ -123,7 +125,7 @@ def _mapper(run: Run, survey: Survey, planes: int) -> Mapper | None:
             per_part = 1.25 * (limits.evaluations - before)
     budget = min(_MOST_EVALUATIONS, _WORK / evaluator.formulas.work)
     if not evaluator.exact:
-        budget = limits.max_evals or _SIMULATED_EVALUATIONS * (4 if len(design.tuned) else 1)
+        budget = limits.max_evals or _SIMULATED_EVALUATIONS
     return Mapper(
         evaluator, _scales(survey), min(budget, limits.evaluations_left) / planes, per_part
     )
@@ -165,7 +167,7 @@ def _planes(survey: Survey, most: int) -> list[tuple[int, int]]:
     weights[survey.design.tuned] += weights.max()
     ranked = sorted(range(len(parameters)), key=lambda i: (parameters[i].fixed, -weights[i]))
     movable = sum(not parameter.fixed for parameter in parameters)
-    count = min(movable if movable > 1 else 3, 4 if most >= 6 else 3)
+    count = min(movable if movable > 1 else 3, {1: 2, 3: 3, 6: 4}[most])
     pairs = list(combinations(sorted(ranked[:count], key=lambda i: (parameters[i].fixed, i)), 2))
     return pairs or [(0, 0)]
 
