@@ -28,8 +28,18 @@ def test_predicts_which_unseen_points_pass(boolean, share):
     assert len(surrogate.rows) == 3 and agrees.mean(axis=0).min() >= share
 
 
-def test_derivatives_agree_with_differences():
-    surrogate, at = fitted(rows(SITES)), OTHERS[:6]
+def test_a_row_that_depends_on_few_of_many_parameters_needs_few_points():
+    def row(points):
+        return 0.3 - points[:, :1] + np.sin(2.5 * points[:, 1:2])
+
+    sites, others = np.split(np.random.default_rng(1).uniform(-1, 1, (600, 20)), [130])
+    surrogate = Surrogate(sites, row(sites), np.array([False]), np.zeros(20), 1.0, np.ones(20))
+    assert ((surrogate.margins(others) >= 0) == (row(others) >= 0)).mean() > 0.96
+
+
+@pytest.mark.parametrize("function", [rows, lambda points: points**4 - points[:, ::-1] ** 3 - 0.1])
+def test_derivatives_agree_with_differences(function):
+    surrogate, at = fitted(function(SITES)), OTHERS[:6]
     steps = 1e-3 * np.eye(3)
     changes = [surrogate.margins(at + step) - surrogate.margins(at - step) for step in steps]
     expected, columns = np.stack(changes, axis=2) / 2e-3, np.arange(6) % 3

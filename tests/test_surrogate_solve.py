@@ -55,7 +55,7 @@ def test_ends_by_itself_in_the_middle_and_knows_its_room():
 
 def test_one_seed_gives_one_result():
     box = from_thesis(THESIS["III-1-1"])
-    assert np.array_equal(box.solve(3, 40)[2], box.solve(3, 40)[2])
+    assert np.array_equal(box.solve(3, 12)[2], box.solve(3, 12)[2])
 
 
 @pytest.mark.parametrize("name", ["III-1-1", "III-2-1", "III-3-1", "III-4-1"])
@@ -124,13 +124,14 @@ def test_keeps_out_of_a_region_where_the_model_is_undefined():
     solved(BlackBox(cropped, square((6, 3))))
 
 
-def test_random_crashes_forbid_a_pass_but_not_a_good_design():
+@pytest.mark.parametrize("seed", range(3))
+def test_random_crashes_forbid_a_pass_but_not_a_good_design(seed):
     def crashing(points):
         return np.where(
             (points @ [12345.678, 91011.12] + 0.5)[:, None] % 1 < 0.05, np.nan, disc(points)
         )
 
-    result, nominal, _ = BlackBox(crashing, square()).solve(max_evals=420)
+    result, nominal, _ = BlackBox(crashing, square()).solve(seed)
     assert (result.status, result.limiting) == (Status.NOT_FOUND, ())
     assert "breaks down" in result.reason
     assert BlackBox(disc, square()).worst_margin(nominal) >= 0

@@ -23,6 +23,8 @@ class Archive:
         self.failures: list[Witness] = []
         self.failing: Floats = self.points
         """The parts of `failures`."""
+        self.erratic = False
+        """Whether the model has broken down at a point among neighbours at which it works."""
 
     def add(self, points: Floats, margins: Floats) -> None:
         self.points = np.vstack([self.points, points])
@@ -40,3 +42,8 @@ class Archive:
         """The worst of them. One that fails by a number comes before one that gave no answer."""
         held = [self.failures[i] for i in np.flatnonzero(self.held_by(design))]
         return min(held, key=lambda part: (part.margin == -np.inf, part.margin), default=None)
+
+    def worst_to_avoid(self, design: Design) -> Witness | None:
+        """The same, except for breakdowns of an erratic model, which no design can avoid."""
+        worst = self.worst_in(design)
+        return None if worst is None or (self.erratic and worst.margin == -np.inf) else worst

@@ -122,7 +122,7 @@ class Descent:
         low = np.maximum(survey.centre - reach, space.low)
         high = np.minimum(survey.centre + reach, space.high)
         for _ in range(_CUTS_LEFT_AT_ONCE):
-            failure = lab.archive.worst_in(lab.design(survey.centre))
+            failure = lab.archive.worst_to_avoid(lab.design(survey.centre))
             if failure is None:
                 return survey
             clear = 1.02 * space.width + 0.02 * self.radius * (space.width == 0)

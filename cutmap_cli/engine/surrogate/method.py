@@ -10,6 +10,7 @@ from cutmap_cli.engine.covering import prove_covered
 from cutmap_cli.engine.records import Cut
 from cutmap_cli.engine.state import Finding, GiveUp, State
 from cutmap_cli.engine.surrogate.descent import Descent
+from cutmap_cli.engine.surrogate.faults import is_isolated
 from cutmap_cli.engine.surrogate.goals import WorstCase, Yield
 from cutmap_cli.engine.surrogate.laboratory import Laboratory
 from cutmap_cli.engine.surrogate.restarts import fresh_start
@@ -101,7 +102,10 @@ class SurrogateGuided:
         )
 
     def cut(self, failure: Witness) -> None:
-        self._lab.learn(failure)
+        lab, descent = self._lab, self._descent
+        lab.learn(failure)
+        if descent.merit > 0 and not lab.archive.erratic:
+            lab.archive.erratic = is_isolated(lab, descent.centre, failure)
         self._news = True
 
     def active_cuts(self) -> tuple[Cut, ...]:
@@ -157,7 +161,9 @@ class SurrogateGuided:
                 return self._give_up()
             return descent.centre
         if self._promising(descent) and lab.spent < _LAST_CHANCE:
-            return descent.centre
+            breaks_down = lab.archive.held_by(lab.design(descent.centre)).any()
+            done = breaks_down and (descent.stalled or lab.spent >= 1)
+            return self._give_up() if done else descent.centre
         ended = descent.stalled or self._returned(descent) or lab.spent >= 1
         if not ended and lab.spent < _LAST_SEEKING:
             return descent.centre
@@ -185,9 +191,9 @@ class SurrogateGuided:
             self._news = False
 
     def _promising(self, descent: Descent) -> bool:
-        """Whether the design is predicted to pass, and no part of it is known to fail."""
+        """Whether the design is predicted to pass, and holds no avoidable failing part."""
         design = self._lab.design(descent.centre)
-        return descent.merit > 0 and not self._lab.archive.held_by(design).any()
+        return descent.merit > 0 and self._lab.archive.worst_to_avoid(design) is None
 
     def _only_breaks_down(self, descent: Descent) -> bool:
         """Whether the design would pass, but for parts at which the model gives no answer."""

@@ -12,6 +12,8 @@ AMPLE = 1e3
 """The margin where no row has shown that it could fail."""
 _DOUBT = regression.KERNELS[2]
 """The one kernel by which errors are judged, for all rows."""
+_MOST_SITES = 900
+_MOST_ROWS = 400
 _BLOCK = 128
 """So many places at a time keep the work within the processor's cache."""
 
@@ -34,7 +36,8 @@ class Surrogate:
     ) -> None:
         self._centre, self._size = centre, extent * np.sqrt(len(centre))
         sites = self._sited(places)
-        nearest = np.argsort((sites * sites).sum(axis=1), kind="stable")[: 180 + 6 * len(centre)]
+        kept = min(180 + 6 * len(centre), max(_MOST_SITES, 2 * len(centre)))
+        nearest = np.argsort((sites * sites).sum(axis=1), kind="stable")[:kept]
         self._sites, margins = sites[nearest], margins[nearest]
         self._apart = distances(self._sites, self._sites)
         self._groups: list[tuple[Kernel, Floats]] = []
@@ -48,7 +51,8 @@ class Surrogate:
         numeric = _informative(margins, boolean)
         self.blind = bool((~passes.all(axis=0) & (margins.max(axis=0) == 0)).any())
         """Whether some row fails here and there, and says nothing of the room where it passes."""
-        self._regress(margins, _most_binding(margins, numeric, 40 + 3 * len(centre)))
+        fitted = min(60 + 3 * len(centre), _MOST_ROWS)
+        self._regress(margins, _most_binding(margins, numeric, fitted))
         undefined = np.isneginf(margins)
         for row in np.flatnonzero(~numeric).tolist():
             self._classify(row, np.where(undefined[:, row], 0.0, 2.0 * passes[:, row] - 1))
