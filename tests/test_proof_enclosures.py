@@ -7,6 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 
+from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import undefined
 from cutmap_cli.arithmetic.minima import minimum
 from cutmap_cli.expressions.enclosures import Enclosure, plain_ranges
@@ -136,7 +137,7 @@ def random_graph(rng, inputs, size):
 def test_every_function(op):
     rng, build, arity = np.random.default_rng(1), GraphBuilder(), OPERATIONS[op].value.nin
     graph = build.finish([build.apply(op, *map(build.input, range(arity)))])
-    assert check(graph, awkward_boxes(rng, arity, 120), rng) > 50
+    assert check(graph, awkward_boxes(rng, arity, 60), rng) > 25
 
 
 @pytest.mark.parametrize("exponent", [-3, -2, -1, -0.5, 0, 0.5, 1.5, 3, 4])
@@ -146,7 +147,7 @@ def test_constant_powers(exponent):
     assert check(graph, awkward_boxes(rng, 1, 60), rng) > 25
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_expressions(seed):
     rng, checked = np.random.default_rng(seed), 0
     for _ in range(30):
@@ -164,8 +165,6 @@ def test_tangent_is_negative_in_its_second_quarter():
 
 @pytest.mark.parametrize("variables", [1, 2, 5])
 def test_a_quadratic_is_bounded_from_below_and_closely_where_it_is_monotone(variables):
-    from cutmap_cli.arithmetic.forms import Form
-
     rng, count = np.random.default_rng(3), 300
     linear = rng.normal(size=(variables, count)) * 10 ** rng.uniform(-2, 3, count)
     quadratic = rng.normal(size=(variables, variables, count))

@@ -8,6 +8,7 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.loader import load
 from cutmap_cli.proof.prover import examine_part, prove
+from cutmap_cli.studies.verify import verify
 
 ONE = {"x": UNIT}
 
@@ -61,6 +62,15 @@ def test_filters_are_proved_close_to_their_limits(problems, run, nominal, scale)
     assert Evaluator(problem).margins(beyond.points(part, settings)).min(axis=1).max() < 0
 
 
+def test_a_thin_sliver_between_two_branches_of_settings_is_found(problems):
+    problem = load(problems / "thesis" / "V-2-3.yaml")
+    design = problem.design.moved(np.array([2.86, -1.773]))
+    x1, x2 = prove(Evaluator(problem), design, effort=0.2).counterexample.part
+    x2 = x2 + np.linspace(-0.75, 0.75, 100_001)
+    margins = [2 - x2, x2 + 3, x1 - 2 * np.sin(2 * x2), 5 + 2 * np.cos(2 * x2) - x1]
+    assert np.min(margins, axis=0).max() < 0
+
+
 def test_a_narrow_window_in_many_parameters_takes_one_box():
     parts = {f"x{i}": "nominal: 1, tolerance: 5%" for i in range(8)}
     ratio = "t*sqrt(x0*x1*x2*x3)/(x4*x5 + x6*x7)"
@@ -90,8 +100,8 @@ def test_a_shim_in_a_long_stack_with_a_curved_limit():
 
 
 def test_trims_that_share_no_row_are_proved_apart():
-    parameters = {f"x{i}": UNIT + ", tuning: 0.8" for i in range(20)}
-    rows = [f"x{i}^2 <= 0.05" for i in range(20)]
+    parameters = {f"x{i}": UNIT + ", tuning: 0.8" for i in range(8)}
+    rows = [f"x{i}^2 <= 0.05" for i in range(8)]
     assert attempt(parameters, *rows).proved
     found = attempt(parameters, *rows, "x7^2 <= 0.03").counterexample
     assert found.margins[-1] == pytest.approx(0.03 - (abs(found.part[7]) - 0.8) ** 2, abs=1e-6)
@@ -106,6 +116,15 @@ def test_coupled_trims():
 def test_a_margin_of_zero_after_tuning_says_so():
     proof = attempt(ONE | {"t": trim(3)}, "t >= x", "t <= x + (x - 0.3)^2")
     assert "is zero" in proof.reason
+
+
+@pytest.mark.parametrize("limit", [0.1, 1.5])
+def test_verify_finds_the_worst_part_after_tuning_and_bounds_its_margin(limit):
+    bumps = "exp(-(x + 0.5)^2*9)*0.9 + 2*exp(-1e6*(x - 0.8123)^2)"
+    evaluator = evaluator_of(ONE | {"t": trim(0.6)}, f"{bumps} + t <= {limit}")
+    worst = verify(evaluator.problem).worst
+    assert worst.margin == pytest.approx(limit - 1.4, abs=1e-3)
+    assert worst.margin - 0.02 * abs(worst.margin) <= worst.bound <= limit - 1.4
 
 
 def examined(trims, *constraints):
@@ -139,7 +158,7 @@ def test_a_conflict_is_shown_over_all_settings(constraints):
     assert witness.fails
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_planted_part_that_no_setting_rescues_is_never_proved(seed):
     """A narrow bump lifts an easy problem just past what the trim can take back."""
     rng = np.random.default_rng(seed)

@@ -30,7 +30,7 @@ def exactly(values: Floats | float) -> Intervals:
 
 def outward(ends: Intervals) -> Intervals:
     """The ends of a correctly rounded operation, moved apart by one ulp."""
-    return np.nextafter(ends, WHOLE_LINE)
+    return np.asarray(np.nextafter(ends, WHOLE_LINE))
 
 
 def hull(candidates: Floats) -> Intervals:
@@ -39,7 +39,7 @@ def hull(candidates: Floats) -> Intervals:
 
 
 def undefined(a: Intervals) -> Bools:
-    return ~(a[0] <= a[1])
+    return np.asarray(~(a[0] <= a[1]))
 
 
 def unless(doubtful: Bools, a: Intervals) -> Intervals:

@@ -109,7 +109,8 @@ class Enclosure:
                 else:
                     flow = intervals.multiply(adjoint, slope)
                 adjoints[arg] = intervals.add(adjoints[arg], flow) if arg in adjoints else flow
-        return gradient, np.isfinite(gradient).all(axis=0) & np.isfinite(sizes).all(axis=0)
+        trusted = np.isfinite(gradient).all(axis=0) & np.isfinite(sizes).all(axis=0)
+        return gradient, np.asarray(trusted)
 
     def _apply(self, op: str, args: tuple[int, ...], where_defined: bool) -> None:
         operation = OPERATIONS[op]

@@ -38,7 +38,7 @@ class Operation:
     slopes: Callable[..., tuple[Intervals, ...]]
     """Like `partials`, over intervals. Across a jump they are not finite."""
     second: Callable[..., Intervals] | None = None
-    """The second derivative by the first argument, given its slope, the result and the arguments."""
+    """By the first argument twice, given its slope, the result and the arguments."""
     domain: tuple[float, float] | None = None
     """The value is NaN for an argument outside this."""
 

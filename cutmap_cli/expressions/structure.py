@@ -42,7 +42,7 @@ def grouped(graph: Graph, tuned: Ints) -> tuple[Ints, list[Group]]:
 
 
 def renumbered(graph: Graph, first: Sequence[int]) -> tuple[Graph, list[int]]:
-    """The graph with these inputs first and then the others that it reads, and their old numbers."""
+    """The graph with these inputs first, then the others that it reads; and their old numbers."""
     read = [int(node.value) for node in graph.nodes if node.op == "input"]
     new = {old: number for number, old in enumerate(dict.fromkeys([*first, *read]))}
     nodes = (Node(n.op, (), new[int(n.value)]) if n.op == "input" else n for n in graph.nodes)

@@ -45,7 +45,7 @@ class Claims:
 
     @property
     def refuted(self) -> Bools:
-        return (self.least < self.targets) | (self.least == -np.inf)
+        return np.asarray((self.least < self.targets) | (self.least == -np.inf))
 
     def decide(self, budget: Budget) -> None:
         budget = budget.share(np.inf)

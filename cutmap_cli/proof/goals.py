@@ -32,7 +32,9 @@ class Findings:
         counts = [len(each) for each in cases]
         self._starts = np.cumsum([0, *counts])
         repeated = (np.repeat(field, counts) for field in tasks[1:])
-        self._sums = sums = _Sums(pieces, cells, Tasks(np.concatenate(cases), *repeated), budget)
+        self._sums = sums = _Sums(
+            pieces, cells, Tasks._make([np.concatenate(cases), *repeated]), budget
+        )
         starts = self._starts[:-1]
         self.bounds: Floats = np.minimum.reduceat(sums.bounds, starts)
         self.least: Floats = np.minimum.reduceat(sums.least, starts)

@@ -23,7 +23,7 @@ class Proof:
     reason: str = ""
     """Why the attempt gave up, as a clause in lower case."""
     worse: tuple[Witness, ...] = ()
-    """Passing parts with less margin, in some row, than the search had seen."""
+    """Parts with less margin, in some row, than the search had seen."""
 
 
 class Doubt(IntEnum):

@@ -1,5 +1,7 @@
 """Proves that every part of a design passes, or finds one that fails."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cutmap_cli.arrays import Floats
@@ -13,7 +15,7 @@ from cutmap_cli.proof.outcome import Doubt, Outcome, Proof
 from cutmap_cli.proof.rescue import examine
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.proof.tuned import Cover
-from cutmap_cli.proof.untuned import decide, tighten
+from cutmap_cli.proof.untuned import FINE_GAP, MOST_ROUNDS, decide, plain_bounds, tighten
 
 _REASONS = {
     Doubt.UNFINISHED: "its budget ran out with {share} of the box still open (raise "
@@ -22,6 +24,7 @@ _REASONS = {
     Doubt.ZERO: "the worst margin of {name} is zero, to within rounding",
     Doubt.UNDEFINED: "{name} may be undefined for some part",
 }
+_WORK_ON_BOUNDS = 1.0
 _OUT_OF_TIME = "the time limit was reached with {share} of the box still open"
 
 
@@ -45,13 +48,47 @@ def prove(
         bounds[group.rows] = outcomes[-1].bounds
     found = outcomes[-1].counterexample
     if found is None and (bounds >= 0).all():
-        worse = () if worst is None else tighten(subject, bounds, worst, budget)
+        spare = budget.share(min(0.15 + budget.spent, _WORK_ON_BOUNDS))
+        worse = () if worst is None else tighten(subject, bounds, worst, spare)
         return Proof(True, None, bounds, 1 + budget.boxes, 0.0, worse=worse)
     share = min(sum(outcome.open_share for outcome in outcomes), 1.0)
     if len(outcomes) <= len(subject.groups):
         share = 1.0
     reason = "" if found else _reason(evaluator, outcomes, share, budget)
     return Proof(False, found, bounds, 1 + budget.boxes, share, reason)
+
+
+def bound_worst(
+    evaluator: Evaluator, design: Design, worst: Floats, proof: Proof | None = None
+) -> Proof:
+    """Bounds close to the least margins seen, and any worse parts, whether or not they fail.
+
+    This adds to what `prove` gave, if it has run. Of the rows that share a trim, only the least
+    margin is pursued, since the best setting trades the others for it.
+    """
+    subject = Subject(evaluator.problem, evaluator.formulas, design)
+    work = _WORK_ON_BOUNDS * evaluator.problem.algorithm.proof_effort
+    budget = Budget(2 * work, evaluator.limits)
+    proof = proof or Proof(False, None, np.full(len(worst), -np.inf), 1, 1.0)
+    bounds, rows = proof.bounds.copy(), subject.plain_rows
+    worse: list[Witness] = []
+    if len(rows) and not proof.proved:
+        bounds[rows] = np.maximum(bounds[rows], plain_bounds(subject))
+        worse += tighten(subject, bounds, worst, budget.share(work))
+    for group in sorted(subject.groups, key=lambda group: worst[group.rows].min()):
+        least = float(worst[group.rows].min())
+        for _ in range(MOST_ROUNDS):
+            goal = least - FINE_GAP * abs(least)
+            if not bounds[group.rows].min() < goal or budget.exhausted:
+                break
+            outcome = _decide_group(subject, group, budget, goal)
+            if outcome.bounds.min() >= 0:
+                bounds[group.rows] = np.maximum(np.nextafter(goal + outcome.bounds, -np.inf), goal)
+            if outcome.counterexample is None:
+                break
+            worse.append(subject.tuned(outcome.counterexample.part))
+            least = min(goal, float(worse[-1].margins[group.rows].min()))
+    return replace(proof, bounds=bounds, boxes=proof.boxes + budget.boxes, worse=tuple(worse))
 
 
 def examine_part(evaluator: Evaluator, design: Design, witness: Witness) -> tuple[Witness, bool]:
@@ -64,9 +101,9 @@ def examine_part(evaluator: Evaluator, design: Design, witness: Witness) -> tupl
     )
 
 
-def _decide_group(subject: Subject, group: Group, budget: Budget) -> Outcome:
-    """The outcome for one group of trims, told in terms of the whole design."""
-    alone = subject.only(group)
+def _decide_group(subject: Subject, group: Group, budget: Budget, goal: float = 0.0) -> Outcome:
+    """One group's outcome, in terms of the whole design. Bounds count from the goal."""
+    alone = subject.only(group).above(goal) if goal else subject.only(group)
     bounds = bracket(alone, budget.share(budget.work / 8))
     outcome = Cover(alone, budget).run() if bounds is None else Outcome(bounds)
     found = outcome.counterexample

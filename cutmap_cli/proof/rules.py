@@ -1,7 +1,7 @@
 """Tuning rules: within a cell of the tolerance box, each trim is an affine function of the part.
 
 A rule is an array (trims, 1 + variables): the setting in the middle of the cell, and how it
-changes from there to each face. It stays within Q if each row's absolute values add up to 1 or less.
+changes from there to each face. It stays within Q if no row's absolute values add up to over 1.
 """
 
 from functools import lru_cache

@@ -11,7 +11,7 @@ _SETTINGS = 17
 def most_promising(
     sampler: Sampler, rule: Floats, hints: Floats, rng: np.random.Generator
 ) -> Floats:
-    """What serves a few parts of each cell best: its rule so far, or one setting from all over Q."""
+    """What serves a few parts of each cell best: its rule so far, or some setting in Q."""
     count, trims, _ = rule.shape
     spread = rng.permuted(np.tile(np.linspace(-1, 1, _SETTINGS), (trims, 1)), axis=1).T
     constants = constant(sampler, np.repeat(spread[:, None], count, axis=1), hints)

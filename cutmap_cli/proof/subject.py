@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.comparisons import reopened
 from cutmap_cli.expressions.structure import Group, grouped
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.margins import Margins
@@ -56,6 +57,13 @@ class Subject:
         design = replace(design, tuned=design.tuned[trims], tuning=tuning)
         return Subject(self.model.problem, formulas, design, self)
 
+    def above(self, goal: float) -> "Subject":
+        """The subject whose rows pass where these reach a goal."""
+        build, margins = reopened(self.graph)
+        graph = build.finish([build.apply("sub", row, build.constant(goal)) for row in margins])
+        formulas = Margins(replace(self.model.formulas.requirements, margins=graph))
+        return Subject(self.model.problem, formulas, self.design, self)
+
     def witness(self, part: Floats, setting: Floats) -> Witness:
         margins = self.model.margins(self.design.points(part, setting)[None])
         return Witness(part, setting, margins[0])
@@ -69,14 +77,15 @@ class Subject:
         return self.witness(part, setting)
 
     def watch(self, point: Floats, row: int, margin: float) -> None:
-        """If the model's search of the ranges misses this margin at these inputs, add them to it."""
+        """If the model's search of the ranges misses a row's margin, have it try these values."""
         if not len(self.ranges):
             return
         found = self.model.margins(point[None, : self.parameters])[0, row]
         if found > margin and not np.isclose(found, margin, rtol=0.01, atol=0):
-            subjects = [self] if self._whole is None else [self, self._whole]
-            for subject in subjects:
+            subject: Subject | None = self
+            while subject is not None:
                 subject.model.formulas.watch(point[self.ranges])
+                subject = subject._whole
 
     def work(self, points: int) -> float:
         """What it costs to evaluate every row at some points."""

@@ -1,4 +1,4 @@
-"""A proof with tuning: cells that cover the tolerance box, each with a rule that is proved there."""
+"""A proof with tuning: cells that cover the tolerance box, and a proved rule for each."""
 
 from typing import NamedTuple
 
@@ -45,10 +45,10 @@ class _Cells(NamedTuple):
         return self.ends.swapaxes(0, 1)
 
     def select(self, which: Bools | Ints | slice) -> "_Cells":
-        return _Cells(*(field[which] for field in self))  # type: ignore[arg-type]
+        return _Cells._make(field[which] for field in self)
 
     def joined(self, other: "_Cells") -> "_Cells":
-        return _Cells(*map(np.concatenate, zip(self, other, strict=True)))
+        return _Cells._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Cover:
@@ -113,7 +113,7 @@ class Cover:
         return left.joined(cells)
 
     def _try_suspects(self, cells: _Cells) -> tuple[Floats, Bools]:
-        """Tune the hardest parts of each cell: a setting, and whether one is left with no margin."""
+        """Tune each cell's suspects: the setting of the hardest, and whether one has no margin."""
         subject = self._subject
         inputs = cells.hints[:, :_SUSPECTS].reshape(-1, cells.hints.shape[2])
         before = subject.model.limits.evaluations
@@ -174,7 +174,7 @@ class Cover:
         doubts[chosen] = found.doubts.reshape(shape).max(axis=1)
         bounds = found.bounds.reshape(shape)[proved]
         self._bounds = np.minimum(self._bounds, bounds.min(axis=0, initial=np.inf))
-        for index in np.flatnonzero(~proved):
+        for index in np.flatnonzero(~proved).tolist():
             row = int(least[index].argmin())
             point = found.lowest_point(index * shape[1] + row)[: cells.ends.shape[2]]
             cells.hints[chosen[index], 1], cells.hint_rows[chosen[index], 1] = point, row

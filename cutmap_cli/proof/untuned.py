@@ -11,16 +11,23 @@ from cutmap_cli.proof.outcome import Doubt, Outcome
 from cutmap_cli.proof.pieces import pieces_of
 from cutmap_cli.proof.subject import Subject
 
-_GAPS = (0.2, 0.01)
-"""Bounds are sought this far below the least margin, as shares of it: one gap, then the next."""
+FINE_GAP, _COARSE_GAP = 0.01, 0.2
+"""Bounds are sought this far below the least margin, as shares of it. The coarse one goes first."""
+MOST_ROUNDS = 12
+"""How often a part with a lower margin may move the goal."""
 _MOST_WORSE_PARTS = 16
+
+
+def plain_bounds(subject: Subject) -> Floats:
+    """What intervals alone say of the rows."""
+    low, high = plain_ranges(subject.graph, subject.box)[:, subject.plain_rows]
+    return np.where(low <= high, low, -np.inf)
 
 
 def decide(subject: Subject, budget: Budget) -> Outcome:
     if not len(subject.plain_rows):
         return Outcome(np.empty(0))
-    low, high = plain_ranges(subject.graph, subject.box)[:, subject.plain_rows]
-    bounds = np.where(low <= high, low, -np.inf)
+    bounds = plain_bounds(subject)
     left = np.flatnonzero(bounds < 0)
     if not len(left):
         return Outcome(bounds)
@@ -43,14 +50,15 @@ def tighten(subject: Subject, bounds: Floats, worst: Floats, budget: Budget) -> 
 
     Returns the parts that turn out to have less margin than `worst`.
     """
-    budget = budget.share(min(0.15 + budget.spent, 1.5))
     owners = np.array([row.constraint for row in subject.model.problem.requirements.rows])
     least = np.full(owners.max() + 1, np.inf)
     np.minimum.at(least, owners, worst)
     worse: dict[int, tuple[Floats, int]] = {}
-    for gap in (*_GAPS, _GAPS[-1], _GAPS[-1]):
-        goals = least[owners] * (1 - gap)
+    for gap in (_COARSE_GAP, *[FINE_GAP] * MOST_ROUNDS):
+        with np.errstate(invalid="ignore"):
+            goals = least[owners] - gap * abs(least[owners])
         rows = subject.plain_rows[((bounds < goals) & np.isfinite(goals))[subject.plain_rows]]
+        before = least.copy()
         if len(rows) and not budget.exhausted:
             found = _findings(subject, rows, goals[rows], np.arange(len(rows)), budget)
             bounds[rows] = np.maximum(bounds[rows], found.bounds)
@@ -59,6 +67,8 @@ def tighten(subject: Subject, bounds: Floats, worst: Floats, budget: Budget) -> 
                 if found.least[task] < least[owner]:
                     least[owner] = found.least[task]
                     worse[owner] = found.lowest_point(task), int(rows[task])
+        if gap == FINE_GAP and np.array_equal(before, least):
+            break
     closest = sorted(worse, key=least.__getitem__)[:_MOST_WORSE_PARTS]
     return tuple(_witness(subject, *worse[owner], least[owner]) for owner in closest)
 

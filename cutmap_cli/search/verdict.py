@@ -71,6 +71,23 @@ def assess(
     return Assessment(Status.SAMPLED, _sampled_reason(evaluator, proof), survey, proof)
 
 
+def deepened(verdict: Assessment) -> Assessment:
+    """The verdict, after the prover has looked for the very worst part and bounded its margin."""
+    survey = verdict.survey
+    evaluator, design = survey.evaluator, survey.design
+    decided = verdict.status in (Status.PROVED, Status.VIOLATED)
+    if not (decided and evaluator.exact and evaluator.problem.algorithm.proof_effort):
+        return verdict
+    from cutmap_cli.proof.prover import bound_worst
+
+    proof = bound_worst(evaluator, design, survey.seen.margins.min(axis=0), verdict.proof)
+    _follow(survey, proof.worse)
+    again = _failure(survey) if proof.worse else None
+    if again is not None and again.status is Status.VIOLATED:
+        verdict = again
+    return Assessment(verdict.status, verdict.reason, survey, proof)
+
+
 def attempt_proof(survey: Survey) -> Proof | None:
     """What the prover says of the surveyed design, unless proofs are out of the question."""
     evaluator = survey.evaluator

@@ -6,7 +6,7 @@ from cutmap_cli.problem.problem import Problem
 from cutmap_cli.search.nominal import unmet_nominal_constraint
 from cutmap_cli.search.status import Status
 from cutmap_cli.search.survey import Survey
-from cutmap_cli.search.verdict import assess
+from cutmap_cli.search.verdict import assess, deepened
 from cutmap_cli.studies.evidence import describe
 from cutmap_cli.studies.results import Result, WorstCase
 from cutmap_cli.studies.run import Options, start
@@ -22,6 +22,7 @@ def verify(problem: Problem, **options: Unpack[Options]) -> Result:
         survey, verdict = Survey(run.evaluator, design), None
         with run.until_stopped():
             verdict = assess(run.evaluator, design, run.rng, survey=survey)
+            verdict = deepened(verdict)
         status = verdict.status if verdict else Status.UNDECIDED
         reason = verdict.reason if verdict else run.stopped
         fields = describe(survey, verdict.proof if verdict else None)
