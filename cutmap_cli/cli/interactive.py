@@ -10,6 +10,7 @@ from cutmap_cli.cli.files import OutputFile
 from cutmap_cli.cli.terminal import Stream
 from cutmap_cli.engine.classic import Classic
 from cutmap_cli.engine.records import Iteration
+from cutmap_cli.engine.stock.method import Stock
 from cutmap_cli.errors import InputError
 from cutmap_cli.problem.algorithm import Algorithm
 from cutmap_cli.problem.quantities import parse_quantity
@@ -183,9 +184,10 @@ def _read_line() -> str | None:
 
 
 def _classic(solving: Solving, command: str) -> Classic:
-    if not isinstance(solving.method, Classic):
+    method = solving.method.continuous if isinstance(solving.method, Stock) else solving.method
+    if not isinstance(method, Classic):
         raise ValueError(f"This method has no {command}: classic, boundary and box do.")
-    return solving.method
+    return method
 
 
 def _names(solving: Solving) -> str:
