@@ -50,7 +50,8 @@ class Kernel:
     def term_variances(self, size: int) -> Floats:
         linear, square = 2 / self.length, 2 / max(self.length, 2) ** 2
         sizes = [1.0, 0.5, 0.1, 0.03] if self.separable else [linear, square, 0.0, 0.0]
-        return np.concatenate([[3.0], np.repeat(sizes * np.sqrt(size) ** np.arange(4), size)]) ** 2
+        deviations = np.repeat(sizes * np.sqrt(size) ** np.arange(4), size)
+        return np.asarray(np.concatenate([[3.0], deviations]) ** 2)
 
 
 def terms(sites: Floats) -> Floats:

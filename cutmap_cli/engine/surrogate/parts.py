@@ -126,7 +126,7 @@ def corners(width: Floats, count: int, rng: np.random.Generator) -> Floats:
     """All the corners of a box, or a random choice if there are more than `count`."""
     varied = np.flatnonzero(width)
     if 2 ** len(varied) > count:
-        return rng.choice([-1.0, 1.0], (count, len(width))) * width
+        return np.asarray(rng.choice([-1.0, 1.0], (count, len(width))) * width)
     signs = np.zeros((2 ** len(varied), len(width)))
     signs[:, varied] = (np.arange(len(signs))[:, None] >> np.arange(len(varied)) & 1) * 2 - 1
     return np.asarray(signs * width)
