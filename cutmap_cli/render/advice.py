@@ -27,6 +27,8 @@ def next_step(outcome: Answered, saved_as: str) -> str:
     if result.status is Status.UNDECIDED:
         if not re.search("the (time )?limit of", result.reason):
             return ""
+        if result.command == "solve" and (result.room or 0) >= 1:
+            return "give the saved result to `cutmap verify --design`, to examine this design."
         again = ", or go on from a saved result with --design" if result.command == "solve" else ""
         return f"allow more with --max-evals or --time-limit{again}."
     if result.command == "yield" and code is Exit.UNDECIDED:

@@ -54,6 +54,9 @@ class Mapper:
         layers = self._layers(plane, offsets)
         cost = (len(layers) + tuned) * self._per_part
         size = self._size(plane, 0.85 * self._budget / cost if tuned else self._budget / (cost + 1))
+        affords_solutions = bool(size)
+        if tuned and not size:
+            size = self._size(plane, 0.85 * self._budget / self._per_part)
         plain_size = self._size(plane, 0.15 * self._budget) if tuned and size else size
         plain_size = plain_size or self._size(plane, self._budget)
         if not plain_size:
@@ -62,6 +65,8 @@ class Mapper:
         if not size:
             return Regions(x, y, feasible, None, None, plain_size)
         passing = self._field(plane, x, y, middle, size, tune=True) if tuned else feasible
+        if not affords_solutions:
+            return Regions(x, y, feasible, passing, None, size)
         least = passing
         for others in layers:
             least = np.fmin(least, self._field(plane, x, y, others, size, tune=tuned))

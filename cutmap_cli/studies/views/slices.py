@@ -125,7 +125,7 @@ def _mapper(run: Run, survey: Survey, planes: int) -> Mapper | None:
             per_part = 1.25 * (limits.evaluations - before)
     budget = min(_MOST_EVALUATIONS, _WORK / evaluator.formulas.work)
     if not evaluator.exact:
-        budget = limits.max_evals or _SIMULATED_EVALUATIONS
+        budget = limits.max_evals or _SIMULATED_EVALUATIONS * (2 if len(design.tuned) else 1)
     return Mapper(
         evaluator, _scales(survey), min(budget, limits.evaluations_left) / planes, per_part
     )
@@ -213,7 +213,7 @@ def _index(problem: Problem, name: str) -> int:
 def _doubts(run: Run, panels: Sequence[Slice]) -> list[str]:
     evaluator, doubts = run.evaluator, []
     if any(panel.regions is None or panel.regions.solutions is None for panel in panels):
-        more = "allow more with --max-evals, or choose one slice with --axes"
+        more = "allow more with --max-evals"
         doubts.append(
             f"some regions are not drawn. {run.stopped or 'Too few evaluations: ' + more}"
         )
