@@ -6,6 +6,7 @@ With arguments, only the filter runs whose names start with one of them are made
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from harness import PROBLEMS, print_table
 
@@ -15,6 +16,7 @@ from sizing_references import REFERENCES, corners, filter_cheapest, filter_wides
 from thesis_data import MODELS, RUNS
 
 import cutmap_cli
+from cutmap_cli.arrays import Floats
 
 
 def timed(command: str, name: str, keep: bool = False) -> tuple[cutmap_cli.Result, str]:
@@ -36,6 +38,17 @@ def references() -> Iterator[Sequence[object]]:
         yield name, question, f"{reference:.5g}", f"{found:.5g}", worse, result.status, seconds
 
 
+def tuned_margin(run: dict[str, Any], part: Floats) -> float:
+    """A part's least margin in plain NumPy, at the best setting of ever finer grids."""
+    reach, axis = run.get("range", 0.0), np.eye(len(part))[run.get("tuned", 1) - 1]
+    best, span = 0.0, reach
+    for _ in range(3):
+        shifts = np.clip(best + span * np.linspace(-1, 1, 401), -reach, reach)
+        margins = MODELS[run["model"]](part + shifts[:, None] * axis).min(axis=1)
+        best, span = shifts[margins.argmax()], span / 100
+    return float(margins.max())
+
+
 def filters(prefixes: tuple[str, ...]) -> Iterator[Sequence[object]]:
     for run in RUNS:
         if "scale" in run and run["id"].startswith(prefixes):
@@ -43,11 +56,7 @@ def filters(prefixes: tuple[str, ...]) -> Iterator[Sequence[object]]:
             assert result.scale is not None
             nominal = np.array(list(result.design.values()))
             parts = nominal + corners(len(nominal)) * result.scale * np.array(run["tolerance"])
-            shifts = np.linspace(-1, 1, 4001 if "tuned" in run else 1) * run.get("range", 0)
-            points = (
-                parts[:, None] + shifts[:, None] * np.eye(len(nominal))[run.get("tuned", 1) - 1]
-            )
-            least = MODELS[run["model"]](points).min(axis=2).max(axis=1).min()
+            least = min(tuned_margin(run, part) for part in parts)
             share, untuned = f"{100 * result.scale / run['scale']:.1f} %", result.untuned_scale
             figures = run["scale"], result.scale, share, "" if untuned is None else untuned
             yield run["id"], *figures, result.status, f"{least:.1e}", seconds

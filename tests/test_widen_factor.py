@@ -69,6 +69,12 @@ def test_it_leaves_a_poor_local_optimum(problems):
     assert region2(grid).min() >= 0
 
 
+def test_restarts_do_not_go_looking_for_negative_components():
+    part = "L: {nominal: 1, tolerance: 0.4, unit: H}"
+    result = widen(problem(part, "islands: 'max(0.5 - abs(L - 1), 2 - abs(L + 2.2)) >= 0'"))
+    assert_just_below(result.scale, 1.25)
+
+
 @pytest.mark.parametrize(
     ("parameters", "constraints", "more", "exact"),
     [

@@ -212,7 +212,8 @@ class Family(ABC):
         relative = bool(self.base.tolerance.relative[index])
         if parameter.series is not None:
             ladder = self.ladders[index] = stock_values(parameter, keep_sign=relative)
-            self.logarithmic[index] |= isinstance(parameter.series, str)
+            exact = self.base.tolerance.lower[index] == self.base.tolerance.upper[index]
+            self.logarithmic[index] |= exact and isinstance(parameter.series, str)
             return ladder[0], ladder[-1]
         if relative:
             ends = sorted(nominal * np.exp([-_LARGEST_EXPONENT, _LARGEST_EXPONENT]))

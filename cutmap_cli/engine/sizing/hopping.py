@@ -4,7 +4,8 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.sizing.exchange import Exchange
-from cutmap_cli.engine.sizing.family import Region
+from cutmap_cli.engine.sizing.family import Family, Region
+from cutmap_cli.search.nominal import seems_positive
 from cutmap_cli.tuning.settings import rescue
 
 _RADII = (2.5, 5.0, 1.5, 10.0, 3.5, 30.0, 7.0, 100.0)
@@ -14,6 +15,7 @@ _CANDIDATES = 96
 _PROBES = 8
 _LONG_WAY = (30.0, 1000.0)
 _NUDGES = 300
+_ALIKE = 4
 _HOPELESS = -2.0
 """A level, in tolerances, from which tighter ones would not rescue a design."""
 
@@ -26,40 +28,48 @@ def restarted(
     It ends once `patience` restarts in a row have brought nothing.
     """
     family = exchange.family
-    if here is not None:
-        here = _pressed(exchange, here, region)
-    if not region.moving[: family.count].any():
-        return here
-    fruitless, levels = 0, []
-    for hop in range(4 * patience):
-        if here is not None and (fruitless >= patience or family.cost(here) <= family.enough):
+    if here is None and region.moving[: family.count].any():
+        here = _first_to_pass(exchange, region, patience)
+    if here is None:
+        return None
+    region = _signs_kept(family, here, region)
+    here, fruitless = _pressed(exchange, here, region), 0
+    for hop in range(4 * patience if region.moving[: family.count].any() else 0):
+        if fruitless >= patience or family.cost(here) <= family.enough:
             break
-        start = _promising(exchange, here, region, hop)
-        if here is not None:
-            # The cases only relax the problem, so a start that they hold back is not followed up.
-            ahead = exchange.subproblem(start, region, 4.0).cheapest()
-            start = ahead.choice
-            if not (ahead.passes and exchange.beats(start, here)):
-                fruitless += 1
-                continue
-        else:
-            exchange.search(start)
-            start, level = exchange.centred(start, region.pinned(start, family.is_size), 0.5)
-            levels.append(level)
-            if (
-                len(levels) >= patience / 2 > 1
-                and np.allclose(levels, level, rtol=0.02)
-                and level < 0
-            ):
-                break  # Every start leads to the same compromise.
-            if level < _HOPELESS:
-                continue
-        there = exchange.optimised(start, region)
-        if there is not None and exchange.beats(there, here):
-            here, fruitless = _pressed(exchange, there, region), 0
-        else:
-            fruitless += 1
+        fruitless += 1
+        # The cases only relax the problem, so a start that they hold back is not followed up.
+        ahead = exchange.subproblem(_promising(exchange, here, region, hop), region, 4.0).cheapest()
+        if ahead.passes and exchange.beats(ahead.choice, here):
+            there = exchange.optimised(ahead.choice, region)
+            if there is not None and exchange.beats(there, here):
+                here, fruitless = _pressed(exchange, there, region), 0
     return here
+
+
+def _first_to_pass(exchange: Exchange, whole: Region, patience: int) -> Floats | None:
+    """The optimum from the first restart that leads to a design that passes."""
+    family, levels = exchange.family, []
+    centre = whole.clip(family.start)
+    for hop in range(patience * (2 if len(family.base.tuned) else 4)):
+        region = _signs_kept(family, centre, whole) if hop < patience else whole
+        start = _promising(exchange, centre, region, hop)
+        exchange.search(start)
+        start, level = exchange.centred(start, region.pinned(start, family.is_size), 0.5)
+        found = exchange.optimised(start, region) if level > _HOPELESS else None
+        if found is not None:
+            return found
+        levels.append(level)
+        if len(levels) >= _ALIKE and np.allclose(levels, level, rtol=0.02):
+            break  # Every start leads to the same compromise.
+    return None
+
+
+def _signs_kept(family: Family, choice: Floats, region: Region) -> Region:
+    """A formula may well prefer a negative inductance, but nobody is sent looking for one."""
+    kept = np.append(seems_positive(family.problem), np.zeros(family.is_size.sum(), dtype=bool))
+    low = np.where(kept & (choice > 0), np.maximum(region.low, choice / 100), region.low)
+    return Region(low, region.high)
 
 
 def _pressed(exchange: Exchange, here: Floats, region: Region) -> Floats:
@@ -89,10 +99,9 @@ def _pressed(exchange: Exchange, here: Floats, region: Region) -> Floats:
     return here
 
 
-def _promising(exchange: Exchange, here: Floats | None, region: Region, hop: int) -> Floats:
+def _promising(exchange: Exchange, centre: Floats, region: Region, hop: int) -> Floats:
     """Of some random nominals, those around which a few parts fail least."""
     family, rng = exchange.family, exchange.rng
-    centre = region.clip(family.start) if here is None else here
     radius = _RADII[hop % len(_RADII)] * (1 + hop // len(_RADII))
     low, high = family.around(centre, radius, region.pinned(centre, family.is_size))
     if hop % 3 == 2:

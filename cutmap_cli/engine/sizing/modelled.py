@@ -19,6 +19,7 @@ _ROUNDS = 40
 _ROUNDS_OF_A_RESTART = 14
 _RESTART_RADII = (3.0, 6.0, 3.0, 12.0)
 _SETTLED = 5e-4
+_SETBACK = 0.03
 _LEAST_RADIUS = 0.05
 _MOST_RADIUS = 1e4
 _FOR_A_VERDICT = 0.7
@@ -96,6 +97,9 @@ class Modelled(Optimiser):
             region = region._replace(low=family.resized(region.low, 0.5, family.region))
             probing.refit(region)
             held = exchange.fitted(here, region)
+            if held is not None and before is not None:
+                setback = float(family.cost(held) - family.cost(before)) / family.worth(before)
+                held = None if setback > _SETBACK else held
             if held is not None:
                 yield held
                 if calm >= 2:
@@ -105,7 +109,8 @@ class Modelled(Optimiser):
                 calm = calm + 1 if abs(change).max() < _SETTLED * family.worth(there) else 0
                 radius, before = self._next_radius(radius, before, here, held, there), held
             elif before is not None:
-                there, before, radius = before, None, max(radius / 2, _LEAST_RADIUS)
+                radius = max(min(radius, family.distance(before, here)) / 2, _LEAST_RADIUS)
+                there, before = before, None
             else:
                 there, radius = self._towards_passing(here, region, radius)
                 if (there == here).all():
@@ -132,7 +137,9 @@ class Modelled(Optimiser):
             if gained < 0.25 * promised - _SETTLED * family.worth(here):
                 return max(0.6 * radius, _LEAST_RADIUS)
         if step > 0.9 * radius:
-            return min(2 * radius, _MOST_RADIUS)
+            # The radius counts in tolerances, so it has already grown with the sizes.
+            growth = float((there / here)[family.is_size].max())
+            return min(max(2 * radius / max(growth, 1.0), min(2 * radius, 1.0)), _MOST_RADIUS)
         return max(min(radius, 3 * step), radius / 2, _LEAST_RADIUS)
 
     def _restart(self, centre: Floats, radius: float, best: Floats | None) -> Floats | None:

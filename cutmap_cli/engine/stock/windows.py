@@ -16,6 +16,8 @@ _REACHES = (1, 2, 4, 8, 16)
 _ROUNDS = 8
 _PATIENCE = 2
 _SETTLED = 2e-3
+_FEW = 3
+"""So many discrete variables need no integer program."""
 _RELAXATIONS = 20
 _COMBINATIONS = 100_000
 
@@ -53,7 +55,8 @@ def _best_within(probing: Probing, centre: Floats, region: Region) -> Floats | N
         if not (family.can_be_enumerated and Screening(exchange, centre, region, count).run()):
             relaxed = exchange.optimised(centre, region, steps=4)
             if relaxed is not None:
-                choose_together(exchange, relaxed, region)
+                if len(family.ladders) > _FEW:
+                    choose_together(exchange, relaxed, region)
                 Branching(exchange, _RELAXATIONS).run(relaxed, region)
         found = exchange.best
         if found is None:
