@@ -103,7 +103,8 @@ class Sweep:
                 break
         values = self._program.values(pinned)[np.arange(len(pinned)), members]
         best = values.reshape(-1, len(starts)).argmin(axis=1)
-        return pinned.take(np.arange(len(inputs)) * len(starts) + best, axis=0)[:, self._columns]
+        chosen: Ints = np.arange(len(inputs)) * len(starts) + best
+        return pinned[chosen][:, self._columns]
 
 
 def _breadth(span: Range) -> float:
