@@ -28,6 +28,8 @@ def set_up(extra: str) -> None:
     for command in (
         [sys.executable, "-m", "venv", str(ENVIRONMENT)],
         [str(PROGRAMS / "python"), "-m", "pip", *install],
+        # pip does not compile an editable install, and compiling at each start is slow.
+        [str(PROGRAMS / "python"), "-m", "compileall", "-q", "cutmap_cli"],
     ):
         if subprocess.call(command, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr):
             sys.exit("The set-up failed; the messages above say why.")

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
@@ -78,3 +79,12 @@ def work_in(folder, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     write("good.yaml", PASSING)
     write("bad.yaml", FAILING)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page, flags=re.DOTALL)
+
+
+def wording(text):
+    """Without figures, whose last digits depend on the platform."""
+    return " ".join(re.sub(r"-?\d[\d,.]*(e-?\d+)?", "#", text).split())

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from command_line import cutmap, strict, work_in
+from command_line import blocks, cutmap, strict, wording, work_in
 
 from cutmap_cli.cli.commands import cutmap as group
 from cutmap_cli.render.outcome import Exit
@@ -23,15 +23,6 @@ TUTORIAL, COMMANDS = ((DOCS / f"{p}.md").read_text("utf-8") for p in ("tutorial"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     work_in(tmp_path, monkeypatch)
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page, flags=re.DOTALL)
-
-
-def wording(text):
-    """Without figures, whose last digits depend on the platform."""
-    return " ".join(re.sub(r"-?\d[\d,.]*(e-?\d+)?", "#", text).split())
 
 
 def test_the_tutorial_runs():

@@ -1,6 +1,7 @@
 """The guided method for expression models."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -250,8 +251,9 @@ class Guided:
         """A short search, since the next one starts from its worst cases."""
         design, rows = self._state.design, len(self._scales)
         count = len(design.varied)
-        descents = 6 if len(design.tuned) else min(2 * rows, 24 + 4 * count)
-        return Plan(32 if count <= 5 else 8, 8 + 2 * min(count, 16), descents, 5, 0.02)
+        descents = min(2 * rows, 24 + 4 * count)
+        plan = Plan(32 if count <= 5 else 8, 8 + 2 * min(count, 16), descents, 5, 0.02)
+        return replace(plan, descents=4, scouting=plan) if len(design.tuned) else plan
 
     def _tightest_offsets(self) -> Floats:
         return self._cases.offsets[-32:]
