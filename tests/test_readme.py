@@ -42,3 +42,9 @@ def test_every_link_has_a_target_and_every_page_is_listed():
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     assert [page.name for page in pages if f"(docs/{page.name})" not in README] == []
+
+
+def test_no_example_problem_draws_a_warning():
+    files = sorted((ROOT / "problems").rglob("*.yaml"))
+    assert len(files) > 41
+    assert [text for file in files for text in cutmap_cli.load(file).warnings] == []

@@ -173,7 +173,7 @@ class Measuring:
         is_sure = lead.is_in_unit and not (unit.base and lead.may_be_in(unit))
         if fits and is_sure and written.is_multiple and scaled is None:
             return Measured(self._divided(term.value, lead.scale))
-        if not unit.base and lead.unit.base in ELECTRICAL and not lead.is_in_unit:
+        if not unit.base and lead.unit.base in ELECTRICAL and lead.seems_unconverted:
             self.doubts.append(
                 f"{quoted(written.numeral.text)} is {written.numeral.times(unit.scale):g}, but "
                 f"the formula sees {quoted(lead.name)} in {lead.label}, not in {lead.unit.base}"
@@ -221,7 +221,10 @@ class Measuring:
             return measured(value, None, written_in_product(left, right, power))
         own, other = (left, right) if first else (right, left)
         written = other.written
-        if number := self._constant(other):
+        known = self._lowering.known(other.value)
+        if isinstance(known, complex) and known:
+            scaled = scaled.times(abs(known) ** (power if first else 1))
+        elif number := self._constant(other):
             number = 1 / abs(number) if first and power < 0 else abs(number)
             if scaled.is_converted_by(number, written.unit.base if written else ""):
                 return Measured(value, scaled.converted(number), no_multiple(own.written))

@@ -8,6 +8,7 @@ from cutmap_cli.expressions.units import Unit
 
 _ORDINARY_FACTOR = 12
 """A larger factor may be a conversion, such as 25.4, unless it is a count."""
+_FAR_TOWARDS_SI = 0.35
 
 
 class Scaled(NamedTuple):
@@ -32,6 +33,16 @@ class Scaled(NamedTuple):
         size = max(self.factor, 1 / self.factor) if self.factor else math.inf
         is_count = size < 100 and _same(size, round(size)) and round(size) != 60
         return (size <= _ORDINARY_FACTOR or is_count) and _same(self.scale, float(self.unit.scale))
+
+    @property
+    def seems_unconverted(self) -> bool:
+        """Whether it is in neither unit, and its factor does not go far towards SI units.
+
+        A conversion may be folded into other numbers, as in `2*pi*f*1e-9*C`.
+        """
+        known = self.scale > 0 and self.factor > 0 and not self.is_si
+        converted = known and math.log(self.factor) / math.log(self.scale) > _FAR_TOWARDS_SI
+        return not self.is_in_unit and not converted
 
     def may_be_in(self, unit: Unit) -> bool:
         """Whether its factor could be a conversion to another unit, as 1/10 is from mm to cm."""
