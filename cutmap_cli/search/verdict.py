@@ -15,6 +15,7 @@ from cutmap_cli.search.descent import descend
 from cutmap_cli.search.status import Status
 from cutmap_cli.search.survey import Survey
 from cutmap_cli.search.worst import explore, full_plan, hinted_offsets
+from cutmap_cli.tuning.settings import rescue
 
 _TUNED_PARTS_EXAMINED = 50
 _ROUNDING = 1e-10
@@ -143,7 +144,23 @@ def _failure(survey: Survey) -> Assessment | None:
         return None
     if survey.evaluator.exact and len(survey.design.tuned):
         return _untunable(survey)
-    return _confirmed(survey)
+    if len(survey.design.tuned):
+        with suppress(LimitReached):
+            _retune_failures(survey)
+    return _confirmed(survey) if survey.found_failure else None
+
+
+def _retune_failures(survey: Survey) -> None:
+    """Give a simulator's failing parts a deep search of Q, until one fails that too."""
+    for _ in range(_TUNED_PARTS_EXAMINED):
+        worst = survey.worst()
+        if not worst.fails:
+            return
+        part, guess = worst.part[None], worst.setting[None]
+        found = rescue(survey.evaluator, survey.design, part, guess, deep=True).witness(0)
+        if found.fails:
+            return
+        survey.add(found)
 
 
 def _untunable(survey: Survey) -> Assessment | None:
