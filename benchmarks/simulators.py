@@ -29,7 +29,11 @@ NOMINALS = {"L1": 0.01, "C1": 1e-7, "R1": 68.0}
 SLOW_MODEL = """
 import time
 
-def analyse(x):
+def waiting(x):
+    time.sleep(0.05)
+    return {"y": x}
+
+def computing(x):
     end = time.process_time() + 0.05
     while time.process_time() < end:
         pass
@@ -47,7 +51,7 @@ def write_problems(folder: Path) -> tuple[Path, Path]:
         "constraints": ["low >= -3", "high >= -3"],
     }
     slow = {
-        "model": {"python": "slow.py:analyse"},
+        "model": {"python": "slow.py:computing"},
         "parameters": {"x": {"nominal": 1, "tolerance": 0.1}},
         "constraints": ["y >= 0.95"],
     }
@@ -83,6 +87,16 @@ def speed_rows(problem: Path) -> Iterator[list[str]]:
         yield [str(cores), f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.1f}", yields]
 
 
+def jobs_rows(problem: Path) -> Iterator[list[str]]:
+    """A model that computes needs two idle cores. One that waits, as on a server, does not."""
+    for function in ("computing", "waiting"):
+        choice = ["--set", f"model.python=slow.py:{function}"]
+        commands = (yield_command(problem, SLOW_SAMPLES, jobs) + choice for jobs in (1, 2))
+        one, two = (process_seconds(command, repeats=1) for command in commands)
+        model = f"{SLOW_SAMPLES} calls, each {function} for 50 ms"
+        yield [model, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
+
+
 def peak_megabytes(command: list[str]) -> float:
     """The most that the command and all its descendants hold at one time."""
     peak = 0
@@ -106,11 +120,7 @@ def main() -> None:
             ["MB at 2,000 runs", "MB at 20,000 runs", "ratio"],
             [[f"{few:.1f}", f"{many:.1f}", f"{many / few:.2f}"]],
         )
-        one, two = (process_seconds(yield_command(slow, SLOW_SAMPLES, j), 1) for j in (1, 2))
-        print_table(
-            ["model", "1 job, s", "2 jobs, s", "speed-up"],
-            [[f"{SLOW_SAMPLES} calls of 50 ms", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]],
-        )
+        print_table(["model", "1 job, s", "2 jobs, s", "speed-up"], jobs_rows(slow))
 
 
 if __name__ == "__main__":

@@ -77,7 +77,7 @@ def analyse(a, b):
     if fate == "hangs" and not HANGS:
         fate = "raises"
     with open(LOG, "a") as log:
-        print(repr(a), repr(b), fate, file=log)
+        log.write(f"{a!r} {b!r} {fate}".ljust(79) + "\n")
     while os.path.exists(LOG + ".hold") and os.path.getsize(LOG) > 4000:
         time.sleep(0.02)
     if fate == "hangs":
@@ -131,7 +131,7 @@ def write_divider(folder, kind, constraints=("ratio >= 0.49", "ok"), mode=WORKS,
 def write_unreliable(folder, hangs=False, **b):
     """A model that breaks down at 5 % of its points, and logs every call to `calls.txt`.
 
-    While `calls.txt.hold` exists, it stands still after about 90 calls.
+    While `calls.txt.hold` exists, it stands still after 50 calls.
     """
     settings = f"LOG = {str(folder / 'calls.txt')!r}\nHANGS = {hangs}\n"
     (folder / "unreliable.py").write_text(settings + UNRELIABLE)
