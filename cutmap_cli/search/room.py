@@ -55,7 +55,8 @@ def _first_failure(evaluator: Evaluator, design: Design, offsets: Floats, larges
 
     def failing(factor: float) -> Floats:
         scaled = design.scaled(factor)
-        return offsets[rescue(evaluator, scaled, scaled.parts(offsets)).margins.min(axis=1) < 0]
+        margins = rescue(evaluator, scaled, scaled.parts(offsets)).margins
+        return offsets[np.flatnonzero(margins.min(axis=1) < 0)]
 
     low, high = 0.0, min(1.0, largest)
     while not len(failed := failing(high)):

@@ -115,7 +115,9 @@ class Survey:
         margins = self.seen.margins
         ordered = np.sort(np.where(np.isfinite(margins), margins, np.inf), axis=0)
         middle = ordered[np.isfinite(ordered).sum(axis=0) // 2, np.arange(margins.shape[1])]
-        return np.subtract(middle, ordered[0], out=np.zeros(len(middle)), where=middle < np.inf)
+        drop = np.zeros(len(middle))
+        np.subtract(middle, ordered[0], out=drop, where=middle < np.inf)
+        return drop
 
     def _screen(self, offsets: Floats) -> None:
         """Only rescue the parts, and tune in full the few that then have the least to spare."""
@@ -133,7 +135,7 @@ class Survey:
             return None
         middle, typical = self.offsets.mean(axis=0), self.seen.settings.mean(axis=0)
         rule = np.linalg.lstsq(self.offsets - middle, self.seen.settings - typical, rcond=1e-3)[0]
-        return np.clip(typical + (offsets - middle) @ rule, -1, 1)
+        return np.asarray(np.clip(typical + (offsets - middle) @ rule, -1, 1))
 
     def _parts(self, offsets: Floats) -> Floats:
         return np.clip(self.design.parts(offsets), *self.design.box)

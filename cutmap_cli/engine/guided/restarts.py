@@ -42,7 +42,7 @@ class Restarts:
     def next(self, jam: Standing, scales: Floats) -> Design:
         exclusions = self._exclusions
         centre = self._state.coordinates.centre(jam.design.nominal)
-        moving = jam.conflicts.any(axis=0)
+        moving = np.asarray(jam.conflicts.any(axis=0))
         if self._count % 3 == 2 or (self.lost and self._count % 3 == 1):
             candidates = self._distant(jam, moving, scales)
         else:
