@@ -222,9 +222,8 @@ class Exchange:
         """The largest share of the sizes at which the box holds none of these parts."""
 
         def clear(shares: Floats) -> Bools:
-            return ~self.family.holds(self.family.resized(choice, shares, region), parts).any(
-                axis=1
-            )
+            choices = self.family.resized(choice, shares, region)
+            return np.asarray(~self.family.holds(choices, parts).any(axis=1))
 
         return _largest_share(clear, 1.0, refinements=5)
 

@@ -168,7 +168,7 @@ class Family(ABC):
     def rungs(self, index: int, region: Region) -> Floats:
         """The values of a discrete variable that lie in a region."""
         ladder = self.ladders[index]
-        return ladder[(region.low[index] <= ladder) & (ladder <= region.high[index])]
+        return np.asarray(ladder[(region.low[index] <= ladder) & (ladder <= region.high[index])])
 
     def window(self, choice: Floats, reach: int, region: Region) -> Region:
         """A region, with each discrete variable within so many values of the nearest one."""

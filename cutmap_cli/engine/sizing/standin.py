@@ -78,7 +78,8 @@ class StandIn(Evaluator):
     def gradients(
         self, points: Floats, rows: Ints, at: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        margins, columns = (each[np.arange(len(rows)), rows] for each in self._predict(points))
+        margins, columns = self._predict(points)
+        margins, columns = margins[np.arange(len(rows)), rows], columns[np.arange(len(rows)), rows]
         slopes, sloped = np.zeros(points.shape), np.flatnonzero(columns >= 0)
         if len(sloped):
             by_place = self._surrogate.one_row(self._places(points[sloped]), columns[sloped])[1]

@@ -89,7 +89,7 @@ class Verification:
         """Every failing part of the verdict's search becomes a cut, the worst one first."""
         survey = verdict.survey
         self.optimiser.learn(survey.design, verdict.worst)
-        for index in np.flatnonzero(survey.seen.margins.min(axis=1) < 0):
+        for index in np.flatnonzero(survey.seen.margins.min(axis=1) < 0).tolist():
             self.optimiser.exchange.rule_out(survey.seen.witness(index))
 
     def _retreat(self) -> Floats | None:

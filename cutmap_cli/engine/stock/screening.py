@@ -66,7 +66,7 @@ class Screening:
     def _combinations(self, bases: Floats, varied: Bools, count: int) -> Iterator[Floats]:
         """Each base with all values in the largest window that fits, else with some neighbours."""
         family, centre, rng = self._family, self._centre, self._exchange.rng
-        ladders = {int(i): family.rungs(i, self._region) for i in np.flatnonzero(varied)}
+        ladders = {i: family.rungs(i, self._region) for i in np.flatnonzero(varied).tolist()}
         middles = {i: int(abs(rungs - centre[i]).argmin()) for i, rungs in ladders.items()}
 
         def windows(reach: int) -> list[Floats]:

@@ -48,7 +48,7 @@ def _best_within(probing: Probing, centre: Floats, region: Region) -> Floats | N
     exchange, family = probing.exchange, probing.exchange.family
     count = _COMBINATIONS // (1 + 30 * len(family.base.tuned))
     probed: list[Floats] = []
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS // 2 if len(family.base.tuned) else _ROUNDS):
         probing.refit(region)
         for choice in probed[-2:]:
             exchange.optimised(choice, region.pinned(choice, family.discrete), steps=2)
