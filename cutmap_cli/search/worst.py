@@ -1,6 +1,6 @@
 """The planned search for a design's worst parts: corners, interior points, then local descent."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,18 +87,28 @@ def explore(survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Pla
     survey.nominal_margins = centre.margins[0]
     if not len(design.varied):
         return
+    batches = _batches(survey, rng, offsets, plan)
+    # With formulas a call costs more than its points. A simulator may be stopped at any time.
+    for batch in [np.concatenate(list(batches))] if survey.evaluator.exact else batches:
+        survey.sample(batch)
+    starts, rows = _starts(survey, plan.descents)
+    if len(starts):
+        descend(survey, starts, rows, plan.steps, plan.precision)
+
+
+def _batches(
+    survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Plan
+) -> Iterator[Floats]:
+    design = survey.design
     likely = np.concatenate([offsets, _sensitivity_corners(survey, plan.descents)])
-    survey.sample(_distinct(np.concatenate([likely, _corners(design, rng, plan.corners)])))
-    survey.sample(_interior(design, rng, plan.interior))
+    yield _distinct(np.concatenate([likely, _corners(design, rng, plan.corners)]))
+    yield _interior(design, rng, plan.interior)
     if plan.scouting is not None:
         # After tuning, a row's own dips lie hidden under whichever other row is tightest.
         untuned = Survey(survey.evaluator, design.untuned())
         explore(untuned, rng, offsets[:0], plan.scouting)
-        dips = np.array([found.offset for found in untuned.minima]).reshape(-1, offsets.shape[1])
-        survey.sample(_distinct(dips))
-    starts, rows = _starts(survey, plan.descents)
-    if len(starts):
-        descend(survey, starts, rows, plan.steps, plan.precision)
+        dips = np.array([found.offset for found in untuned.minima])
+        yield _distinct(dips.reshape(-1, offsets.shape[1]))
 
 
 def _sensitivity_corners(survey: Survey, most: int) -> Floats:

@@ -253,7 +253,7 @@ class Guided:
         count = len(design.varied)
         descents = min(2 * rows, 24 + 4 * count)
         plan = Plan(32 if count <= 5 else 8, 8 + 2 * min(count, 16), descents, 5, 0.02)
-        return replace(plan, descents=4, scouting=plan) if len(design.tuned) else plan
+        return replace(plan, descents=4, steps=3, scouting=plan) if len(design.tuned) else plan
 
     def _tightest_offsets(self) -> Floats:
         return self._cases.offsets[-32:]
