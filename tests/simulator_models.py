@@ -67,7 +67,7 @@ EXTRA = """Vramp ramp 0 pwl(0 0 2m {mode==3 ? 0.1 : 1})
 B1 root 0 V=sqrt(until - time)
 """
 
-UNRELIABLE = """
+UNRELIABLE = r"""
 import math, os, time, zlib
 
 def analyse(a, b):
