@@ -7,7 +7,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.sizing.family import Family
-from cutmap_cli.engine.sizing.finishing import backed_off, printed, shortened
+from cutmap_cli.engine.sizing.finishing import backed_off, printed
 from cutmap_cli.engine.sizing.optimisers import choose_optimiser
 from cutmap_cli.engine.sizing.verification import Verification, Verified
 from cutmap_cli.engine.stock.series import is_stock
@@ -46,7 +46,7 @@ def size(run: Run, family: Family) -> Sized:
     choice, found = verification.candidate, optimiser.exchange.best is not None
     if choice is None:
         choice = backed_off(family, optimiser.nearest(), optimiser.back_off * found or 1e-9)
-        choice = shortened(optimiser.exchange, choice, optimiser.back_off / 4)
+        choice = optimiser.exchange.shortened(choice, optimiser.back_off / 4)
     reason = f"{run.stopped} The design shown is not verified."
     found |= verification.candidate is not None
     return Sized(Status.UNDECIDED, reason, choice, printed(family, choice), found)

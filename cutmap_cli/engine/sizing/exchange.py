@@ -11,6 +11,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.cases import Cases
+from cutmap_cli.engine.rounding import short_values
 from cutmap_cli.engine.sizing.family import Family, Region
 from cutmap_cli.engine.sizing.subproblem import Answer, Subproblem
 from cutmap_cli.models.evaluator import Evaluator
@@ -110,7 +111,10 @@ class Exchange:
         """The choice, with its sizes shrunk until no failing part is found; None if none do."""
         family = self.family
         if not self.admits(choice[None])[0]:
-            return None
+            # Only round numbers meet an equality in H exactly.
+            choice = region.clip(self.shortened(choice, 1e-3))
+            if not self.admits(choice[None])[0]:
+                return None
         for attempt in range(_SHRINKINGS):
             survey = self.search(choice)
             failing = np.vstack(
@@ -217,6 +221,14 @@ class Exchange:
             return np.ones(len(choices), dtype=bool)
         margins = formulas.values(formulas.inputs(choices[:, : self.family.count]))
         return np.asarray((margins >= 0).all(axis=1))
+
+    def shortened(self, choice: Floats, error: float) -> Floats:
+        """The choice with its continuous nominals rounded, by at most `error` tolerances."""
+        family = self.family
+        steps = error * family.units(choice) * np.where(family.logarithmic, abs(choice), 1.0)
+        steps = (steps * (family.region.moving & ~family.discrete))[: family.count]
+        nominal = short_values(self.evaluator, choice[: family.count], steps)
+        return np.append(nominal, choice[family.count :])
 
     def share_without(self, choice: Floats, parts: Floats, region: Region) -> float | None:
         """The largest share of the sizes at which the box holds none of these parts."""

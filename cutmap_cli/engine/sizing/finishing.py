@@ -8,7 +8,6 @@ from decimal import ROUND_FLOOR, Decimal
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.rounding import short_values
 from cutmap_cli.engine.sizing.exchange import Exchange
 from cutmap_cli.engine.sizing.family import Family
 from cutmap_cli.errors import LimitReached
@@ -32,7 +31,7 @@ def finished(exchange: Exchange, choice: Floats, share: float) -> Floats:
             if centred.level > 0 and exchange.sieve(centred.choice[None])[0]:
                 choice, level = centred
     for error in min(level / 4, 0.01) * 0.01 ** np.arange(3):
-        short = shortened(exchange, choice, error)
+        short = exchange.shortened(choice, error)
         try:
             if exchange.sieve(short[None])[0]:
                 break
@@ -50,15 +49,6 @@ def backed_off(family: Family, choice: Floats, share: float) -> Floats:
         quantum = Decimal(1).scaleb(math.floor(math.log10(size * min(5 * share, 2 * _FINE))))
         smaller[index] = float(Decimal(size).quantize(quantum, ROUND_FLOOR))
     return family.region.clip(smaller)
-
-
-def shortened(exchange: Exchange, choice: Floats, error: float) -> Floats:
-    """The choice with its continuous nominals rounded, by at most `error` tolerances."""
-    family = exchange.family
-    steps = error * family.units(choice) * np.where(family.logarithmic, abs(choice), 1.0)
-    steps = (steps * (family.region.moving & ~family.discrete))[: family.count]
-    nominal = short_values(exchange.evaluator, choice[: family.count], steps)
-    return np.append(nominal, choice[family.count :])
 
 
 def printed(family: Family, choice: Floats) -> Design:

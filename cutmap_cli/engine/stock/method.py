@@ -94,7 +94,7 @@ class Stock:
         if best is not None:
             choice = finished(optimiser.exchange, best, _ROUNDING)
             self._proposal = self._state.problem.design.moved(choice[: self._family.count])
-            self.room = float(best[-1]) if len(self._proposal.varied) else None
+            self.room = float(best[-1]) if best[-1] < self._family.most else None
             self.limiting = limiting_rows(optimiser.exchange, best, _ROUNDING)
         self._proposals += 1
         if self._proposal and best is not None and best[-1] >= 1 and self._proposals <= _PROPOSALS:
