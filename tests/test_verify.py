@@ -110,6 +110,13 @@ def test_a_black_box_that_peaks_inside_the_box_is_violated():
     assert (verdict.status, verdict.worst.margin) == ("violated", pytest.approx(-0.01, abs=1e-3))
 
 
+def test_a_verdict_runs_no_passing_point_twice():
+    evaluator = black_box(3, ["g0 <= 9", "g1 <= 9", "g2 <= 9"], lambda points: points)
+    assert assessed(evaluator).status == "sampled"
+    points = np.array(evaluator.simulator.points)
+    assert len(np.unique(points, axis=0)) == len(points) == evaluator.limits.evaluations
+
+
 def test_a_failure_that_the_run_has_met_is_not_forgotten():
     needle = np.array([[0.123, 0.456]])
     evaluator = black_box(2, ["g0 <= 0.5"], lambda p: (p == needle).all(axis=1, keepdims=True))

@@ -68,6 +68,7 @@ class Evaluator:
         size = len(problem.parameters) + len(problem.requirements.rows)
         self.failed: deque[Failed] = deque(maxlen=max(1000, _NUMBERS_KEPT // (size + 40)))
         """The latest points at which a simulator failed. No verdict may overlook one."""
+        self._known: dict[bytes, Floats] | None = None
         self._outputs = [output.input for output in problem.model.outputs] if problem.model else []
 
     @property
@@ -93,7 +94,22 @@ class Evaluator:
 
     def margins(self, points: Floats) -> Floats:
         """(points, rows)."""
-        return self.run(points).margins
+        known = self._known
+        if known is None or not len(points):
+            return self.run(points).margins
+        keys = [point.tobytes() for point in points]
+        new = {key: index for index, key in enumerate(keys) if key not in known}
+        known.update(zip(new, self.run(points[list(new.values())]).margins, strict=True))
+        return np.array([known[key] for key in keys])
+
+    @contextmanager
+    def without_repeats(self) -> Iterator[None]:
+        """Within this block, `margins` sends no point to a simulator twice."""
+        self._known = None if self.exact else {}
+        try:
+            yield
+        finally:
+            self._known = None
 
     def jacobian(self, points: Floats, columns: Ints | None = None) -> tuple[Floats, Floats]:
         """The margins, and their derivatives by some or all parameters: (points, rows, columns)."""

@@ -51,7 +51,8 @@ def assess(
     survey = survey or Survey(evaluator, design)
     unfinished = None
     try:
-        explore(survey, rng, hinted_offsets(design, hints), full_plan(evaluator, design))
+        with evaluator.without_repeats():
+            explore(survey, rng, hinted_offsets(design, hints), full_plan(evaluator, design))
     except LimitReached as limit:
         unfinished = limit
     survey.recall()
