@@ -43,8 +43,10 @@ def test_an_open_side_does_not_carry_the_design_away():
         (1, 0.1, "-2 <= 1/a <= -1", -0.9, -0.6),
         (20, 0.1, "sin(a)/(1 + 0.1*a^2) >= 0.7", 0.9, 1.8),
         (10, "5%", "1e-9 <= a <= 1.2e-9", 1e-9 / 0.95, 1.2e-9 / 1.05),
+        (1, "1%", "0.9e9 <= a <= 1.1e9", 0.9e9 / 0.99, 1.1e9 / 1.01),
+        (1, 1e-3, "0.9e9 <= a <= 1.1e9", 0.9e9, 1.1e9),
     ],
-    ids=["far", "undefined", "edge", "plateau", "pole", "ripples", "decades"],
+    ids=["far", "undefined", "edge", "plateau", "pole", "ripples", "down", "up", "very far"],
 )
 def test_a_poor_start_is_left_behind(start, tolerance, constraint, low, high):
     result = solved({"a": part(start, tolerance)}, [constraint])

@@ -77,6 +77,11 @@ def test_a_missed_nominal_constraint_is_a_violation():
     assert (result.status, result.worst.constraint, result.worst.margin) == ("violated", "size", -1)
 
 
+def test_a_nominal_outside_its_bounds_is_pointed_out():
+    result = verified({"a": UNIT | {"bounds": [1, 2]}}, ["a <= 2"])
+    assert result.warnings == ("a is 0, which is outside its `bounds`",)
+
+
 def test_undefined_parts_are_reported_beside_a_measured_failure():
     result = verified({"x": {"nominal": 2.21, "tolerance": 0.19}}, ["sqrt(x - 2.1) >= 0.2"])
     assert result.status == "violated"

@@ -72,7 +72,7 @@ class Run:
             warnings=(
                 *self.problem.warnings,
                 *(simulator.warnings if simulator else ()),
-                *_sign_changes(self.problem, design),
+                *_doubts(self.problem, design),
             ),
             **fields,
         )
@@ -98,7 +98,10 @@ def start(command: str, problem: Problem, options: Options) -> Iterator[Run]:
         yield Run(command, evaluator, problem.algorithm.seed if seed is None else seed, jobs)
 
 
-def _sign_changes(problem: Problem, design: Design) -> Iterator[str]:
-    """A formula may well be met by a negative width, which the file's author did not rule out."""
+def _doubts(problem: Problem, design: Design) -> Iterator[str]:
+    """What the verdict on a design does not cover, and the file's author may not have meant."""
+    for parameter, nominal in zip(problem.parameters, design.nominal, strict=True):
+        if not parameter.fixed and not parameter.bounds[0] <= nominal <= parameter.bounds[1]:
+            yield f"{parameter.name} is {nominal:g}, which is outside its `bounds`"
     for index in np.flatnonzero(seems_positive(problem) & (design.nominal < 0)):
         yield f"{problem.names[index]} has become negative; give it `bounds` if it must not"

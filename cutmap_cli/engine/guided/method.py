@@ -29,6 +29,7 @@ _FRUITLESS_STEPS = 50
 """It ends sooner where the restarts take more iterations than this."""
 _STEPS_OF_AN_ATTEMPT = 30
 _IDLE_STEPS = 8
+_STRIDES = 12
 _STANDSTILL = 0.02
 _CENTRING_STEPS = 14
 _VERDICTS = 40
@@ -127,21 +128,21 @@ class Guided:
 
     def _attempt(self, rival: Standing | None) -> Designs:
         """Move until a design passes its search, or no nearby one would do better."""
-        best, idle, margin = None, 0, -np.inf
+        best, idle, strides = None, 0, 0
         for _ in range(_STEPS_OF_AN_ATTEMPT):
             step, here = self._step()
             if self._passes():
                 return here
             moved = best is None or self._distance(here, best) > _STANDSTILL
-            # The level stays as it is where margins and their slopes shrink together.
-            previous, margin = margin, max(margin, self._survey.worst().margin)
-            gained = best is None or here.beats(best) or previous < 2 * margin < 0
-            best, idle = (here, 0) if gained else (best, idle + 1)
+            best, idle = (here, 0) if best is None or here.beats(best) else (best, idle + 1)
             if idle > (_IDLE_STEPS if moved else 1):
                 break
             ahead = step.towards_passing()
             step.drop_slack_cases()
-            if ahead.level <= 0 or (ahead.rows < 0).any():
+            if step.is_cut_short(ahead) and strides < _STRIDES:
+                # Decades away from a limit, the level shows no gain yet.
+                best, strides = None, strides + 1
+            elif ahead.level <= 0 or (ahead.rows < 0).any():
                 # The cases only relax the problem, so the truth there would be worse still.
                 if rival is not None and not ahead.beats(rival):
                     return ahead

@@ -89,6 +89,12 @@ class Step:
 
         return self._outside_cuts(solve, self.subproblem.start)
 
+    def is_cut_short(self, ahead: Standing) -> bool:
+        """Whether a move was as long as one may be."""
+        space = self.subproblem.space
+        moved = self._state.coordinates.centre(ahead.design.nominal)[space.free] - space.start
+        return bool((abs(moved) > 0.99 * self.subproblem.stride).any())
+
     def open_distance(self, towards: Design) -> float:
         """How far the level keeps rising on the line through a design; infinite if for ever."""
         subproblem, counted = self.subproblem, self._counted()

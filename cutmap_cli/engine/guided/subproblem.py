@@ -78,7 +78,7 @@ class Subproblem:
         self.faces: list[Face] = []
         self.start = np.concatenate([space.start, cases.settings.ravel()])
         ends = np.ones(cases.settings.size)
-        stride = _DECADES * state.coordinates.decade[space.free]
+        self.stride = stride = _DECADES * state.coordinates.decade[space.free]
         self.low = np.concatenate([np.maximum(space.low, space.start - stride), -ends])
         self.high = np.concatenate([np.minimum(space.high, space.start + stride), ends])
         first = cases.linearise(design)
