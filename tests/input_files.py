@@ -6,6 +6,7 @@ import pytest
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.problem.loader import loads
+from cutmap_cli.problem.saved import read_result, with_result
 
 PARAMETERS = "parameters:\n  x: {nominal: 3, tolerance: 1}\n  y: {nominal: 2, tolerance: 1}\n"
 
@@ -46,3 +47,7 @@ def meaning(problem):
     graphs = problem.requirements.margins, problem.nominal_requirements.margins
     names = [constraint.name for constraint in problem.requirements.constraints]
     return problem.parameters, names, [(graph.nodes, graph.outputs) for graph in graphs]
+
+
+def read_design(problem, path, overrides=()):
+    return with_result(problem, read_result(path), path, overrides=overrides)

@@ -12,13 +12,12 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from input_files import PARAMETERS, meaning, parameter, words
+from input_files import PARAMETERS, meaning, parameter, read_design, words
 
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.problem.decoding import decode
 from cutmap_cli.problem.loader import loads
 from cutmap_cli.problem.quantities import parse_quantity
-from cutmap_cli.problem.saved import read_design
 from cutmap_cli.problem.schema import FILE_KEYS, PARAMETER_KEYS, algorithm_settings
 
 EXAMPLES = int(os.environ.get("CUTMAP_FUZZ", 0))

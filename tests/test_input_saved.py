@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from input_files import PARAMETERS, refusal, sides
+from input_files import PARAMETERS, read_design, refusal, sides
 from jsonschema import Draft7Validator
 
 from cutmap_cli.problem.loader import load, loads
 from cutmap_cli.problem.parameter import Band
-from cutmap_cli.problem.saved import read_design
 from cutmap_cli.problem.schema import json_schema
 
 PROBLEM, RESULT = (

@@ -1,9 +1,7 @@
 """The method behind each name."""
 
 from cutmap_cli.engine.state import Method, State
-
-_EVALUATIONS_FOR_GRADIENTS = 1000
-"""For each parameter: the least budget with which gradients do better than a surrogate."""
+from cutmap_cli.engine.steering import affords_gradients
 
 
 def build_method(name: str, state: State) -> Method:
@@ -32,9 +30,7 @@ def _continuous_method(name: str, state: State) -> Method:
         return Box(state)
     if name != "guided":
         raise ValueError(f"unknown method {name!r}")
-    evaluator, design = state.evaluator, state.design
-    needed = _EVALUATIONS_FOR_GRADIENTS * len(design.nominal) * (1 + 10 * len(design.tuned))
-    if evaluator.exact and evaluator.limits.evaluations_left >= needed:
+    if affords_gradients(state.evaluator, state.design):
         from cutmap_cli.engine.guided.method import Guided
 
         return Guided(state)

@@ -6,8 +6,13 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.problem.problem import Problem
 
 _EXACT_STEP = 0.05
-"""The length of a unit step along an exact parameter, as a share of its size or its bounds."""
 _LARGEST_EXPONENT = 200.0
+
+
+def exact_steps(nominal: Floats, span: Floats) -> Floats:
+    """A unit step along parameters without a tolerance: a share of their size or their bounds."""
+    size = np.fmin(np.where(nominal != 0, abs(nominal), np.nan), span)
+    return np.where(np.isfinite(size) & (size > 0), _EXACT_STEP * size, 1.0)
 
 
 class Coordinates:
@@ -30,9 +35,8 @@ class Coordinates:
         first, last = design.parts(np.array([[-1.0], [1.0]]))
         with np.errstate(all="ignore"):
             ratio = np.log(last / first) / 2
-            size = np.fmin(np.where(design.nominal != 0, abs(design.nominal), np.nan), high - low)
             self._origin = np.where(self._log, first * np.exp(ratio), (first + last) / 2)
-        exact = _EXACT_STEP * np.where(np.isfinite(size) & (size > 0), size, 1 / _EXACT_STEP)
+            exact = exact_steps(design.nominal, high - low)
         self._step = np.where(self._log, ratio, np.where(self.width > 0, (last - first) / 2, exact))
         self.decade: Floats = np.where(self._log, np.log(10) / abs(self._step), np.inf)
         """The distance over which a logarithmic nominal changes tenfold."""

@@ -47,11 +47,6 @@ def with_design(
     return replace(problem, parameters=tuple(parameters))
 
 
-def read_design(problem: Problem, path: str | Path, *, overrides: Sequence[str] = ()) -> Problem:
-    """The problem with the design of a result file, or of stdin for `-`."""
-    return with_result(problem, read_result(path), path, overrides=overrides)
-
-
 def read_result(path: str | Path) -> dict[str, Any]:
     """A saved result that has a design. Only that, and its `format`, have been checked."""
     with _in_file(path):

@@ -62,19 +62,6 @@ def _cost(evaluator: Evaluator, design: Design, plan: Plan) -> int:
     return 1 + count + parts + 3 * descents * (2 + len(design.nominal)) + tuning + scouting
 
 
-def find_worst(
-    evaluator: Evaluator,
-    design: Design,
-    rng: np.random.Generator,
-    hints: Sequence[Witness] = (),
-    plan: Plan | None = None,
-) -> Survey:
-    """Search the design's box. `hints` are parts to look at again, where they lie in it."""
-    survey = Survey(evaluator, design)
-    explore(survey, rng, hinted_offsets(design, hints), plan or full_plan(evaluator, design))
-    return survey
-
-
 def hinted_offsets(design: Design, hints: Sequence[Witness]) -> Floats:
     parts = np.array([hint.part for hint in hints]).reshape(-1, len(design.nominal))
     return np.clip(design.offsets(parts), -1, 1)

@@ -12,10 +12,10 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.stock.series import stock_values
+from cutmap_cli.problem.coordinates import exact_steps
 from cutmap_cli.problem.design import Bands, Design
 from cutmap_cli.problem.problem import Problem
 
-_EXACT_STEP = 0.05
 _LARGEST_EXPONENT = 25.0
 
 
@@ -119,9 +119,7 @@ class Family(ABC):
         Along a logarithmic variable it is a share of the value.
         """
         nominal, design = choice[: self.count], self.design(choice)
-        span = (self.region.high - self.region.low)[: self.count]
-        extent = np.fmin(np.where(nominal != 0, abs(nominal), np.nan), span)
-        exact = np.where(np.isfinite(extent) & (extent > 0), _EXACT_STEP * extent, 1.0)
+        exact = exact_steps(nominal, (self.region.high - self.region.low)[: self.count])
         reach = abs(design.tolerance.reach(nominal))
         steps = np.append(np.where(reach > 0, reach, exact), choice[self.count :])
         return np.asarray(steps / np.where(self.logarithmic & (choice != 0), abs(choice), 1.0))
