@@ -15,6 +15,7 @@ from harness import CUTMAP, print_table
 from usage import Usage, usage
 
 SAMPLES = "100000"
+REPEATS = 5
 NOISE = Usage(seconds=0.02, megabytes=2.0)
 """Differences below these are not measurable."""
 
@@ -74,10 +75,7 @@ def rows(folder: Path) -> Iterator[list[str]]:
         for size, file in files.items():
             file.write_text(text(size))
         for command in (["check"], ["yield", "-n", SAMPLES, "--jobs", "1", "--quiet"]):
-            base, small, large = (
-                usage([CUTMAP, *command, files[size]], repeats)
-                for size, repeats in zip(files, (3, 3, 1), strict=True)
-            )
+            base, small, large = (usage([CUTMAP, *command, f], REPEATS) for f in files.values())
             cells = [name, f"{largest // 10:,} → {largest:,}", f"`{command[0]}`"]
             for i, (unit, digits) in enumerate((("s", 2), ("MB", 0))):
                 before, after = small[i] - base[i], large[i] - base[i]

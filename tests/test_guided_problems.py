@@ -141,7 +141,7 @@ def test_a_yield_that_is_enough_passes_even_where_no_design_exists(tmp_path, wan
     assert done.json["yield"]["estimate"] == pytest.approx(0.75, abs=0.01)
 
 
-@pytest.mark.parametrize("budget", [1, 30, 2500])
+@pytest.mark.parametrize("budget", [1, 2, 5, 30, 2500])
 def test_the_budget_is_a_hard_cap_and_gives_no_wrong_pass(budget):
     parameters = {"a": part(4, 1), "b": part(4, 1)}
     result = solved(parameters, ["a^2 + b^2 <= 2.1"], max_evals=budget)

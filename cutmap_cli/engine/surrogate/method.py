@@ -164,6 +164,8 @@ class SurrogateGuided:
             breaks_down = lab.archive.held_by(lab.design(descent.centre)).any()
             done = breaks_down and (descent.stalled or lab.spent >= 1)
             return self._give_up() if done else descent.centre
+        if lab.evaluator.limits.evaluations_left <= 0:
+            return descent.centre  # Not a jam: the limit ends the run, which is then undecided.
         ended = descent.stalled or self._returned(descent) or lab.spent >= 1
         if not ended and lab.spent < _LAST_SEEKING:
             return descent.centre
