@@ -27,6 +27,12 @@ CIRCUIT = """parameters:
   eta: {nominal: 90, unit: "%"}
 """
 DRAWING = "parameters:\n  x: {nominal: 27.6mm}\n  y: {nominal: 20mm}\n  n: {nominal: 2}\n"
+DRIVE = """parameters:
+  speed: {nominal: 100, unit: rpm}
+  w: {nominal: 100, unit: rad/s}
+  power: {nominal: 25, unit: dBm}
+  feed: {nominal: 3, unit: strokes/min}
+"""
 PLAIN = "parameters:\n  x: {nominal: 27.6}\n"
 
 
@@ -151,6 +157,8 @@ def test_a_doubtful_field_is_refused(fields, words):
         (DRAWING, "x - y >= 0", [0.0076, 0]),
         (DRAWING, "x/y <= 3", [1.38, 3]),
         (PLAIN, "x <= 30kHz", [27.6, 30_000]),
+        (DRIVE, "w <= 2*pi*20Hz", [100, 40 * math.pi]),
+        (DRIVE, "power + 3dB <= 30dBm", [28, 30]),
         (PLAIN, "x*g <= 1\nconstants: {g: 10 m/s^2}", [276, 1]),
         (PLAIN, "x <= tc\nconstants: {tc: 50 ppm/K}", [27.6, 5e-5]),
         (PLAIN, "x <= t\nconstants: {t: 1m/N, N: 4}", [27.6, 2.5e-4]),
@@ -189,6 +197,9 @@ def test_a_limit_in_micrometres_is_not_passed_wrongly():
         (PLAIN, "x >= 27.5mm", "27.5 or 0.0275"),
         (PLAIN, "x <= k\nconstants: {k: 12 N/mm}", "12 or, in SI units, 12000"),
         (PLAIN, "2x <= 1", "`2*x`"),
+        (DRIVE, "speed >= 20Hz", "`speed` is in rpm"),
+        (DRIVE, "w - 20Hz >= 0", "`w` is in rad/s"),
+        (DRIVE, "power >= least\nconstants: {least: 1W}", "`power` is in dBm"),
     ],
 )
 def test_an_expression_with_two_readings_is_refused(parameters, constraint, words):
@@ -208,6 +219,7 @@ def test_an_expression_with_two_readings_is_refused(parameters, constraint, word
         (MACHINE, "5 <= n <= 3", "no value lies between"),
         (CIRCUIT, "1/(2*pi*R*C) >= 1k", "sees `R` in kΩ"),
         (DRAWING, "x - n >= 0", "`n`, which has no unit"),
+        (DRIVE, "feed <= 20Hz", "it is read as 20"),
         ("parameters: {d: {nominal: 20, tolerance: [19.9, 20.1]}}\n", "d >= 0", "[-0.1, +0.1]"),
         ("parameters: {R: {nominal: 4.7k, tolerance: 0.05}}\n", "R >= 0", "write `5%`"),
     ],

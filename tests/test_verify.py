@@ -98,6 +98,16 @@ def test_an_exact_fit_that_rounding_spoils_says_so():
     assert "rounding" in result.reason
 
 
+@pytest.mark.parametrize(
+    ("constraint", "ending"),
+    [("tan(x + 1.5) <= 1e12", "e+16."), ("x > -1", "on the limit of x > -1, and so fails.")],
+)
+def test_rounding_is_not_blamed_for_a_pole_or_a_strict_limit(constraint, ending):
+    result = verified({"x": UNIT}, [constraint])
+    assert result.status == "violated"
+    assert result.reason.endswith(ending)
+
+
 def test_a_black_box_with_many_parameters_needs_no_list_of_its_corners():
     signs = np.random.default_rng(0).choice([-1.0, 1.0], 60)
     for limit, status in ((59.9, "violated"), (60.1, "sampled")):

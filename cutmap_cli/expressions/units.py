@@ -68,6 +68,21 @@ _FACTOR = re.compile(r"(.+?)(?:\^?([234])|\^?(-[1-4]))?")
 _POWERS = str.maketrans({"²": "2", "³": "3", "⁴": "4", "(": "", ")": ""})
 _LONGEST_PRODUCT = 40
 _NAMED_PRODUCTS = {"N/m^2": "Pa", "N*m": "Nm", "J/s": "W"}
+_KINDS = (
+    {"dB", "dBm", "dBV", "dBc"},
+    {"J", "Nm"},
+    {"W", "VA"},
+    {"Hz", "1/s"},
+    {"Ω", "V/A"},
+    {"S", "A/V"},
+    {"C", "°C"},
+)
+
+
+def same_kind(first: Unit, second: Unit) -> bool:
+    """Whether values in their base units can be added as they are."""
+    bases = {first.base, second.base}
+    return len(bases) == 1 or any(bases <= kind for kind in _KINDS)
 
 
 def standard_spelling(text: str) -> str:

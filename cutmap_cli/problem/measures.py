@@ -12,7 +12,7 @@ from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
 from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.numerals import Numeral
-from cutmap_cli.expressions.units import ELECTRICAL, SHARE, TEMPERATURES, find_any_unit
+from cutmap_cli.expressions.units import ELECTRICAL, SHARE, TEMPERATURES, find_any_unit, same_kind
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.evident_units import is_in_per_cent, is_in_radians
 from cutmap_cli.problem.parameter import Parameter
@@ -46,6 +46,7 @@ class Measuring:
         self._lowering, self._graph = lowering, lowering.graph
         self._scaled: dict[str, Scaled] = {}
         self._unitless: dict[Value, str] = {}
+        self._labelled: dict[Value, Parameter] = {}
         self._in_radians: set[int] = set()
         self.doubts: list[str] = []
         units = {p.name: (p.unit, unit) for p in parameters if (unit := find_any_unit(p.unit))}
@@ -66,7 +67,9 @@ class Measuring:
     def parameter(self, parameter: Parameter, node: int) -> Term:
         if not parameter.unit:
             self._unitless[node] = parameter.name
-        elif parameter.unit == "rad":
+        else:
+            self._labelled[node] = parameter
+        if parameter.unit == "rad":
             self._in_radians.add(node)
         scaled = self._scaled.get(parameter.name)
         return Measured(node, scaled) if scaled else node
@@ -147,8 +150,26 @@ class Measuring:
         lead = scale_of_sum(scales)
         if lead is None:
             self._refuse_unknown_unit(given)
-            return given
-        return [self._beside(lead, each) for each in given]
+        else:
+            given = [self._beside(lead, each) for each in given]
+        if parameter := next(filter(None, (self._labelled.get(t.value) for t in given)), None):
+            for each in given:
+                self._check_kind(parameter, each)
+        return given
+
+    def _check_kind(self, parameter: Parameter, term: Measured) -> None:
+        """`speed >= 20Hz`, where `speed` is in rpm. A factor, as in `2*pi*20Hz`, may convert it."""
+        if not term.written or term.written.is_pure_number:
+            return
+        numeral, unit, _ = term.written
+        number, own = numeral.times(unit.scale), find_any_unit(parameter.unit)
+        if self._constant(term) not in (number, -number) or (own and same_kind(own, unit)):
+            return
+        clash = f"{quoted(parameter.name)} is in {parameter.unit}, to which {quoted(numeral.text)}"
+        if own:
+            hint = f"write it as a plain number of {parameter.unit}"
+            raise InputError(f"{clash} cannot be converted", hint=hint)
+        self.doubts.append(f"{clash} is not converted: it is read as {number:g}")
 
     def _beside(self, lead: Scaled, term: Measured) -> Measured:
         """The term as it must be to meet a value that is scaled like `lead`."""

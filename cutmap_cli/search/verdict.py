@@ -1,5 +1,6 @@
 """The one place that decides whether a design passes, and on what evidence."""
 
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -200,7 +201,9 @@ def _confirmed(survey: Survey) -> Assessment:
         reason = f"The model breaks down on a part within the tolerances: {again.faults[0]}"
     elif again.undefined[0, worst.row]:
         reason = f"{name} is undefined (NaN) for a part within the tolerances"
-    elif -worst.margin < _ROUNDING * survey.sensitivity[worst.row].sum():
+    elif -worst.margin <= sys.float_info.min:
+        reason = f"A part within the tolerances lies exactly on the limit of {name}, and so fails"
+    elif -worst.margin < _ROUNDING * _spread(survey, worst.row):
         reason += ", which is no more than rounding: the design leaves no margin at all"
     elif len(design.tuned):
         reason += ", at the best setting" + ("" if evaluator.exact else " found")
@@ -210,3 +213,10 @@ def _confirmed(survey: Survey) -> Assessment:
         other = requirements.constraints[requirements.rows[int(unmeasured.argmax())].constraint]
         reason += f" For other parts, {other.name} is undefined (NaN) or infinitely far off."
     return Assessment(Status.VIOLATED, reason, survey)
+
+
+def _spread(survey: Survey, row: int) -> float:
+    """How far a row's margin varies over the box. Its slopes alone overstate that near a pole."""
+    margins = survey.seen.margins[:, row]
+    finite = margins[np.isfinite(margins)]
+    return min(float(np.ptp(finite)) if len(finite) else 0.0, survey.sensitivity[row].sum())
