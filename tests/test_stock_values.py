@@ -97,6 +97,39 @@ def test_continuous_nominals_are_centred_again(method):
     assert result.design["L"] == pytest.approx(4.7, rel=0.002)
 
 
+@pytest.mark.parametrize("seed", [3, 8, 9])
+def test_without_a_design_the_yield_agrees_with_exhaustive_search(seed):
+    rng = np.random.default_rng(seed)
+    shares, aims = rng.choice([0.02, 0.05, 0.1], 3), rng.uniform([5, 4], [30, 12])
+    low, high = aims * (1 + np.outer([-1, 1], rng.uniform(0.04, 0.12, 2)))
+    parts = [f"{{nominal: 3, tolerance: {s:.0%}, series: E12, bounds: [1, 9]}}" for s in shares]
+    text = "parameters: {{a: {}, b: {}, c: {}}}\n".format(*parts)
+    text += f"constraints: [{low[0]} <= a*b*c <= {high[0]}, {low[1]} <= a + b/c + c <= {high[1]}]"
+    factors = 1 + shares * rng.uniform(-1, 1, (3000, 3))
+
+    def passing(nominal):
+        a, b, c = (factors * nominal).T
+        values = np.column_stack([a * b * c, a + b / c + c])
+        return ((low <= values) & (values <= high)).all(axis=1).mean()
+
+    result = solve(loads(text))
+    best = max(map(passing, itertools.product(np.array(E12) / 10, repeat=3)))
+    assert not result.status.passes
+    assert passing(list(result.design.values())) > best - 0.01 > 0.1
+
+
+def test_without_a_design_continuous_nominals_are_moved_for_yield_too():
+    """The most room is at b = 0, but the yield is highest where only one limit is missed."""
+    parts = "a: {nominal: 4, tolerance: 1, series: [3, 5], distribution: triangular}"
+    parts += ", b: {nominal: 0}, c: {nominal: 0, tolerance: 1, fixed: true}"
+    text = f"parameters: {{{parts}}}\nconstraints: [a + b <= 5.5, c + b >= -0.5, a >= 4]"
+    result = solve(loads(text))
+    b = np.linspace(-0.5, 0.5, 1001)
+    expected = ((1 - (b + 0.5) ** 2 / 2) * (b + 1.5) / 2).max()
+    assert result.design["a"] == 5
+    assert result.yield_.estimate == pytest.approx(expected, abs=0.006)
+
+
 def test_a_trim_makes_up_for_a_coarse_series():
     text = "parameters: {a: {nominal: 5, tolerance: 1%, series: E6}}\nconstraints: [5 <= a <= 5.1]"
     assert solve(loads(text.replace("5.1]", "6]"))).status == "not_found"

@@ -72,6 +72,10 @@ class GiveUp:
     refuted: bool = False
     """Whether enclosures prove that, with no need for such parts."""
 
+    @property
+    def impossible(self) -> bool:
+        return bool(self.covering) or self.refuted
+
 
 class Method(Protocol):
     """The parts that are plugged into the loop. A method is built from the `State`."""

@@ -51,7 +51,7 @@ def conclude(
     if gave_up.covering:
         fields["covering"] = tuple(run.problem.named(found.part) for found in gave_up.covering)
     unmet = unmet_nominal_constraint(run.evaluator, design.nominal)
-    impossible = bool(gave_up.covering) or gave_up.refuted
+    impossible = gave_up.impossible
     if unmet is not None:
         # No yield is given, since one that reached --min-yield would count as a pass.
         reason = f"{gave_up.reason} The design shown misses the nominal constraint {unmet[0]}."

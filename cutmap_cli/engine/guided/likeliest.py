@@ -32,9 +32,9 @@ _SMOOTHING = 0.06
 """The width of the smoothed pass/fail step, as a share of the margins' spread."""
 
 
-def likeliest(state: State, designs: Sequence[Design]) -> Design:
+def likeliest(state: State, designs: Sequence[Design], samples: int = _COMPARED) -> Design:
     """The first design, unless a later one does clearly better on the same samples."""
-    offsets = draw_offsets(state.problem, state.rng, _COMPARED // (1 + 4 * len(state.design.tuned)))
+    offsets = draw_offsets(state.problem, state.rng, samples // (1 + 4 * len(state.design.tuned)))
 
     def failing(design: Design) -> Bools:
         margins = rescue(state.evaluator, design, design.parts(offsets)).margins

@@ -40,7 +40,8 @@ class Direct(Optimiser):
         exchange, family = self.exchange, self.family
         self._runs += 1
         relaxed = exchange.optimised(self._relaxed, family.region)
-        if self._runs <= _RUNS_WITH_RESTARTS and not family.satisfied_by(relaxed):
+        may_restart = self._runs <= _RUNS_WITH_RESTARTS and not self.hopeless
+        if may_restart and not family.satisfied_by(relaxed):
             relaxed = restarted(exchange, relaxed, family.region)
             if relaxed is None and family.region.moving[: family.count].any():
                 start = np.append(self._guided_nominal(), family.start[family.is_size])

@@ -28,6 +28,8 @@ class Optimiser(ABC):
         exchange.latest = start
         self.limit: LimitReached | None = None
         """What cut the search short, if anything did."""
+        self.hopeless = False
+        """Whether it is known that no answer will do, so that restarts are not worth their time."""
 
     @abstractmethod
     def _optimise(self) -> None: ...

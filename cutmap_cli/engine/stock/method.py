@@ -1,5 +1,6 @@
 """The method of `solve` where nominals must come from a series or a stock list."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from cutmap_cli.engine.records import Cut
@@ -8,6 +9,8 @@ from cutmap_cli.engine.sizing.finishing import finished, limiting_rows
 from cutmap_cli.engine.sizing.optimiser import Optimiser
 from cutmap_cli.engine.sizing.optimisers import choose_optimiser
 from cutmap_cli.engine.state import Finding, GiveUp, Method, State
+from cutmap_cli.engine.steering import affords_gradients
+from cutmap_cli.errors import LimitReached
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 
@@ -83,6 +86,7 @@ class Stock:
         design = state.design if self._settled else self.continuous.best()
         start = self._family.with_nominal(design.nominal)
         optimiser = choose_optimiser(state.evaluator, self._family, state.rng, start)
+        optimiser.hopeless = self._gave_up is not None and self._gave_up.impossible
         for failure in state.failures:
             optimiser.exchange.rule_out(failure)
         return optimiser
@@ -101,7 +105,18 @@ class Stock:
             return self._proposal
         if optimiser.limit is not None:
             raise optimiser.limit
-        if self._gave_up is not None and (self._gave_up.covering or self._gave_up.refuted):
+        if affords_gradients(self._state.evaluator, self._state.design):
+            self._make_do()
+        if self._gave_up is not None and self._gave_up.impossible:
             return self._gave_up
         others = ", though there is one with other values" if self._settled else ""
         return GiveUp(f"No design whose parts all pass was found with stock values{others}.")
+
+    def _make_do(self) -> None:
+        """No stock design passes, and the one with the most room need not have the best yield."""
+        from cutmap_cli.engine.stock.likeliest import better_yields
+
+        starts = self.best(), self.continuous.best()
+        with suppress(LimitReached):
+            for design in better_yields(self._state, self._family, *starts):
+                self._proposal = design
