@@ -19,8 +19,8 @@ def part_slopes(evaluator: Evaluator, design: Design, tuned: Tuned, rows: Ints) 
     by_part, by_setting = through_tuning(
         design, tuned.parts[:, None], tuned.settings[:, None], slopes
     )
-    weights = [_balance(*each) for each in zip(margins, by_setting, tuned.settings, strict=True)]
-    return np.asarray(np.einsum("pr,prn->pn", np.array(weights), by_part))
+    weights = _balance(margins, by_setting, tuned.settings)
+    return np.asarray(np.einsum("pr,prn->pn", weights, by_part))
 
 
 def through_tuning(
@@ -33,30 +33,34 @@ def through_tuning(
     return by_part, slopes[..., design.tuned] * trims.reach(parts[..., design.tuned])
 
 
-def _balance(margins: Floats, slopes: Floats, setting: Floats) -> Floats:
-    """The Lagrange multipliers of the rows at a best setting.
+def _balance(margins: Floats, slopes: Floats, settings: Floats) -> Floats:
+    """For each part, the Lagrange multipliers of the rows at its best setting.
 
     They weigh the rows so that no trim can raise their sum. By the envelope theorem that sum
     has the gradient of the tuned margin. Rows count less the further they are from the least.
     """
     from scipy.optimize import nnls
 
-    weights = np.zeros(len(margins))
-    near = np.argsort(margins, kind="stable")[: 2 * len(setting) + 2]
-    near = near[np.isfinite(margins[near])]
-    if not len(near):
-        return weights
-    size = max(float(abs(slopes[near[0]]).sum()), abs(float(margins[near[0]])) * 1e-3, 1e-300)
-    gaps = np.minimum(margins[near] - margins[near[0]], 1e6 * size) / size
-    stops = -np.diag(np.sign(setting) * (abs(setting) > 1 - 1e-6))
-    system = np.block(
-        [
-            [np.clip(slopes[near].T, -1e9 * size, 1e9 * size) / size, stops],
-            [np.diag(_GAP_WEIGHT * gaps), np.zeros((len(near), len(setting)))],
-            [np.full((1, len(near)), _SUM_WEIGHT), np.zeros((1, len(setting)))],
-        ]
-    )
-    wanted = np.zeros(len(system))
-    wanted[-1] = _SUM_WEIGHT
-    weights[near] = nnls(system, wanted, maxiter=1000)[0][: len(near)]
+    count, trims = settings.shape
+    part = np.arange(count)[:, None]
+    near = np.argsort(margins, axis=1, kind="stable")[:, : 2 * trims + 2]
+    finite = np.isfinite(margins[part, near])
+    rows = near.shape[1]
+    least = np.take_along_axis(near, finite.argmax(axis=1)[:, None], axis=1)
+    system = np.zeros((count, trims + rows + 1, rows + trims))
+    with np.errstate(all="ignore"):
+        size = np.maximum(abs(slopes[part, least]).sum(axis=2), abs(margins[part, least]) * 1e-3)
+        size = np.maximum(size, 1e-300)
+        gaps = np.minimum(margins[part, near] - margins[part, least], 1e6 * size) / size
+        steepness = np.clip(slopes[part, near] / size[..., None], -1e9, 1e9)
+    system[:, :trims, :rows] = steepness.transpose(0, 2, 1)
+    system[:, trims + np.arange(rows), np.arange(rows)] = _GAP_WEIGHT * gaps
+    system[:, -1, :rows] = _SUM_WEIGHT
+    system[..., :rows] = np.where(finite[:, None], system[..., :rows], 0.0)
+    stops = -np.sign(settings) * (abs(settings) > 1 - 1e-6)
+    system[:, np.arange(trims), rows + np.arange(trims)] = stops
+    wanted = np.append(np.zeros(trims + rows), _SUM_WEIGHT)
+    weights = np.zeros(margins.shape)
+    for index, matrix in enumerate(system):
+        weights[index, near[index]] = nnls(matrix, wanted, maxiter=1000)[0][:rows]
     return weights
