@@ -161,7 +161,7 @@ class Prompt:
         if file.is_stdout:
             raise ValueError("Name a file. The result goes to stdout when the search ends.")
         design = problem.named(solving.method.best().nominal)
-        file.write(document.dumps({"format": 1, "design": design}).encode())
+        file.write(document.dumps({"format": document.FORMAT, "design": design}).encode())
         self._say(f"Saved the best design so far to {name}.")
 
     def _stop(self, solving: Solving, name: str) -> None:

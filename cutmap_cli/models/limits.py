@@ -35,7 +35,8 @@ class Limits:
         """Count evaluations that are about to be made, or refuse all of them."""
         self.check_time()
         if evaluations > self.evaluations_left:
-            raise LimitReached(f"the limit of {self.max_evals} evaluations was reached")
+            plural = "s" * (self.max_evals != 1)
+            raise LimitReached(f"the limit of {self.max_evals} evaluation{plural} was reached")
         self.evaluations += evaluations
 
     def refund(self, evaluations: int) -> None:

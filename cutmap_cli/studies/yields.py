@@ -35,7 +35,8 @@ def estimate_yield(
 
     `on_progress` is called now and then with the parts done and the parts asked for.
     """
-    if samples is not None and not (isinstance(samples, Real) and samples >= 1 > samples % 1 == 0):
+    is_count = isinstance(samples, Real) and samples >= 1 and samples % 1 == 0
+    if samples is not None and not is_count:
         raise InputError(f"the number of samples must be a whole number from 1 up, not {samples!r}")
     with start("yield", problem, options) as run:
         design = run.problem.design

@@ -7,6 +7,7 @@ import numpy as np
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.records import Cut
 from cutmap_cli.engine.state import State
+from cutmap_cli.expressions.structure import supports
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.problem import Requirements
 
@@ -70,14 +71,7 @@ class Exclusions:
 
 
 def _supports(requirements: Requirements, count: int) -> Bools:
-    graph = requirements.margins
-    masks: list[int] = []
-    for node in graph.nodes:
-        mask = 1 << int(node.value) if node.op == "input" else 0
-        for arg in node.args:
-            mask |= masks[arg]
-        masks.append(mask)
     size = requirements.inputs // 8 + 1
-    packed = b"".join(masks[output].to_bytes(size, "little") for output in graph.outputs)
+    packed = b"".join(mask.to_bytes(size, "little") for mask in supports(requirements.margins))
     rows = np.frombuffer(packed, dtype=np.uint8).reshape(-1, size)
     return np.unpackbits(rows, axis=1, count=count, bitorder="little").astype(bool)

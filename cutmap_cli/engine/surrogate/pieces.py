@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cutmap_cli.expressions.graph import Graph, GraphBuilder
+from cutmap_cli.expressions.comparisons import reopened
+from cutmap_cli.expressions.graph import GraphBuilder
 from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.problem import Requirements
 
@@ -20,8 +21,8 @@ class Pieces:
     """Margins of which each row's margin is the least."""
 
     def __init__(self, requirements: Requirements) -> None:
-        builder = GraphBuilder()
-        found = [_split(builder, node, True, 0) for node in _copy(requirements.margins, builder)]
+        builder, margins = reopened(requirements.margins)
+        found = [_split(builder, node, True, 0) for node in margins]
         self.rows = np.repeat(np.arange(len(found)), [len(nodes) for nodes in found])
         """The row of each piece."""
         rows = tuple(requirements.rows[row] for row in self.rows)
@@ -31,18 +32,6 @@ class Pieces:
         if len(rows) > len(found):
             graph = builder.finish(list(itertools.chain(*found)))
             self.formulas = Margins(replace(requirements, rows=rows, margins=graph))
-
-
-def _copy(graph: Graph, builder: GraphBuilder) -> list[int]:
-    copies: list[int] = []
-    for op, args, value in graph.nodes:
-        if op == "constant":
-            copies.append(builder.constant(value))
-        elif op == "input":
-            copies.append(builder.input(int(value)))
-        else:
-            copies.append(builder.apply(op, *(copies[arg] for arg in args)))
-    return [copies[output] for output in graph.outputs]
 
 
 def _split(builder: GraphBuilder, node: int, least: bool, depth: int) -> list[int]:
