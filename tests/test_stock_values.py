@@ -119,13 +119,13 @@ def test_without_a_design_the_yield_agrees_with_exhaustive_search(seed):
 
 
 def test_without_a_design_continuous_nominals_are_moved_for_yield_too():
-    """The most room is at b = 0, but the yield is highest where only one limit is missed."""
-    parts = "a: {nominal: 4, tolerance: 1, series: [3, 5], distribution: triangular}"
-    parts += ", b: {nominal: 0}, c: {nominal: 0, tolerance: 1, fixed: true}"
-    text = f"parameters: {{{parts}}}\nconstraints: [a + b <= 5.5, c + b >= -0.5, a >= 4]"
-    result = solve(loads(text))
+    """The most room is at b = 0, where the yield is 42 %. At b = 0.5 it is 50 %."""
+    given = "{nominal: 0, tolerance: 1, fixed: true}"
+    parts = "a: {nominal: 4, tolerance: 1, series: [3, 5]}, b: {nominal: 0}"
+    limits = "[a + b <= 5.5, c + b >= -0.5, d + b >= -0.5, a >= 4]"
+    result = solve(loads(f"parameters: {{{parts}, c: {given}, d: {given}}}\nconstraints: {limits}"))
     b = np.linspace(-0.5, 0.5, 1001)
-    expected = ((1 - (b + 0.5) ** 2 / 2) * (b + 1.5) / 2).max()
+    expected = ((1.5 - b) / 2 * ((1.5 + b) / 2) ** 2).max()
     assert result.design["a"] == 5
     assert result.yield_.estimate == pytest.approx(expected, abs=0.006)
 
