@@ -45,8 +45,7 @@ class Measuring:
         """`written_in` has the unit of each parameter that has no `unit` but, say, `27.6mm`."""
         self._lowering, self._graph = lowering, lowering.graph
         self._scaled: dict[str, Scaled] = {}
-        self._unitless: dict[Value, str] = {}
-        self._labelled: dict[Value, Parameter] = {}
+        self._parameters: dict[Value, Parameter] = {}
         self._in_radians: set[int] = set()
         self.doubts: list[str] = []
         units = {p.name: (p.unit, unit) for p in parameters if (unit := find_any_unit(p.unit))}
@@ -65,10 +64,7 @@ class Measuring:
         return self._lowering.size
 
     def parameter(self, parameter: Parameter, node: int) -> Term:
-        if not parameter.unit:
-            self._unitless[node] = parameter.name
-        else:
-            self._labelled[node] = parameter
+        self._parameters[node] = parameter
         if parameter.unit == "rad":
             self._in_radians.add(node)
         scaled = self._scaled.get(parameter.name)
@@ -152,7 +148,8 @@ class Measuring:
             self._refuse_unknown_unit(given)
         else:
             given = [self._beside(lead, each) for each in given]
-        if parameter := next(filter(None, (self._labelled.get(t.value) for t in given)), None):
+        bare = (self._parameters.get(each.value) for each in given)
+        if parameter := next((each for each in bare if each and each.unit), None):
             for each in given:
                 self._check_kind(parameter, each)
         return given
@@ -181,10 +178,12 @@ class Measuring:
                     f"{number:g} {lead.label} or {number:g} {lead.unit.base}",
                     hint=f"add `unit: {lead.label}`, or write `{number:g}{lead.label}`",
                 )
-            if lead.implied and lead.is_in_unit and (name := self._unitless.get(term.value)):
+            other = self._parameters.get(term.value)
+            if lead.implied and lead.is_in_unit and other and not other.unit:
                 self.doubts.append(
-                    f"{quoted(lead.name)} is seen in {lead.unit.base}, and meets {quoted(name)}, "
-                    f"which has no unit: give both a `unit`, such as {lead.label}"
+                    f"{quoted(lead.name)} is seen in {lead.unit.base}, and meets "
+                    f"{quoted(other.name)}, which has no unit: give both a `unit`, "
+                    f"such as {lead.label}"
                 )
             return term
         if lead.is_si:

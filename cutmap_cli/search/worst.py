@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.arrays import Floats, Ints, distinct_rows
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
@@ -88,14 +88,14 @@ def _batches(
 ) -> Iterator[Floats]:
     design = survey.design
     likely = np.concatenate([offsets, _sensitivity_corners(survey, plan.descents)])
-    yield _distinct(np.concatenate([likely, _corners(design, rng, plan.corners)]))
+    yield distinct_rows(np.concatenate([likely, _corners(design, rng, plan.corners)]))
     yield _interior(design, rng, plan.interior)
     if plan.scouting is not None:
         # After tuning, a row's own dips lie hidden under whichever other row is tightest.
         untuned = Survey(survey.evaluator, design.untuned())
         explore(untuned, rng, offsets[:0], plan.scouting)
         dips = np.array([found.offset for found in untuned.minima])
-        yield _distinct(dips.reshape(-1, offsets.shape[1]))
+        yield distinct_rows(dips.reshape(-1, offsets.shape[1]))
 
 
 def _sensitivity_corners(survey: Survey, most: int) -> Floats:
@@ -139,10 +139,6 @@ def _interior(design: Design, rng: np.random.Generator, count: int) -> Floats:
     offsets = np.zeros((count, len(design.nominal)))
     offsets[:, design.varied] = cube
     return offsets
-
-
-def _distinct(offsets: Floats) -> Floats:
-    return offsets[np.sort(np.unique(offsets, axis=0, return_index=True)[1])]
 
 
 def _starts(survey: Survey, most: int) -> tuple[Ints, Ints]:

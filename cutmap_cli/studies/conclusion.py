@@ -51,11 +51,11 @@ def conclude(
     if gave_up.covering:
         fields["covering"] = tuple(run.problem.named(found.part) for found in gave_up.covering)
     unmet = unmet_nominal_constraint(run.evaluator, design.nominal)
-    impossible = gave_up.impossible
     if unmet is not None:
         # No yield is given, since one that reached --min-yield would count as a pass.
         reason = f"{gave_up.reason} The design shown misses the nominal constraint {unmet[0]}."
-        return Ending(Status.INFEASIBLE if impossible else Status.NOT_FOUND, reason, design, fields)
+        status = Status.INFEASIBLE if gave_up.impossible else Status.NOT_FOUND
+        return Ending(status, reason, design, fields)
     with run.until_stopped():
         _add_yield(run, design, min_yield, fields)
     if survey.found_failure and survey.breakdowns()[survey.seen.margins.min(axis=1) < 0].all():
@@ -63,7 +63,7 @@ def conclude(
         return Ending(Status.NOT_FOUND, reason, design, fields | {"limiting": ()})
     # Whoever names a yield asks for no more than that, and `infeasible` would refuse it.
     enough = min_yield is not None and "yield_" in fields and fields["yield_"].low >= min_yield
-    if impossible and not enough:
+    if gave_up.impossible and not enough:
         return Ending(Status.INFEASIBLE, gave_up.reason, design, fields)
     if verdict is not None and verdict.status is Status.UNDECIDED:
         return Ending(Status.UNDECIDED, verdict.reason, design, fields)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Floats, distinct_rows
 from cutmap_cli.engine.guided.likeliest import YieldClimb, likeliest
 from cutmap_cli.engine.rounding import shorten
 from cutmap_cli.engine.sizing.aims import Roomiest
@@ -33,7 +33,7 @@ def better_yields(
     centres = [design, continuous]
     samples = int(min(_FINAL_SAMPLES, state.evaluator.limits.evaluations_left / 20))
     for _ in range(_ROUNDS):
-        rivals = np.vstack([_neighbours(state, family, centre) for centre in centres])
+        rivals = distinct_rows(np.vstack([_neighbours(state, family, each) for each in centres]))
         if not len(rivals):
             break
         winner = likeliest(state, [design, design.moved(_race(state, rivals))], samples)
@@ -41,7 +41,7 @@ def better_yields(
             break
         design, centres = winner, [winner]
         yield design
-    if not family.region.pinned(family.start, family.discrete | family.is_size).moving.any():
+    if family.can_be_enumerated:
         return
     pinned = _with_stock_fixed(state, family, design)
     for better in YieldClimb(pinned, _scales(state, design)).improvements(pinned.design):

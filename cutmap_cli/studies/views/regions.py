@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Floats, distinct_rows
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.studies.views.plane import Plane
 from cutmap_cli.tuning.settings import best_settings
@@ -89,7 +89,7 @@ class Mapper:
         """The other parameters' values in the distinct parts that lie off the plane."""
         offsets = offsets.round(1)
         offsets[:, plane.axes] = 0
-        offsets = offsets[np.sort(np.unique(offsets, axis=0, return_index=True)[1])]
+        offsets = distinct_rows(offsets)
         offsets = offsets[offsets.any(axis=1)]
         wanted = 25**2 if self._evaluator.exact else 11**2
         most = max(2, int(self._budget / self._per_part / wanted) - 1)
