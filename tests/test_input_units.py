@@ -197,6 +197,7 @@ def test_a_limit_in_micrometres_is_not_passed_wrongly():
         (PLAIN, "x >= 27.5mm", "27.5 or 0.0275"),
         (PLAIN, "x <= k\nconstants: {k: 12 N/mm}", "12 or, in SI units, 12000"),
         (PLAIN, "2x <= 1", "`2*x`"),
+        (DRIVE, "power >= 20dBV", "`power` is in dBm"),
         (DRIVE, "speed >= 20Hz", "`speed` is in rpm"),
         (DRIVE, "w - 20Hz >= 0", "`w` is in rad/s"),
         (DRIVE, "power >= least\nconstants: {least: 1W}", "`power` is in dBm"),

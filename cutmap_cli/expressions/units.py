@@ -69,7 +69,8 @@ _POWERS = str.maketrans({"²": "2", "³": "3", "⁴": "4", "(": "", ")": ""})
 _LONGEST_PRODUCT = 40
 _NAMED_PRODUCTS = {"N/m^2": "Pa", "N*m": "Nm", "J/s": "W"}
 _KINDS = (
-    {"dB", "dBm", "dBV", "dBc"},
+    {"dB", "dBc", "dBm"},
+    {"dB", "dBc", "dBV"},
     {"J", "Nm"},
     {"W", "VA"},
     {"Hz", "1/s"},
