@@ -14,7 +14,7 @@ from cutmap_cli.problem.parameter import Band
 from cutmap_cli.problem.schema import json_schema
 
 PROBLEM, RESULT = (
-    Path(__file__).parent / "formats" / n for n in ("problem-1.yaml", "result-1.json")
+    Path(__file__).parents[1] / "formats" / n for n in ("problem-1.yaml", "result-1.json")
 )
 SMALL = PARAMETERS + "constants: {k: 4}\nconstraints: {c: x <= k}"
 

@@ -10,7 +10,7 @@ from cutmap_cli import verify
 from cutmap_cli.expressions import expansion, lowering, parser
 from cutmap_cli.problem import composing, loader, read_constraints, schema
 
-PAGE = (Path(__file__).parent.parent / "docs" / "problem-files.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "problem-files.md").read_text(encoding="utf-8")
 
 
 def table(heading):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[3]
 PAGE = (ROOT / "docs" / "yield.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```console\n\$ cutmap (.*?)\n(.*?)```", PAGE, re.DOTALL)
 

@@ -28,7 +28,7 @@ fuzz = settings(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
-SAMPLE = (Path(__file__).parent / "formats" / "problem-1.yaml").read_text(encoding="utf-8")
+SAMPLE = (Path(__file__).parents[1] / "formats" / "problem-1.yaml").read_text(encoding="utf-8")
 PROBLEM = loads(SAMPLE)
 
 NUMBERS = words("0 1 2 0.5 010 1_0 .5 25.4 1e3 1e-9 1e308 1e-320 1e999 9e99999999999999999999")

@@ -21,7 +21,7 @@ from simulator_models import (
 from cutmap_cli.errors import InputError
 from cutmap_cli.problem.loader import load
 
-STORED = Path(__file__).with_name("caches")
+STORED = Path(__file__).parents[2] / "caches"
 CLOCK = "import time\ndef f(x, y): return {'z': time.time(), 'ok': x < y}\n"
 """The model of the stored caches. Its answers show whether they are old."""
 

@@ -16,7 +16,7 @@ from cutmap_cli.cli.commands import cutmap as group
 from cutmap_cli.render.outcome import Exit
 from cutmap_cli.studies.results import Result, TunedPart
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 TUTORIAL, COMMANDS = ((DOCS / f"{p}.md").read_text("utf-8") for p in ("tutorial", "commands"))
 
 
