@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.parser import parse_expression
-from cutmap_cli.expressions.syntax import NAME, Source, Tree, key_of
+from cutmap_cli.expressions.syntax import NAME, PROBES, Source, Tree, key_of
 from cutmap_cli.expressions.wording import quoted
 
 _HEAD = re.compile(rf"({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\))?")
@@ -23,16 +23,26 @@ class Definition:
     body: Tree
     head: Source
 
-    def mentions(self) -> Iterator[Tree]:
-        """The names and calls in the body that are not its arguments."""
-        arguments = set(self.arguments)
+    def mentions(self, definitions: Mapping[str, "Definition"] | None = None) -> Iterator[Tree]:
+        """The names and calls in the body, but for its arguments and the labels of probes."""
+        arguments, labels = set(self.arguments), set[Tree]()
         for tree in self.body.walk():
-            if tree.op == "call" or (tree.op == "name" and tree.key not in arguments):
+            if is_probe(tree, definitions or {}):
+                labels.add(tree.args[0])
+            is_free = tree.op == "name" and tree.key not in arguments and tree not in labels
+            if tree.op == "call" or is_free:
                 yield tree
 
     def is_meant_by(self, tree: Tree) -> bool:
         """A constant named `max` does not hide the function, since it cannot be called."""
         return tree.op == "name" or bool(self.arguments)
+
+
+def is_probe(tree: Tree, definitions: Mapping[str, Definition]) -> bool:
+    """Whether this is a call such as `v(out, f)`, of a function that the file does not define."""
+    if tree.key not in PROBES or tree.op != "call":
+        return False
+    return tree.key not in definitions or not definitions[tree.key].arguments
 
 
 def parse_definition(head: Source, body: Source) -> Definition:
@@ -51,7 +61,7 @@ def refuse_cycles(definitions: Mapping[str, Definition]) -> None:
     uses = {
         key: {
             tree.key: tree
-            for tree in definition.mentions()
+            for tree in definition.mentions(definitions)
             if tree.key in definitions and definitions[tree.key].is_meant_by(tree)
         }
         for key, definition in definitions.items()

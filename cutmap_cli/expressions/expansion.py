@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
 from cutmap_cli.errors import InputError
-from cutmap_cli.expressions.definitions import Definition
+from cutmap_cli.expressions.definitions import Definition, is_probe
 from cutmap_cli.expressions.lowering import ARITIES
 from cutmap_cli.expressions.numerals import Numeral
 from cutmap_cli.expressions.syntax import Tree, key_of
@@ -58,6 +58,8 @@ class Scope(Generic[_V]):
     """The `for` variables of all constraints."""
     unknown: Callable[[Tree], _V] | None = None
     """The value of any other name, if that is no error."""
+    probe: Callable[[str, str, Tree, _V], _V] | None = None
+    """The value of `v(out, f)`, given "v", "out", the call and the value of `f`."""
 
 
 class Expander(Generic[_V]):
@@ -120,6 +122,8 @@ class Expander(Generic[_V]):
         if tree.numeral is not None:
             found = self._fixed[tree] = self._number(tree, tree.numeral, arguments), 0
             return found
+        if tree.op == "label":
+            raise tree.error("quotes belong around a node or an element", 'as in `v("/out", f)`')
         if tree.op != "name":
             return None
         if tree.key in arguments:
@@ -132,12 +136,17 @@ class Expander(Generic[_V]):
     def _visit(self, tree: Tree, arguments: Mapping[str, _V]) -> _Visit[_V]:
         self._visits += 1
         values, depends = [], 0
-        for arg in tree.args:
+        probed = is_probe(tree, self._scope.definitions)
+        if probed:
+            self._check_probe(tree, arguments)
+        for arg in tree.args[probed:]:
             value, on = self._at_once(arg, arguments) or (yield arg, arguments)
             values.append(value)
             depends |= on
         definition = self._scope.definitions.get(tree.key)
-        if definition is None or not definition.is_meant_by(tree):
+        if probed:
+            value = self._probed(tree, values[0])
+        elif definition is None or not definition.is_meant_by(tree):
             value = self._applied(tree, values, arguments)
         else:
             call = (definition, *values)
@@ -152,6 +161,32 @@ class Expander(Generic[_V]):
         if not depends:
             self._fixed[tree] = value, 0
         return value, depends
+
+    def _check_probe(self, tree: Tree, arguments: Mapping[str, _V]) -> None:
+        if self._scope.probe is None:
+            if self._is_value(tree.key, arguments):
+                raise self._unknown_function(tree, arguments)
+            message = f"{quoted(tree.name)} reads a circuit, and there is none to read here"
+            raise tree.error(message, "name a netlist under `circuit:` or `model: {spice: …}`")
+        what = "NODE" if tree.key[0] == "v" else "ELEMENT"
+        at = {"tran": "time", "dc": "swept value"}.get(tree.key[2:], "frequency")
+        if len(tree.args) != 2:
+            between = len(tree.args) == 3 and what == "NODE"
+            hint = "for the voltage between two nodes, subtract one probe from the other"
+            message = f"write `{tree.name}({what}, {at})`: it takes 2 arguments"
+            raise tree.error(message, hint if between else "")
+        if not tree.args[0].label:
+            message = f"the first argument of {quoted(tree.name)} is the name of one {what.lower()}"
+            raise tree.args[0].error(message, 'quote a name with signs in it: `"/out-1"`')
+
+    def _probed(self, tree: Tree, at: _V) -> _V:
+        assert self._scope.probe is not None
+        try:
+            return self._scope.probe(tree.key, tree.args[0].label, tree, at)
+        except InputError as error:
+            if error.place:
+                raise
+            raise tree.error(error.message, error.hint) from None
 
     def _applied(self, tree: Tree, values: list[_V], arguments: Mapping[str, _V]) -> _V:
         if tree.op == "call":

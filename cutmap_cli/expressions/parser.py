@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.numerals import DIGITS, Numeral
-from cutmap_cli.expressions.syntax import NAME, Comparison, Source, Tree, key_of
+from cutmap_cli.expressions.syntax import DOTTED_NAME, NAME, Comparison, Source, Tree, key_of
 from cutmap_cli.expressions.units import PREFIXES
 from cutmap_cli.expressions.wording import quoted
 
@@ -16,7 +16,8 @@ _LONGEST_PLAIN_SUM = 16
 
 _TOKEN = re.compile(
     rf"(?P<number>(?P<digits>{DIGITS})(?P<tail> *(?!(?:and|or)\b)(?:%|[°º℃℉]\w*|{NAME}))?)"
-    rf"|(?P<name>{NAME})|\*\*|[<>=!]=|=[<>]|&&|\|\||\S"
+    r"""|(?P<label>"[^"]+"|'[^']+')"""
+    rf"|(?P<name>{DOTTED_NAME})|\*\*|[<>=!]=|=[<>]|&&|\|\||\S"
 )
 _SYMBOLS = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "÷": "/"}
 _SYMBOLS |= dict.fromkeys("−–", "-") | dict.fromkeys("×·⋅", "*")
@@ -41,7 +42,7 @@ _HINTS = {
 
 class _Token(NamedTuple):
     kind: str
-    """"number", "name", "end", or the symbol itself."""
+    """"number", "name", "label", "end", or the symbol itself."""
     text: str
     offset: int
     numeral: Numeral | None = None
@@ -168,6 +169,8 @@ class _Parser:
             self.take()
             op, args = ("call", self._bracketed(",")) if self.token.kind == "(" else ("name", ())
             return Tree(op, self._source, token.offset, args, token.text, key_of(token.text))
+        if token.kind == "label":
+            return Tree("label", self._source, self.take().offset, name=token.text[1:-1].strip())
         if token.kind == "(":
             return self._bracketed(None)[0]
         found = "the end" if token.kind == "end" else quoted(token.text)

@@ -11,6 +11,10 @@ from cutmap_cli.expressions.numerals import Numeral
 
 NAME = r"[^\W\d²³¹⁰-⁹¼-¾][^\W²³¹⁰-⁹¼-¾]*"
 """The pattern of a name. Python's own would take the exponent of `x²` for a part of it."""
+DOTTED_NAME = rf"{NAME}(?:\.[^\W²³¹⁰-⁹¼-¾]+)*"
+"""A name, or a path into a netlist such as `X1.R1` or `M1.w`."""
+PROBES = frozenset({"v", "i", "v_tran", "i_tran", "v_dc", "i_dc"})
+"""The functions that read a circuit. Their first argument names a node or an element."""
 
 
 class Source(Protocol):
@@ -25,20 +29,27 @@ class Source(Protocol):
 
 @dataclass(eq=False, slots=True)
 class Tree:
-    """A "number", a "name", a "call", "neg" or one of `+ - * / ^`, with its operands."""
+    """A "number", a "name", a quoted "label", a "call", "neg" or one of `+ - * / ^`."""
 
     op: str
     source: Source
     offset: int
     args: tuple["Tree", ...] = ()
     name: str = ""
-    """A name or a called name, as it was written."""
+    """A name, a called name or a label, as it was written."""
     key: str = ""
     """What that name is looked up by."""
     numeral: Numeral | None = None
 
     def error(self, message: str, hint: str = "") -> InputError:
         return InputError(message, self.source.place_at(self.offset), hint)
+
+    @property
+    def label(self) -> str:
+        """The node or element that this names as a probe's first argument, or else nothing."""
+        if self.numeral is not None:
+            return self.numeral.text
+        return self.name if self.op in ("name", "label") else ""
 
     def walk(self) -> Iterator["Tree"]:
         """This tree and all below it."""
@@ -62,5 +73,5 @@ def key_of(name: str) -> str:
     return name if name.isascii() else unicodedata.normalize("NFKC", name)
 
 
-def is_name(text: str) -> bool:
-    return re.fullmatch(NAME, text) is not None
+def is_name(text: str, *, dotted: bool = False) -> bool:
+    return re.fullmatch(DOTTED_NAME if dotted else NAME, text) is not None
