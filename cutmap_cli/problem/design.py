@@ -6,8 +6,8 @@ where its trims stand, from -1 to 1 along each tuned parameter. A *point* is a p
 tuning: what the model sees.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,17 @@ class Bands:
             np.array([band.upper for band in bands], dtype=float),
             np.array([band.relative for band in bands], dtype=bool),
         )
+
+    @property
+    def anchor(self) -> Floats:
+        """The deviation nearest to 0. It stays when a band is resized, so a fit keeps its sense."""
+        return np.clip(0.0, self.lower, self.upper)
+
+    def scaled(self, factor: float | Floats) -> "Bands":
+        """The bands with their widths multiplied by a factor, each about its anchor."""
+        anchor = self.anchor
+        lower, upper = (anchor + (end - anchor) * factor for end in (self.lower, self.upper))
+        return Bands(lower, upper, self.relative)
 
     def deviation(self, position: Floats) -> Floats:
         """The deviation at a position from -1 to 1, exact at both ends."""
@@ -59,6 +70,8 @@ class Design:
     """The parameters that have a tuning range."""
     tuning: Bands
     """The ranges of those parameters."""
+    trim_values: Mapping[int, Floats] = field(default_factory=dict)
+    """The deviations that each discrete trim can take, in rising order, by parameter."""
 
     @staticmethod
     def of(parameters: Sequence[Parameter]) -> "Design":
@@ -68,6 +81,7 @@ class Design:
             Bands.of([p.tolerance for p in parameters]),
             np.array(tuned, dtype=np.intp),
             Bands.of([parameters[i].tuning for i in tuned]),
+            {i: np.array(p.trim_values) for i, p in enumerate(parameters) if p.trim_values},
         )
 
     @cached_property
@@ -81,18 +95,39 @@ class Design:
         ends = self.parts(np.array([[-1.0], [1.0]]))
         return ends.min(axis=0), ends.max(axis=0)
 
+    @cached_property
+    def discrete(self) -> Bools:
+        """For each tuned parameter, whether its trim takes only some values of its range."""
+        return np.array([i in self.trim_values for i in self.tuned.tolist()], dtype=bool)
+
     def moved(self, nominal: Floats) -> "Design":
         return replace(self, nominal=nominal)
 
     def scaled(self, factor: float | Floats) -> "Design":
-        """The design with both deviations of each tolerance multiplied by a factor."""
-        bands = self.tolerance
-        return replace(
-            self, tolerance=Bands(bands.lower * factor, bands.upper * factor, bands.relative)
-        )
+        """The design with the width of each tolerance multiplied by a factor."""
+        return replace(self, tolerance=self.tolerance.scaled(factor))
 
     def untuned(self) -> "Design":
         return replace(self, tuned=self.tuned[:0], tuning=Bands.of([]))
+
+    def relaxed(self) -> "Design":
+        """The design with continuous trims. A part that fails in it fails; a pass shows nothing."""
+        return replace(self, trim_values={})
+
+    def levels(self, trim: int) -> Floats:
+        """The settings that a discrete trim can take, in rising order. `trim` counts in `tuned`."""
+        values = self.trim_values[int(self.tuned[trim])]
+        levels: Floats = 2 * (values - values[0]) / (values[-1] - values[0]) - 1
+        return levels
+
+    def trims(self, settings: Floats) -> Floats:
+        """The deviations at these settings. A discrete trim takes its nearest value."""
+        deviations = self.tuning.deviation(settings)
+        for trim in np.flatnonzero(self.discrete):
+            values = self.trim_values[int(self.tuned[trim])]
+            nearest = np.searchsorted((values[:-1] + values[1:]) / 2, deviations[..., trim])
+            deviations[..., trim] = values[nearest]
+        return deviations
 
     def parts(self, offsets: Floats) -> Floats:
         return self.tolerance.apply(self.nominal, offsets)
@@ -112,5 +147,6 @@ class Design:
         """The parts after tuning. Leading axes broadcast."""
         shape = np.broadcast_shapes(parts.shape[:-1], settings.shape[:-1])
         points = np.array(np.broadcast_to(parts, (*shape, parts.shape[-1])))
-        points[..., self.tuned] = self.tuning.apply(parts[..., self.tuned], settings)
+        built = parts[..., self.tuned]
+        points[..., self.tuned] = built + self.trims(settings) * self.tuning.basis(built)
         return points

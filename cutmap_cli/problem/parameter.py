@@ -2,9 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import NamedTuple
 
+from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.graph import Graph
+
+MOST_TRIM_VALUES = 1 << 16
+"""The codes of a 16-bit converter."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +52,25 @@ class Parameter:
     distribution: str = "uniform"
     sigmas: float = 3.0
     series: str | tuple[float, ...] | None = None
-    """The name of an E series, or stock values in rising order."""
+    """The name of an E series, "integer", or stock values in rising order."""
     allocation: Allocation | None = None
+    trim_values: tuple[float, ...] = ()
+    """The only deviations that a discrete trim can take, in rising order. `tuning` spans them."""
+
+
+def steps_through(band: Band, step: float) -> tuple[float, ...]:
+    """The values from one end of a band to the other, a step apart, counted in decimal."""
+    if step <= 0:
+        raise InputError("`step` must be above 0")
+    lower, upper, size = (Decimal(repr(value)) for value in (band.lower, band.upper, step))
+    count = (upper - lower) / size
+    if count >= MOST_TRIM_VALUES:
+        hint = "for a continuous trim, give `tuning` the range alone"
+        raise InputError(f"this `step` gives more than {MOST_TRIM_VALUES:,} values", hint=hint)
+    if not math.isclose(count, round(count), rel_tol=1e-9):
+        message = f"the range is {float(count):.4g} steps long, which is no whole number"
+        raise InputError(message, hint="change `range` or `step`, or list the `values`")
+    return (*(float(lower + k * size) for k in range(round(count))), band.upper)
 
 
 class Inconsistency(NamedTuple):

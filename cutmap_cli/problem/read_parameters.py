@@ -12,10 +12,18 @@ from cutmap_cli.expressions.numerals import DIGITS, Numeral, read_suffix
 from cutmap_cli.expressions.units import PREFIXES, SHARE, Unit, find_unit
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Listing, Scalar, Table, listed
-from cutmap_cli.problem.parameter import Allocation, Band, Parameter, find_inconsistency
+from cutmap_cli.problem.parameter import (
+    MOST_TRIM_VALUES,
+    Allocation,
+    Band,
+    Parameter,
+    find_inconsistency,
+    steps_through,
+)
 from cutmap_cli.problem.quantities import convert, split_quantity
 from cutmap_cli.problem.schema import DISTRIBUTIONS, PARAMETER_KEYS, RANGE_KEYS, SERIES
 
+DISCRETE_TRIMS = False
 _BOTH_WAYS = re.compile(r"(?:±|\+ ?/? ?[-−–]|[-−–] ?/? ?\+)\s*(?![-+−–])")
 _TWO_DEVIATIONS = re.compile(r"([-+−–] ?[0-9.][^/ ]*(?: [^-+−–/ ]+)?|0)(?: */ *| +)([-+−–][^/]+|0)")
 _PLAIN_NUMBER = rf"[-+−–]? ?{DIGITS}"
@@ -57,17 +65,19 @@ class ParameterReader:
         """Without its allocation, whose cost may use the file's constants."""
         table = self._table
         distribution, sigmas = self._distribution()
+        tuning, trim_values = self._tuning()
         parameter = Parameter(
             self._name,
             self._value(self._nominal, "`nominal`"),
             self._band("tolerance"),
-            self._band("tuning"),
+            tuning,
             self._bounds(),
             fixed.boolean("`fixed`") if (fixed := table.get("fixed")) else False,
             self._unit,
             distribution,
             sigmas,
             self._series(),
+            trim_values=trim_values,
         )
         return self._checked(parameter)
 
@@ -136,6 +146,35 @@ class ParameterReader:
             if name and isinstance(blank, Scalar) and not (blank.text or blank.origin.is_override):
                 raise name.error(f"`{key}` is empty", "give it a value, or 0, or leave it out")
             return Band()
+        return self._band_of(item, key)
+
+    def _tuning(self) -> tuple[Band, tuple[float, ...]]:
+        """The range of the trim, and its values if it is discrete."""
+        item = self._table.get("tuning")
+        if not isinstance(item, Table):
+            return self._band("tuning"), ()
+        if not DISCRETE_TRIMS:
+            raise item.error("discrete trims are not supported yet")
+        item.allow(("values", "range", "step"), "`tuning`")
+        if (listing := item.get("values")) is None:
+            band = self._band_of(item.require("range", "`tuning`"), "range")
+            step = item.require("step", "`tuning`").scalar("`step`")
+            (size,), relative = self._deviations(step, [step])
+            if relative != band.relative:
+                raise step.error("shares and amounts cannot be mixed", "give all in %, or none")
+            with placed(step):
+                values = steps_through(band, size)
+        elif len(item.entries) > 1:
+            raise item.error("`tuning` takes either `values`, or `range` and `step`")
+        else:
+            items = [value.scalar("a value of a trim") for value in listed(listing)]
+            sizes, relative = self._deviations(listing, items)
+            values = tuple(sorted(set(sizes)))
+        if not 2 <= len(values) <= MOST_TRIM_VALUES:
+            raise item.error(f"a discrete trim must have from 2 to {MOST_TRIM_VALUES:,} values")
+        return Band(values[0], values[-1], relative), values
+
+    def _band_of(self, item: Item, key: str) -> Band:
         if isinstance(item, Scalar) and (pair := _two_deviations(item.text)):
             ends = [replace(item, text=text) for text in pair]
         elif isinstance(item, Listing) and len(item.items) == 2:
@@ -211,7 +250,7 @@ class ParameterReader:
     def _series(self) -> str | tuple[float, ...] | None:
         item = self._table.get("series")
         if not isinstance(item, Listing):
-            return item.choice("`series`", SERIES) if item else None
+            return item.choice("`series`", (*SERIES, "integer")) if item else None
         if not item.items:
             raise item.error("`series` lists no values")
         return tuple(sorted({self._value(value, "a stock value") for value in item.items}))
@@ -257,7 +296,7 @@ class ParameterReader:
             found = self._table.get(key)
             items = listed(found) if found else []
             if isinstance(found, Table):
-                items = [value for _, value in found.entries.values()]
+                items = [i for _, value in found.entries.values() for i in listed(value)]
             for item in items:
                 whole = item.text.strip() if isinstance(item, Scalar) else ""
                 for text in _two_deviations(whole) or [_BOTH_WAYS.sub("", whole)]:

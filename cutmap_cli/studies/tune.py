@@ -54,7 +54,7 @@ def _tuned(run: Run, listed: PartsList, batch: slice) -> Iterator[TunedPart]:
     requirements, names = problem.requirements, [problem.names[i] for i in design.tuned]
     parts, settings, margins = _best(run.evaluator, design, listed.parts[batch])
     tuned = design.points(parts, settings)[:, design.tuned]
-    trims = design.tuning.deviation(settings) * design.tuning.basis(parts[:, design.tuned])
+    trims = design.trims(settings) * design.tuning.basis(parts[:, design.tuned])
     for i, (line, cells) in enumerate(zip(listed.lines[batch], listed.cells[batch], strict=True)):
         row = int(margins[i].argmin())
         yield TunedPart(
