@@ -34,6 +34,7 @@ class Demands:
 
     min_yield: float | None = None
     require_proof: bool = False
+    max_ppm: float | None = None
 
     def judge_yield(self, estimate: YieldEstimate | None) -> Exit:
         if estimate is None or self.min_yield is None:
@@ -54,6 +55,8 @@ class Demands:
             return Exit.UNDECIDED
         if status == "not_found" and self.judge_yield(result.yield_) is Exit.PASSED:
             return Exit.PASSED
+        if status.passes and self.min_yield is not None and result.yield_ is not None:
+            return self.judge_yield(result.yield_)  # Tails may reach beyond the bands.
         return Exit.PASSED if status.passes else Exit.FAILED
 
 

@@ -67,6 +67,16 @@ def sample_yield(
     return tuned.estimate(requirements, untuned)
 
 
+def confirm_yield(run: Run, design: Design, min_yield: float | None) -> YieldEstimate:
+    """The yield from fresh samples: enough that a few failures can meet `min_yield`."""
+    exact = run.evaluator.exact
+    samples = _FORMULA_SAMPLES if exact else 200
+    if min_yield is not None and min_yield < 1:
+        needed = math.ceil((1000 if exact else 10) / (1 - min_yield))
+        samples = max(samples, min(needed, 10_000_000 if exact else 10_000))
+    return sample_yield(run, design, samples)
+
+
 def _default_samples(evaluator: Evaluator) -> int:
     model = evaluator.problem.model
     samples = _FORMULA_SAMPLES if model is None or model.vectorized else _SIMULATOR_SAMPLES
