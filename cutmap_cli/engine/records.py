@@ -35,3 +35,7 @@ class Iteration:
     margin: float | None = None
     """The least margin seen in this design's box, where the method reads margins."""
     note: str = ""
+    objective: float | None = None
+    """The value of the file's objective at this design."""
+    row: int | None = None
+    """The row that limits this design, and that `margin` is of."""

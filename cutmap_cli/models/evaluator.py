@@ -1,21 +1,25 @@
 """The one door to the model: it counts, keeps the limits and applies the rule for NaN."""
 
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.models.execution import Execution, Simulator
+from cutmap_cli.models.execution import Execution, Simulated, Simulator
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.margins import Margins
+from cutmap_cli.models.service import Runs, Service
 from cutmap_cli.problem.problem import Problem
 
 _FAULTS_KEPT = 20
 _NUMBERS_KEPT = 200_000
+_PLACES_KEPT = 5_000_000
+"""Enough for the worst conditions of every point that a verdict looks at."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,10 @@ class Batch:
     """Where the margin was NaN."""
     faults: Mapping[int, str]
     inputs: Floats
-    """The graph's inputs, the model's outputs among them."""
+    """The graph's inputs, the model's outputs among them. With `runs`, those of each
+    point's worst run."""
+    runs: Runs | None = None
+    """Every call of a simulator that has conditions or corners."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,10 @@ class Evaluator:
         """The latest points at which a simulator failed. No verdict may overlook one."""
         self._known: dict[bytes, Floats] | None = None
         self._outputs = [output.input for output in problem.model.outputs] if problem.model else []
+        self.service = None
+        if simulator is not None and (problem.conditions or problem.corners):
+            self.service = Service(problem, self.formulas, self._simulate)
+        self._worst_conditions: OrderedDict[bytes, Floats] = OrderedDict()
 
     @property
     def exact(self) -> bool:
@@ -77,20 +88,40 @@ class Evaluator:
         return self.simulator is None
 
     def run(self, points: Floats) -> Batch:
-        self.limits.spend(len(points))
-        inputs = self.formulas.inputs(points)
-        faults: Mapping[int, str] = {}
-        if self.simulator is not None and len(points):
-            inputs[:, self._outputs], faults = self.simulator.run(points)
-            for index in sorted(faults):
-                self.note_fault(points[index], faults[index])
-        margins = self.formulas.values(inputs)
-        margins[list(faults)] = np.nan
-        batch = Batch(_failing_if_undefined(margins), np.isnan(margins), faults, inputs)
+        """An evaluation is one call of the model, so conditions make several of a point."""
+        in_service = self.service is not None and len(points)
+        batch = self._in_service(points) if in_service else self._once(points)
         if self.simulator is not None:
+            for index in sorted(batch.faults):
+                self.note_fault(points[index], batch.faults[index])
             for i in np.flatnonzero((batch.margins < 0).any(axis=1)).tolist():
-                self.failed.append(Failed(points[i].copy(), batch.margins[i].copy(), i in faults))
+                margins = batch.margins[i].copy()
+                self.failed.append(Failed(points[i].copy(), margins, i in batch.faults))
         return batch
+
+    @property
+    def runs_per_point(self) -> int:
+        """About how many evaluations one point takes."""
+        return 1 if self.service is None else self.service.runs_per_point
+
+    def objective(self, batch: Batch) -> Floats:
+        """The rows of `Objective.requirements` at a batch's points. No model is run."""
+        return self.other_margins(self._objective, batch)
+
+    def other_margins(self, formulas: Margins, batch: Batch) -> Floats:
+        """The rows of other formulas of the same inputs, at a batch's points."""
+        if self.service is not None and batch.runs is not None:
+            margins = self.service.least(formulas, batch.runs, len(batch.margins))[0]
+        else:
+            margins = formulas.values(batch.inputs)
+            margins[list(batch.faults)] = np.nan
+        return _failing_if_undefined(margins)
+
+    def worst_conditions(self, point: Floats, row: int) -> dict[str, float]:
+        """The conditions under which a simulator gave this row's margin, if it is remembered."""
+        found = self._worst_conditions.get(point.tobytes())
+        names = (condition.name for condition in self.problem.conditions)
+        return {} if found is None else dict(zip(names, found[row].tolist(), strict=True))
 
     def margins(self, points: Floats) -> Floats:
         """(points, rows)."""
@@ -147,6 +178,44 @@ class Evaluator:
         if len(self.faults) < _FAULTS_KEPT:
             self.faults.append(Fault(self.problem.named(point), message))
 
+    @cached_property
+    def _objective(self) -> Margins:
+        assert self.problem.objective is not None
+        return Margins(self.problem.objective.requirements)
+
+    def _simulate(self, points: Floats) -> Simulated:
+        assert self.simulator is not None
+        self.limits.spend(len(points))
+        return self.simulator.run(points)
+
+    def _once(self, points: Floats) -> Batch:
+        inputs = self.formulas.inputs(points)
+        faults: Mapping[int, str] = {}
+        if self.simulator is not None and len(points):
+            inputs[:, self._outputs], faults = self._simulate(points)
+        else:
+            self.limits.spend(len(points))
+        margins = self.formulas.values(inputs)
+        margins[list(faults)] = np.nan
+        return Batch(_failing_if_undefined(margins), np.isnan(margins), faults, inputs)
+
+    def _in_service(self, points: Floats) -> Batch:
+        """Each row at its worst conditions."""
+        assert self.service is not None
+        runs = self.service.run(points)
+        margins, which = self.service.least(self.formulas, runs, len(points))
+        faults = {
+            int(runs.point[run]): f"{cause} ({self.service.describe(runs, run)})"
+            for run, cause in sorted(runs.faults.items(), reverse=True)
+        }
+        places, kept = runs.inputs[:, self.service.columns][which], self._worst_conditions
+        kept.update(zip(map(np.ndarray.tobytes, points), map(np.copy, places), strict=True))
+        while len(kept) > _PLACES_KEPT // (places[0].size + points.shape[1] + 40):
+            kept.popitem(last=False)
+        defined = _failing_if_undefined(margins)
+        worst = which[np.arange(len(points)), defined.argmin(axis=1)]
+        return Batch(defined, np.isnan(margins), faults, runs.inputs[worst], runs)
+
     def _differences(self, points: Floats, columns: Ints) -> tuple[Floats, Floats]:
         """Forward differences, sized for the simulator's noise and taken towards the nominal."""
         assert self.simulator is not None
@@ -170,13 +239,16 @@ def open_evaluator(
     problem: Problem, limits: Limits | None = None, execution: Execution | None = None
 ) -> Iterator[Evaluator]:
     """An evaluator whose simulator, if it needs one, is stopped on the way out."""
-    limits = limits or Limits()
+    problem, limits = problem.with_carriers(), limits or Limits()
     if problem.model is None:
         yield Evaluator(problem, limits)
         return
-    from cutmap_cli.models.simulator import start_simulator
+    from cutmap_cli.models.corners import CornerSimulators
+    from cutmap_cli.models.simulator import RunningModel, start_simulator
 
-    with closing(start_simulator(problem, limits, execution or Execution())) as simulator:
+    start = CornerSimulators if problem.conditions or problem.corners else start_simulator
+    simulator: CornerSimulators | RunningModel = start(problem, limits, execution or Execution())
+    with closing(simulator):
         evaluator = Evaluator(problem, limits, simulator)
         simulator.on_stray_fault = evaluator.note_fault
         yield evaluator

@@ -32,7 +32,9 @@ class Simulator(Protocol):
 
     noise: float
     """The relative error of its outputs, which sizes finite differences."""
-    warnings: list[str]
+
+    @property
+    def warnings(self) -> list[str]: ...
 
     @property
     def jobs(self) -> int:

@@ -14,15 +14,24 @@ from cutmap_cli.expressions.wording import quoted, suggestion
 from cutmap_cli.problem.document import Scalar
 from cutmap_cli.problem.measures import Measuring
 from cutmap_cli.problem.names import Names
-from cutmap_cli.problem.problem import Constraint, Output, Range, Requirements, Row
-from cutmap_cli.problem.read_constraints import Statement, Variable
+from cutmap_cli.problem.problem import (
+    Condition,
+    Constraint,
+    Corner,
+    CornerTrim,
+    Output,
+    Range,
+    Requirements,
+    Row,
+)
+from cutmap_cli.problem.read_constraints import StatedCorner, Statement, Variable
 from cutmap_cli.problem.terms import Measured, Term, value_of
 
 _ROWS_TO_JUDGE_BY = 8
 
 
 class Compiler:
-    """Inputs are numbered: the parameters, then the continuous ranges, then the model's outputs."""
+    """Inputs are numbered: parameters, a model's conditions, ranges, and the model's outputs."""
 
     def __init__(
         self,
@@ -32,7 +41,10 @@ class Compiler:
         *,
         has_model: bool,
         nominal: bool,
+        trims: Sequence[CornerTrim] = (),
+        set_outside: Sequence[Variable] = (),
     ) -> None:
+        """The conditions that are `set_outside` are inputs, which the evaluator sets."""
         self._names, self._statements, self._nominal = names, statements, nominal
         self._lowering = names.lowering()
         self._graph = graph = self._lowering.graph
@@ -41,14 +53,15 @@ class Compiler:
             key: self._measuring.parameter(parameter, graph.input(number))
             for number, (key, parameter) in enumerate(names.parameters.items())
         }
+        self._trims, self._set_outside = trims, set_outside
+        self._outside: dict[str, Term] = {}
         self.doubts: dict[str, Scalar] = {}
         """What is probably unmeant, with the first constraint that shows it."""
         unknown = self._output if has_model else None
         scope = Scope(values, names.definitions, names.swept(statements), unknown)
         self._expander = Expander(self._measuring, scope)
-        self._first_output = len(values) + sum(
-            v.continuous for s in statements for v in s.variables
-        )
+        swept = sum(v.continuous for s in statements for v in s.variables)
+        self._first_output = len(values) + len(set_outside) + swept
         self._outputs: dict[str, Output] = {}
         self._ranges: list[Range] = []
         self._rows: list[Row] = []
@@ -57,6 +70,9 @@ class Compiler:
 
     def compile(self) -> tuple[Requirements, tuple[Output, ...]]:
         constraints = []
+        for number, variable in enumerate(self._set_outside, len(self._names.parameters)):
+            terms = [self._known(tree)[0] for tree in variable.values]
+            self._outside[variable.key] = self._input_like(number, terms)
         for index, statement in enumerate(self._statements):
             start = len(self._rows)
             self._unroll(index, statement)
@@ -75,6 +91,33 @@ class Compiler:
         )
         return requirements, tuple(self._outputs.values())
 
+    def condition(self, variable: Variable) -> Condition:
+        self._expander.sweep({})
+        values = tuple(self._known(tree)[1] for tree in variable.values)
+        if variable.continuous:
+            _check_range(variable, *values)
+        number = None
+        if variable.key in self._outside:
+            number = len(self._names.parameters) + list(self._outside).index(variable.key)
+        return Condition(variable.name.text, values, variable.continuous, number)
+
+    def corner(self, stated: StatedCorner) -> Corner:
+        self._expander.sweep({})
+        values = {v.name.text: self._known(v.values[0])[1] for v in stated.values}
+        return Corner(stated.name, stated.section, values)
+
+    def _in_corner(self, corner: StatedCorner) -> dict[str, Term]:
+        """The values that a corner gives to names, the parameters that it trims among them."""
+        values = {v.key: self._known(v.values[0])[0] for v in corner.values}
+        parameters, graph = list(self._names.parameters.items()), self._graph
+        for trim in self._trims:
+            if trim.corner == corner.name:
+                key, parameter = parameters[trim.parameter]
+                nodes = graph.input(trim.parameter), graph.input(trim.carrier)
+                node = graph.apply("mul" if trim.relative else "add", *nodes)
+                values[key] = self._measuring.parameter(parameter, node)
+        return values
+
     def _unroll(self, index: int, statement: Statement) -> None:
         expander = self._expander
         expander.sweep({})
@@ -83,12 +126,14 @@ class Compiler:
         ranges = tuple(range(first, len(self._ranges)))
         listed = [variable for variable in statement.variables if not variable.continuous]
         lists = [[(v, *self._known(tree)) for tree in v.values] for v in listed]
-        count, start = math.prod(map(len, lists)), 0
-        for done, choice in enumerate(product(*lists), start=1):
-            expander.sweep(ranged | {variable.key: term for variable, term, _ in choice})
+        corners = {c.name: self._in_corner(c) for c in statement.corners} or {"": {}}
+        count, start = math.prod(map(len, lists)) * len(corners), 0
+        for done, (corner, choice) in enumerate(product(corners, product(*lists)), start=1):
+            chosen = {variable.key: term for variable, term, _ in choice}
+            expander.sweep(self._outside | corners[corner] | ranged | chosen)
             at = tuple((variable.name.text, number) for variable, _, number in choice)
             for side, margin, value, limit in self._compared(statement):
-                self._rows.append(Row(index, side, at, ranges))
+                self._rows.append(Row(index, side, at, ranges, corner))
                 self._margins.append(margin)
                 self._sides += value, limit
             if done == 1:
@@ -157,20 +202,21 @@ class Compiler:
 
     def _range(self, variable: Variable) -> Term:
         (first, low), (last, high) = map(self._known, variable.values)
-        if low > high:
-            raise variable.values[0].error("`from` is above `to`", "put the smaller value first")
-        if not math.isfinite(high - low):
-            raise variable.values[0].error("this range is too wide for floating-point numbers")
-        number = len(self._names.parameters) + len(self._ranges)
+        _check_range(variable, low, high)
+        number = len(self._names.parameters) + len(self._outside) + len(self._ranges)
         self._ranges.append(Range(variable.name.text, low, high, number))
+        return self._input_like(number, [last, first])
+
+    def _input_like(self, number: int, values: Sequence[Term]) -> Term:
+        """A graph input in the unit of these values."""
         node = self._graph.input(number)
-        ends = [end for end in (last, first) if isinstance(end, Measured)]
-        return ends[0]._replace(value=node) if ends else node
+        measured = [value for value in values if isinstance(value, Measured)]
+        return measured[0]._replace(value=node) if measured else node
 
     def _refuse_idle_variables(self, statement: Statement) -> None:
         """Otherwise a sweep would seem to be checked, and would not be."""
         for variable in statement.variables:
-            if variable.key not in self._expander.used:
+            if not variable.shared and variable.key not in self._expander.used:
                 hint = "a model does not see `for` variables" if self._outputs else ""
                 message = f"this constraint does not use {quoted(variable.name.text)}"
                 raise variable.name.error(message, hint)
@@ -186,3 +232,10 @@ class Compiler:
             number = self._first_output + len(self._outputs)
             self._outputs[key] = Output(tree.name, number, False, tree.source.place_at(tree.offset))
         return self._graph.input(self._outputs[key].input)
+
+
+def _check_range(variable: Variable, low: float, high: float) -> None:
+    if low > high:
+        raise variable.values[0].error("`from` is above `to`", "put the smaller value first")
+    if not math.isfinite(high - low):
+        raise variable.values[0].error("this range is too wide for floating-point numbers")

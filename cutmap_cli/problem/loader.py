@@ -20,8 +20,16 @@ from cutmap_cli.problem.decoding import (
 from cutmap_cli.problem.document import Item, Scalar, Table
 from cutmap_cli.problem.names import Names
 from cutmap_cli.problem.overrides import overridden
-from cutmap_cli.problem.problem import Model, Problem
-from cutmap_cli.problem.read_constraints import read_constraints, read_name
+from cutmap_cli.problem.problem import Model, Problem, carried
+from cutmap_cli.problem.read_conditions import (
+    Conditions,
+    corner_trims,
+    read_conditions,
+    read_corners,
+)
+from cutmap_cli.problem.read_constraints import Statement, read_constraints, read_name
+from cutmap_cli.problem.read_distributions import read_correlations
+from cutmap_cli.problem.read_goals import always_met, read_objective, read_outputs
 from cutmap_cli.problem.read_parameters import ParameterReader, read_number
 from cutmap_cli.problem.read_settings import read_algorithm, read_model
 from cutmap_cli.problem.schema import FILE_KEYS, FORMAT
@@ -64,41 +72,75 @@ def _problem(
     model = _model(file, folder, allow_model)
     spice = model is not None and model.kind == "spice"
     entries = _parameter_entries(file, spice)
-    readers = [ParameterReader(read_name(key), item, spice=spice) for key, item in entries]
+    readers = [
+        ParameterReader(read_name(key, dotted=spice), item, spice=spice) for key, item in entries
+    ]
     parameters = [reader.parameter() for reader in readers]
-    names = Names(file, parameters, (key for key, _ in entries), spice=spice)
+    corners = read_corners(file, has_netlist=spice)
+    trims = corner_trims(parameters, [corner.name for corner in corners])
+    keys = (key for key, _ in entries)
+    names = Names(file, carried(parameters, trims), keys, spice=spice)
     constants = names.constant_values()
     parameters = [r.allocated(p, names.cost) for r, p in zip(readers, parameters, strict=True)]
 
-    stated = read_constraints(file.require("constraints", "the file"), "constraints")
-    if not stated:
-        raise file.entries["constraints"][0].error("`constraints` is empty")
+    objective, wanted = read_objective(file), read_outputs(file)
+    goals = [*([objective.statement] if objective else []), *wanted]
+    own = _constraints(file, optional=bool(goals))
+    conditions, has_model = Conditions(names, read_conditions(file), corners), model is not None
+    stated = conditions.applied([*own, *goals], conditions="none" if has_model else "read")
     nominal = read_constraints(file.get("nominal_constraints"), "nominal_constraints")
-    has_model = model is not None
+    nominal = conditions.applied(nominal)
     names.refuse_idle_overrides([*stated, *nominal], has_model=has_model)
     written_in = {p.name: r.written_in for r, p in zip(readers, parameters, strict=True)}
-    for_parts = Compiler(names, stated, written_in, has_model=has_model, nominal=False)
-    requirements, outputs = for_parts.compile()
+    for_parts = Compiler(
+        names,
+        stated,
+        written_in,
+        has_model=has_model,
+        nominal=False,
+        trims=trims,
+        set_outside=conditions.variables if has_model else (),
+    )
+    compiled, outputs = for_parts.compile()
     for_nominal = Compiler(names, nominal, written_in, has_model=has_model, nominal=True)
     nominal_requirements, _ = for_nominal.compile()
+    if model is None:
+        conditions.refuse_unread()
+    else:
+        model = replace(model, outputs=outputs, settings=conditions.read_by_formulas())
 
     doubts = [d for r, p in zip(readers, parameters, strict=True) for d in r.doubts(p)]
     doubts += [*for_parts.doubts.items(), *for_nominal.doubts.items()]
 
     content = "\0".join([text, *overrides]).encode(errors="replace")
+    first_output = len(stated) - len(wanted)
     return Problem(
         _text(file, "name") or ("problem" if name in (_UNNAMED, STDIN) else Path(name).stem),
         _text(file, "description"),
         tuple(parameters),
-        requirements,
+        compiled.of_constraints(0, len(own)),
         nominal_requirements,
-        replace(model, outputs=outputs) if model else None,
+        model,
         read_algorithm(file.get("algorithm")),
         constants,
         name,
         hashlib.sha256(content).hexdigest(),
         _warnings(doubts),
+        objective=objective and objective.compiled(compiled.of_constraints(len(own), first_output)),
+        outputs=compiled.of_constraints(first_output, len(stated)) if wanted else None,
+        conditions=tuple(map(for_parts.condition, conditions.variables)),
+        corners=tuple(map(for_parts.corner, conditions.corners)),
+        corner_trims=trims,
+        correlations=read_correlations(file.get("correlations"), parameters),
     )
+
+
+def _constraints(file: Table, *, optional: bool) -> list[Statement]:
+    item = file.get("constraints") if optional else file.require("constraints", "the file")
+    stated = read_constraints(item, "constraints")
+    if not stated and not optional:
+        raise file.entries["constraints"][0].error("`constraints` is empty")
+    return stated or [always_met(file)]
 
 
 def _warnings(doubts: Sequence[tuple[str, Item]]) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ from cutmap_cli.expressions.wording import quoted, suggestion
 from cutmap_cli.problem.document import Scalar, Table
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.quantities import parse_quantity
-from cutmap_cli.problem.read_constraints import Statement, read_name
+from cutmap_cli.problem.read_constraints import Statement, Variable, read_name
 
 _COST_INPUTS = ("tol", "nominal")
 _WITH_PRODUCT_UNIT = re.compile(rf"([-+−]?(?>{DIGITS})) *((?:[^\W\d]|[%°]|(?<= )1/).*)")
@@ -101,13 +101,17 @@ class Names:
         """The `for` variables of these constraints, none of which may hide another name."""
         keys: set[str] = set()
         for statement in statements:
-            own: dict[str, _Declaration] = {}
-            for variable in statement.variables:
-                if other := self._declared.get(variable.key) or own.get(variable.key):
-                    raise _clash(variable.name.text, variable.name, other)
-                own[variable.key] = _Declaration("`for` variable", "", variable.name)
-            keys |= own.keys()
+            self.refuse_clashes(statement.variables)
+            keys |= {variable.key for variable in statement.variables}
         return frozenset(keys)
+
+    def refuse_clashes(self, variables: Iterable[Variable]) -> None:
+        own: dict[str, _Declaration] = {}
+        for variable in variables:
+            if other := self._declared.get(variable.key) or own.get(variable.key):
+                raise _clash(variable.name.text, variable.name, other)
+            kind = "condition" if variable.shared else "`for` variable"
+            own[variable.key] = _Declaration(kind, "", variable.name)
 
     def refuse_idle_overrides(self, statements: Iterable[Statement], *, has_model: bool) -> None:
         """A name that `--set` adds and nothing uses was misspelt."""

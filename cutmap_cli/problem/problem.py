@@ -1,8 +1,9 @@
 """A problem file, read: parameters, constraints as one graph, the model and the settings."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 
 from cutmap_cli.arrays import Floats
@@ -10,7 +11,7 @@ from cutmap_cli.errors import Place
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.problem.algorithm import Algorithm
 from cutmap_cli.problem.design import Design
-from cutmap_cli.problem.parameter import Parameter
+from cutmap_cli.problem.parameter import Band, Parameter
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Row:
     """The value of each `for` variable that has a list."""
     ranges: tuple[int, ...] = ()
     """The ranges over all of which it must hold, as positions in `Requirements.ranges`."""
+    corner: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,79 @@ class Requirements:
     inputs: int
     """How many inputs there are: parameters, ranges and model outputs."""
     ranges: tuple[Range, ...] = ()
+
+    def select(self, rows: Sequence[int]) -> "Requirements":
+        """These rows, in rising order, with their constraints. Inputs keep their numbers."""
+        if len(rows) == len(self.rows):
+            return self
+        constraints: list[Constraint] = []
+        kept: list[Row] = []
+        for index, group in groupby((self.rows[row] for row in rows), lambda row: row.constraint):
+            start = len(kept)
+            kept += [replace(row, constraint=len(constraints)) for row in group]
+            constraints.append(replace(self.constraints[index], rows=range(start, len(kept))))
+        return replace(
+            self,
+            constraints=tuple(constraints),
+            rows=tuple(kept),
+            margins=self.margins.select(rows),
+            sides=self.sides.select([2 * row + side for row in rows for side in (0, 1)]),
+        )
+
+    def of_constraints(self, start: int, stop: int) -> "Requirements":
+        return self.select([i for i, row in enumerate(self.rows) if start <= row.constraint < stop])
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What `solve` makes least or greatest."""
+
+    expression: str
+    maximize: bool
+    worst: bool
+    """Whether it is taken at the worst part, and not at the nominal design."""
+    requirements: Requirements
+    """A row for each condition and corner. The least margin is the value, or under `minimize` its
+    negative, so more is better. The inputs are those of the problem's requirements."""
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What every part meets in service."""
+
+    name: str
+    values: tuple[float, ...]
+    """A list, or the two ends of a range."""
+    continuous: bool
+    input: int | None = None
+    """With a `model:`, its graph input. Formulas have it as a `for` variable instead."""
+
+
+@dataclass(frozen=True)
+class Corner:
+    """How a lot came out."""
+
+    name: str
+    section: str
+    """The section of the netlist's libraries, if it names one."""
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class CornerTrim:
+    """The trim of one parameter in one corner.
+
+    It is carried by a fixed parameter of its own, which is added to the built value or, if the
+    tuning is relative, multiplies it. Searches and proofs then set each corner's trims apart.
+    """
+
+    corner: str
+    parameter: int
+    carrier: int
+    relative: bool
+
+    def applied(self, built: Floats, carried: Floats) -> Floats:
+        return built * carried if self.relative else built + carried
 
 
 @dataclass(frozen=True)
@@ -87,6 +162,11 @@ class Model:
     place: Place
     vectorized: bool = False
     timeout: float | None = None
+    section: str = ""
+    """The library section of the corner that is run."""
+    settings: Mapping[str, bool] = field(default_factory=dict)
+    """The conditions and corner values, each with whether a formula reads it. A simulator gets
+    them as further fixed parameters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +187,24 @@ class Problem:
     """A SHA-256 of the content as read, overrides included."""
     warnings: tuple[str, ...] = ()
     """What is allowed but probably not meant, each with its place."""
+    objective: Objective | None = None
+    outputs: Requirements | None = None
+    """A constraint for each range that is wanted: its lower rows are the value, and its upper
+    rows the negative. The inputs are those of `requirements`."""
+    conditions: tuple[Condition, ...] = ()
+    corners: tuple[Corner, ...] = ()
+    corner_trims: tuple[CornerTrim, ...] = ()
+    correlations: tuple[tuple[str, str, float], ...] = ()
+
+    @property
+    def has_constraints(self) -> bool:
+        """If not, `requirements` has one nameless constraint, which is always met."""
+        return bool(self.requirements.constraints[0].name)
+
+    @cached_property
+    def stated_names(self) -> tuple[str, ...]:
+        """The names of the file's own parameters, without any that carry a corner's trims."""
+        return self.names[: self.corner_trims[0].carrier] if self.corner_trims else self.names
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -118,4 +216,22 @@ class Problem:
 
     def named(self, values: Floats) -> dict[str, float]:
         """A value for each parameter, by name."""
-        return dict(zip(self.names, values.tolist(), strict=True))
+        return dict(zip(self.stated_names, values.tolist(), strict=False))
+
+    def with_carriers(self) -> "Problem":
+        """The problem as it is searched: with corners, its trims are moved to their carriers."""
+        if not self.corner_trims or self.names != self.stated_names:
+            return self
+        return replace(self, parameters=carried(self.parameters, self.corner_trims))
+
+
+def carried(parameters: Sequence[Parameter], trims: Sequence[CornerTrim]) -> tuple[Parameter, ...]:
+    """The parameters without these trims, followed by a carrier for each trim."""
+    if not trims:
+        return tuple(parameters)
+    carriers = []
+    for trim in trims:
+        own = parameters[trim.parameter]
+        carrier = Parameter(f"{own.name}@{trim.corner}", float(trim.relative), fixed=True)
+        carriers.append(replace(carrier, tuning=own.tuning, trim_values=own.trim_values))
+    return (*(replace(p, tuning=Band(), trim_values=()) for p in parameters), *carriers)

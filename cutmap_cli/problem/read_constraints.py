@@ -1,6 +1,6 @@
 """The entries under `constraints:` and `nominal_constraints:`, parsed but not yet compiled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from cutmap_cli.expressions.parser import parse_comparison, parse_expression
@@ -20,10 +20,21 @@ class Variable:
     name: Scalar
     values: tuple[Tree, ...]
     continuous: bool
+    shared: bool = False
+    """Whether it is a condition or a corner's value, which a constraint need not use."""
 
     @property
     def key(self) -> str:
         return key_of(self.name.text)
+
+
+@dataclass(frozen=True)
+class StatedCorner:
+    """A corner as it was written. Each of its variables has one value."""
+
+    name: str = ""
+    section: str = ""
+    values: tuple[Variable, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -34,10 +45,11 @@ class Statement:
     source: Scalar
     comparison: Comparison
     variables: tuple[Variable, ...]
+    corners: tuple[StatedCorner, ...] = ()
 
     @property
     def row_count(self) -> int:
-        count = max(1, len(self.comparison.relations))
+        count = max(1, len(self.comparison.relations)) * max(1, len(self.corners))
         for variable in self.variables:
             count *= 1 if variable.continuous else len(variable.values)
         return count
@@ -48,8 +60,8 @@ class Statement:
             yield from variable.values
 
 
-def read_name(key: Scalar) -> Scalar:
-    if not is_name(key.text):
+def read_name(key: Scalar, *, dotted: bool = False) -> Scalar:
+    if not is_name(key.text, dotted=dotted):
         hint = "a name has letters, digits and `_`, and starts with no digit"
         hint = "put a space after the colon" if ":" in key.text else hint
         raise key.error(f"{quoted(key.text)} is not a name", hint)
@@ -58,7 +70,6 @@ def read_name(key: Scalar) -> Scalar:
 
 def read_constraints(item: Item | None, section: str) -> list[Statement]:
     statements: dict[str, Statement] = {}
-    rows = 0
     for position, (key, entry) in enumerate(_entries(item, section), start=1):
         source, variables = _parts(entry, key)
         name = key.text if key else " ".join(source.text.split())
@@ -67,11 +78,16 @@ def read_constraints(item: Item | None, section: str) -> list[Statement]:
         if name in statements:
             raise (key or source).error(f"two constraints are named {quoted(name)}")
         statements[name] = Statement(name, source, parse_comparison(source), variables)
-        rows += statements[name].row_count
-        if rows > MOST_ROWS:
-            message = f"with their `for` lists, the constraints make more than {MOST_ROWS:,} rows"
-            raise source.error(message, "use a continuous range: `{from: …, to: …}`")
+    refuse_too_many_rows(statements.values())
     return list(statements.values())
+
+
+def refuse_too_many_rows(statements: Iterable[Statement]) -> None:
+    rows = 0
+    for statement in statements:
+        if (rows := rows + statement.row_count) > MOST_ROWS:
+            message = f"with their `for` lists, the constraints make more than {MOST_ROWS:,} rows"
+            raise statement.source.error(message, "use a continuous range: `{from: …, to: …}`")
 
 
 def _entries(item: Item | None, section: str) -> Iterator[tuple[Scalar | None, Item]]:
@@ -102,11 +118,11 @@ def _parts(entry: Item, key: Scalar | None) -> tuple[Scalar, tuple[Variable, ...
     source = entry.allow(CONSTRAINT_KEYS, owner).require("require", owner).scalar("`require`")
     sweep = entry.get("for")
     entries = sweep.table("`for`", "for: {w: [1, 2]}").entries.values() if sweep else ()
-    return source, tuple(_variable(read_name(name), values) for name, values in entries)
+    return source, tuple(read_variable(read_name(name), values) for name, values in entries)
 
 
-def _variable(name: Scalar, item: Item) -> Variable:
-    what = f"`for` variable {quoted(name.text)}"
+def read_variable(name: Scalar, item: Item, kind: str = "`for` variable") -> Variable:
+    what = f"{kind} {quoted(name.text)}"
     items = listed(item)
     if isinstance(item, Table):
         owner = f"the range of {what}"
@@ -117,4 +133,4 @@ def _variable(name: Scalar, item: Item) -> Variable:
         message = f"{what} has more than {MOST_ROWS:,} values"
         raise item.error(message, "use a continuous range: `{from: …, to: …}`")
     values = tuple(parse_expression(value.scalar(f"a value of {what}")) for value in items)
-    return Variable(name, values, isinstance(item, Table))
+    return Variable(name, values, isinstance(item, Table), shared=kind == "condition")

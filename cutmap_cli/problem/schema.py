@@ -12,6 +12,7 @@ MODEL_KINDS = ("python", "command", "spice")
 
 Schema: TypeAlias = dict[str, Any]
 
+_QUESTIONS = ("constraints", "minimize", "maximize", "outputs")
 _TEXT: Schema = {"type": "string"}
 _VALUE: Schema = {"type": ["number", "string"]}
 _BOOLEAN: Schema = {"type": "boolean"}
@@ -78,11 +79,13 @@ PARAMETER_KEYS = {
     "cost": _key("The cost of a tolerance, in `tol` and `nominal`. By default 1/tol.", _VALUE),
 }
 
+_VARIABLES = _named({"anyOf": [_list(_VALUE), _RANGE, _VALUE]})
+_WORST = _record({"worst": _key("A formula, taken at the worst part.", _VALUE)}, "worst")
 CONSTRAINT_KEYS = {
     "require": _key("`a <= b`, `a >= b`, `low <= a <= high` or a model's boolean output.", _TEXT),
     "for": _key(
         "Variables, each with a list or a continuous range, over which it must hold.",
-        _named({"anyOf": [_list(_VALUE), _RANGE, _VALUE]}),
+        _VARIABLES,
     ),
 }
 LISTED_CONSTRAINT_KEYS = CONSTRAINT_KEYS | {"name": _key("What results call it.", _VALUE)}
@@ -111,6 +114,19 @@ FILE_KEYS = {
     "constraints": _key("What every part must meet.", _named(_CONSTRAINT, 1), _list(_LISTED)),
     "nominal_constraints": _key(
         "What only the nominal design must meet.", _named(_CONSTRAINT), _list(_LISTED, 0)
+    ),
+    "minimize": _key("What `solve` makes least, at the nominal design.", _VALUE, _WORST),
+    "maximize": _key("What `solve` makes greatest, at the nominal design.", _VALUE, _WORST),
+    "outputs": _key(
+        "Formulas whose ranges over all parts are wanted.",
+        _list({"anyOf": [_TEXT, _named(_VALUE)]}),
+        _named(_VALUE),
+        _TEXT,
+    ),
+    "conditions": _key("What each part meets in service: lists or ranges, by name.", _VARIABLES),
+    "corners": _key(
+        "How a lot may come out: values by name, and a netlist's `lib` section.",
+        _named(_named(_VALUE)),
     ),
     "model": _key(
         "A program whose outputs the expressions use.",
@@ -141,7 +157,8 @@ def json_schema() -> Schema:
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "cutmap problem file",
-        **deepcopy(_record(tables, "parameters", "constraints")),
+        **deepcopy(_record(tables, "parameters")),
+        "anyOf": [{"required": [key]} for key in _QUESTIONS],
     }
 
 

@@ -89,7 +89,7 @@ class IterationWriter:
                 self._count += 1
         dropped = [number for key, number in before.items() if key not in self._active]
         cuts = {"active_cuts": len(iteration.cuts), "new_cuts": added, "dropped_cuts": dropped}
-        return _record(iteration, without=("cuts",)) | cuts
+        return _record(iteration, without=("cuts", "row")) | cuts
 
 
 def _result(outcome: Answered) -> Document:

@@ -18,7 +18,7 @@ def describe(survey: Survey, proof: Proof | None = None) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if proof is not None:
         fields["proof"] = ProofSummary(proof.boxes, proof.open_share)
-    if len(survey.offsets):
+    if len(survey.offsets) and survey.evaluator.problem.has_constraints:
         requirements = survey.evaluator.problem.requirements
         fields["constraints"] = tuple(
             _worst_case(survey, proof, index, survey.worst(constraint.rows))
@@ -43,19 +43,32 @@ def _worst_case(survey: Survey, proof: Proof | None, index: int, witness: Witnes
         constraint=constraint.name,
         margin=margin,
         point=problem.named(witness.part),
-        tuned={problem.names[i]: float(point[i]) for i in design.tuned},
+        tuned=_tuned_values(survey, point, row),
         at=_for_values(survey, point, row),
         nominal_margin=None if nominal is None else float(nominal[rows].min()),
         bound=None if bound == -np.inf else bound,
         contributions=_shares(problem.names, survey.sensitivity[row]),
         undefined=margin == -np.inf and _is_undefined(survey, witness, row),
+        corner=problem.requirements.rows[row].corner or None,
     )
+
+
+def _tuned_values(survey: Survey, point: Floats, row: int) -> dict[str, float]:
+    """With corners, the values in the row's own corner."""
+    problem = survey.evaluator.problem
+    if not problem.corner_trims:
+        return {problem.names[i]: float(point[i]) for i in survey.design.tuned}
+    return {
+        problem.names[trim.parameter]: float(trim.applied(*point[[trim.parameter, trim.carrier]]))
+        for trim in problem.corner_trims
+        if trim.corner == problem.requirements.rows[row].corner
+    }
 
 
 def _for_values(survey: Survey, point: Floats, row: int) -> dict[str, float]:
     evaluator = survey.evaluator
     requirements, formulas = evaluator.problem.requirements, evaluator.formulas
-    values = dict(requirements.rows[row].at)
+    values = dict(requirements.rows[row].at) | evaluator.worst_conditions(point, row)
     if requirements.rows[row].ranges and evaluator.exact:
         at = formulas.locate(formulas.inputs(point[None]), np.array([row]))[0]
         values |= {requirements.ranges[i].name: float(at[i]) for i in requirements.rows[row].ranges}

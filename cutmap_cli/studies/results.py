@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from cutmap_cli.engine.records import Iteration
 from cutmap_cli.models.evaluator import Fault
 from cutmap_cli.search.status import Status
+from cutmap_cli.studies.montecarlo.estimates import Statistics
+from cutmap_cli.studies.montecarlo.estimates import YieldEstimate as YieldEstimate
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class WorstCase:
     tuned: Mapping[str, float] = field(default_factory=dict)
     """The tuned parameters' values after tuning."""
     at: Mapping[str, float] = field(default_factory=dict)
-    """The values of the `for` variables."""
+    """The values of the `for` variables and of the conditions."""
     nominal_margin: float | None = None
     bound: float | None = None
     """A proved lower bound on the margin of every part."""
@@ -28,6 +30,31 @@ class WorstCase:
     """Each parameter's share in the spread of this margin, largest first."""
     undefined: bool = False
     """Whether the margin is NaN at this part, or the model failed there."""
+    corner: str | None = None
+    unit: str = ""
+    """Of the margins."""
+
+
+@dataclass(frozen=True)
+class ObjectiveValue:
+    """The objective at the design, or at its worst part if the file asks for that."""
+
+    expression: str
+    value: float
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class OutputRange:
+    """The least and the greatest value over all parts, conditions and corners."""
+
+    nominal: float
+    """At the nominal design, the middle of the conditions and the first corner."""
+    low: float
+    high: float
+    unit: str
+    proved: bool
+    """Whether `low` and `high` are rigorous bounds, and not just the extremes that were found."""
 
 
 @dataclass(frozen=True)
@@ -36,25 +63,6 @@ class ProofSummary:
 
     boxes: int
     open_share: float
-
-
-@dataclass(frozen=True)
-class YieldEstimate:
-    """A Monte Carlo estimate, as fractions, with exact two-sided 95 % limits."""
-
-    estimate: float
-    low: float
-    high: float
-    samples: int
-    failures: int
-    by_constraint: Mapping[str, int] = field(default_factory=dict)
-    """The parts that fail each constraint. One part may fail several."""
-    undefined: int = 0
-    """The failures at which a margin is NaN."""
-    faults: int = 0
-    """The failures at which the model crashed, hung or left an output out."""
-    untuned: "YieldEstimate | None" = None
-    """The same parts with the trims left alone, if there is tuning."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +101,7 @@ class Result:
     proof: ProofSummary | None = None
     yield_: YieldEstimate | None = None
     """`yield` in the JSON."""
+    statistics: tuple[Statistics, ...] = ()
     scale: float | None = None
     """`widen`: the verified factor on all tolerances."""
     untuned_scale: float | None = None
@@ -106,6 +115,10 @@ class Result:
     """The constraints that hold the answer back, or conflict where there is no design."""
     covering: tuple[Mapping[str, float], ...] = ()
     """For `infeasible`: failing parts, one of which lies in the box of every allowed design."""
+    objective: ObjectiveValue | None = None
+    at_bounds: tuple[str, ...] = ()
+    """The nominals that end on one of their `bounds`."""
+    outputs: Mapping[str, OutputRange] | None = None
     parts: tuple[TunedPart, ...] = ()
     fault_count: int = 0
     faults: tuple[Fault, ...] = ()

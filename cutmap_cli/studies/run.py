@@ -45,6 +45,7 @@ class Run:
         self.stopped = ""
         """A sentence that says what cut the work short, if anything did."""
         self.interrupted = False
+        self.warnings: list[str] = []
 
     @contextmanager
     def until_stopped(self) -> Iterator[None]:
@@ -72,6 +73,7 @@ class Run:
             warnings=(
                 *self.problem.warnings,
                 *(simulator.warnings if simulator else ()),
+                *self.warnings,
                 *_doubts(self.problem, design),
             ),
             **fields,

@@ -1,0 +1,203 @@
+"""A simulator's runs of each point in every corner and under every condition.
+
+A range of conditions is run on a grid, and each constraint's lowest grid point is then refined by
+successive parabolic interpolation, which costs one run a step.
+"""
+
+from collections.abc import Callable, Mapping
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.models.execution import Simulated
+from cutmap_cli.models.margins import Margins
+from cutmap_cli.problem.problem import Condition, Problem
+
+_NODES = {1: 5, 2: 5}
+"""The grid points along each range, by the number of ranges. More ranges get three each."""
+_STEPS = 3
+_WORTH_A_RUN = 1e-3
+"""The least fall that a step must promise, as a share of the margin's spread over the grid."""
+
+
+class Runs(NamedTuple):
+    """Calls of a model. Each belongs to one point and one corner, given by their positions."""
+
+    inputs: Floats
+    """The graph's inputs, the conditions and the model's outputs among them."""
+    point: Ints
+    corner: Ints
+    faults: Mapping[int, str]
+
+    def plus(self, other: "Runs") -> "Runs":
+        faults = {len(self.point) + run: cause for run, cause in other.faults.items()}
+        inputs = np.vstack([self.inputs, other.inputs])
+        point, corner = np.append(self.point, other.point), np.append(self.corner, other.corner)
+        return Runs(inputs, point, corner, {**self.faults, **faults})
+
+
+class Service:
+    """`simulate` takes rows of the parameters, then the conditions, then the corner's position."""
+
+    def __init__(
+        self, problem: Problem, formulas: Margins, simulate: Callable[[Floats], Simulated]
+    ) -> None:
+        assert problem.model is not None
+        self._problem, self._formulas, self._simulate = problem, formulas, simulate
+        self._outputs = [output.input for output in problem.model.outputs]
+        self.columns = [c.input for c in problem.conditions if c.input is not None]
+        self._ranges = [i for i, c in enumerate(problem.conditions) if _is_range(c)]
+        self._nodes = _NODES.get(len(self._ranges), 3)
+        axes = [_grid(condition, self._nodes) for condition in problem.conditions]
+        self._shape = (max(1, len(problem.corners)), *map(len, axes))
+        cases = np.array(list(product(range(self._shape[0]), *axes)), dtype=float)
+        self._corners, self._cases = cases[:, 0].astype(np.intp), cases[:, 1:]
+
+    @property
+    def runs_per_point(self) -> int:
+        """On the grid. Refinement adds a few."""
+        return len(self._cases)
+
+    def run(self, points: Floats) -> Runs:
+        owners = np.repeat(np.arange(len(points)), len(self._cases))
+        cases = np.tile(np.arange(len(self._cases)), len(points))
+        runs = self._run(points, owners, self._corners[cases], self._cases[cases])
+        return self._refined(points, runs) if self._ranges and len(points) else runs
+
+    def least(self, formulas: Margins, runs: Runs, count: int) -> tuple[Floats, Ints]:
+        """Each row's least margin at each point, and the run that has it. NaN is the least."""
+        margins = self._margins(formulas, runs)
+        keys = np.where(np.isnan(margins), -np.inf, margins)
+        least = np.full((count, margins.shape[1]), np.inf)
+        np.minimum.at(least, runs.point, keys)
+        found, rows = np.nonzero(keys == least[runs.point])
+        which = np.zeros(least.shape, dtype=np.intp)
+        which[runs.point[found], rows] = found
+        return margins[which, np.arange(margins.shape[1])], which
+
+    def describe(self, runs: Runs, run: int) -> str:
+        """The corner and the conditions of a run, in words."""
+        problem = self._problem
+        words = [f"corner {problem.corners[runs.corner[run]].name}"] if problem.corners else []
+        values = zip(problem.conditions, runs.inputs[run, self.columns], strict=True)
+        return ", ".join(words + [f"{condition.name}={value:g}" for condition, value in values])
+
+    def _margins(self, formulas: Margins, runs: Runs) -> Floats:
+        """(runs, rows), and infinite in the rows of other corners."""
+        margins = formulas.values(runs.inputs)
+        margins[list(runs.faults)] = np.nan
+        if names := [corner.name for corner in self._problem.corners]:
+            corners = np.array([names.index(row.corner) for row in formulas.requirements.rows])
+            margins[runs.corner[:, None] != corners] = np.inf
+        return margins
+
+    def _run(self, points: Floats, owners: Ints, corners: Ints, conditions: Floats) -> Runs:
+        problem = self._problem
+        inputs = self._formulas.inputs(points[owners])
+        inputs[:, self.columns] = conditions
+        seen = points[owners, : len(problem.stated_names)]
+        for position, corner in enumerate(problem.corners):
+            mine = np.flatnonzero(corners == position)
+            for trim in (trim for trim in problem.corner_trims if trim.corner == corner.name):
+                built, carried = seen[mine, trim.parameter], inputs[mine, trim.carrier]
+                seen[mine, trim.parameter] = trim.applied(built, carried)
+        inputs[:, self._outputs], faults = self._simulate(
+            np.column_stack([seen, conditions, corners])
+        )
+        return Runs(inputs, owners, corners, faults)
+
+    def _refined(self, points: Floats, grid: Runs) -> Runs:
+        """The grid's runs, and more where a side of a constraint dips between them."""
+        heights = self._by_side(grid)
+        lowest, sides = self._lowest_nodes(heights, len(points))
+        start = grid.inputs[lowest][:, self.columns]
+        runs, best = grid, start.copy()
+
+        def probe(dips: Ints, conditions: Floats) -> Floats:
+            nonlocal runs
+            origins = lowest[dips]
+            cases = np.column_stack([grid.point[origins], grid.corner[origins], conditions])
+            cases, which = np.unique(cases, axis=0, return_inverse=True)
+            owners, corners = cases[:, :2].astype(np.intp).T
+            more = self._run(points, owners, corners, cases[:, 2:])
+            runs = runs.plus(more)
+            return np.asarray(self._by_side(more)[which.ravel(), sides[dips]])
+
+        for axis in self._ranges:
+            stride = int(np.prod(self._shape[axis + 2 :]))
+            node = lowest // stride % self._nodes
+            line = lowest + (np.arange(self._nodes)[:, None] - node) * stride
+            around = np.clip(node, 1, self._nodes - 2) + np.arange(-1, 2)[:, None]
+            triple = np.take_along_axis(line, around, axis=0)
+            at, levels = grid.inputs[triple, self.columns[axis]], heights[triple, sides]
+            with np.errstate(invalid="ignore"):
+                worth = _WORTH_A_RUN * np.ptp(heights[line, sides], axis=0)
+            dips = np.arange(len(lowest))
+            for _ in range(_STEPS):
+                vertex, fall = _parabola(at, levels)
+                going = fall > worth[dips]
+                dips, at, levels = dips[going], at[:, going], levels[:, going]
+                if not len(dips):
+                    break
+                trial = start[dips]
+                trial[:, axis] = vertex[going]
+                at, levels = _around_lowest(at, levels, vertex[going], probe(dips, trial))
+                best[dips, axis] = at[levels.argmin(axis=0), np.arange(len(dips))]
+        if len(several := np.flatnonzero((best != start).sum(axis=1) > 1)):
+            probe(several, best[several])
+        return runs
+
+    def _by_side(self, runs: Runs) -> Floats:
+        """The least margin of each side of each constraint: (runs, sides)."""
+        rows = self._formulas.requirements.rows
+        sides = np.array([2 * row.constraint + (row.side == "upper") for row in rows])
+        order = np.argsort(sides, kind="stable")
+        starts = np.flatnonzero(np.diff(sides[order], prepend=-1))
+        return np.minimum.reduceat(self._margins(self._formulas, runs)[:, order], starts, axis=1)
+
+    def _lowest_nodes(self, heights: Floats, count: int) -> tuple[Ints, Ints]:
+        """For each point, corner, choice from the lists and side: its lowest run, and that side."""
+        runs = np.arange(len(heights)).reshape(count, *self._shape)
+        ranges = [axis + 2 for axis in self._ranges]
+        blocks = np.moveaxis(runs, ranges, range(-len(ranges), 0))
+        blocks = blocks.reshape(-1, self._nodes ** len(ranges))
+        lowest = np.take_along_axis(blocks, heights[blocks].argmin(axis=1), axis=1)
+        return lowest.ravel(), np.tile(np.arange(heights.shape[1]), len(blocks))
+
+
+def _is_range(condition: Condition) -> bool:
+    return condition.continuous and condition.values[0] < condition.values[1]
+
+
+def _grid(condition: Condition, nodes: int) -> list[float]:
+    if _is_range(condition):
+        low, high = condition.values
+        return list(map(float, np.linspace(low, high, nodes)))
+    return list(dict.fromkeys(condition.values))
+
+
+def _parabola(at: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    """Where the parabola through three points is least, and how far it falls below them there.
+
+    The fall is 0 unless that place lies between the outer points.
+    """
+    with np.errstate(all="ignore"):
+        slopes = np.diff(heights, axis=0) / np.diff(at, axis=0)
+        curvature = (slopes[1] - slopes[0]) / (at[2] - at[0])
+        vertex = (at[0] + at[1] - slopes[0] / curvature) / 2
+        bottom = heights[1] - curvature * (at[1] - vertex) ** 2
+        inside = (curvature > 0) & (at[0] < vertex) & (vertex < at[2])
+        return vertex, np.where(inside, heights.min(axis=0) - bottom, 0.0)
+
+
+def _around_lowest(
+    at: Floats, heights: Floats, new: Floats, height: Floats
+) -> tuple[Floats, Floats]:
+    """Of three points and a new one, the three neighbours that hold the lowest."""
+    at, heights = np.vstack([at, new]), np.vstack([heights, height])
+    order = at.argsort(axis=0)
+    first = np.take_along_axis(heights, order, axis=0).argmin(axis=0) >= 2
+    kept = np.take_along_axis(order, first + np.arange(3)[:, None], axis=0)
+    return np.take_along_axis(at, kept, axis=0), np.take_along_axis(heights, kept, axis=0)
