@@ -8,9 +8,9 @@ from typing import NamedTuple, get_args, get_type_hints
 from cutmap_cli.cli import values
 from cutmap_cli.cli.files import OutputFile
 from cutmap_cli.cli.terminal import Stream
-from cutmap_cli.engine.classic import Classic
 from cutmap_cli.engine.records import Iteration
 from cutmap_cli.engine.stock.method import Stock
+from cutmap_cli.engine.thesis.classic import Classic
 from cutmap_cli.errors import InputError
 from cutmap_cli.problem.algorithm import Algorithm
 from cutmap_cli.problem.quantities import parse_quantity

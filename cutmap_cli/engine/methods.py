@@ -17,15 +17,15 @@ def build_method(name: str, state: State) -> Method:
 def _continuous_method(name: str, state: State) -> Method:
     """Methods are imported here, one at a time, to keep start-up short."""
     if name == "classic":
-        from cutmap_cli.engine.classic import Classic
+        from cutmap_cli.engine.thesis.classic import Classic
 
         return Classic(state)
     if name == "boundary":
-        from cutmap_cli.engine.boundary import Boundary
+        from cutmap_cli.engine.thesis.boundary import Boundary
 
         return Boundary(state)
     if name == "box":
-        from cutmap_cli.engine.box import Box
+        from cutmap_cli.engine.thesis.box import Box
 
         return Box(state)
     if name != "guided":

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from classic_runs import METHODS, Search, grid, hidden, thesis_problem, values, written
 
-from cutmap_cli.engine.classic.cuts import drop_threshold
 from cutmap_cli.engine.covering import cover
+from cutmap_cli.engine.thesis.cuts import drop_threshold
 from cutmap_cli.problem.algorithm import Algorithm
 
 BANDS = {

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from cutmap_cli.engine.classic.cuts import Balls
-from cutmap_cli.engine.classic.newton import Linearised, solve_inequalities
-from cutmap_cli.engine.classic.safeguard import cut_weight, safe_start, singular_points
+from cutmap_cli.engine.thesis.cuts import Balls
+from cutmap_cli.engine.thesis.newton import Linearised, solve_inequalities
+from cutmap_cli.engine.thesis.safeguard import cut_weight, safe_start, singular_points
 from cutmap_cli.problem.algorithm import Algorithm
 
 UNBOUNDED = np.full(2, np.inf)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.classic.trials import Trials
 from cutmap_cli.engine.state import State
+from cutmap_cli.engine.thesis.trials import Trials
 from cutmap_cli.models.sampling import draw_offsets
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.nominal import is_allowed

@@ -6,10 +6,10 @@ No box is ever dropped, so that together they can prove that no design exists.
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.classic.cuts import Balls, Rejection
-from cutmap_cli.engine.classic.method import Classic
-from cutmap_cli.engine.classic.uncovered import find_uncovered
 from cutmap_cli.engine.records import Cut
+from cutmap_cli.engine.thesis.classic import Classic
+from cutmap_cli.engine.thesis.cuts import Balls, Rejection
+from cutmap_cli.engine.thesis.uncovered import find_uncovered
 from cutmap_cli.problem.design import Design
 
 _MOST_TILES = 100

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.engine.classic.frame import Frame
+from cutmap_cli.engine.thesis.frame import Frame
 from cutmap_cli.models.witness import Witness
 
 _MOST_SCANS = 64

@@ -3,12 +3,12 @@
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
-from cutmap_cli.engine.classic.frame import Frame
-from cutmap_cli.engine.classic.improvement import line_search, local_search
-from cutmap_cli.engine.classic.memory import Memory, Scan
-from cutmap_cli.engine.classic.trials import Trials
-from cutmap_cli.engine.classic.truncation import Truncation
 from cutmap_cli.engine.state import State
+from cutmap_cli.engine.thesis.frame import Frame
+from cutmap_cli.engine.thesis.improvement import line_search, local_search
+from cutmap_cli.engine.thesis.memory import Memory, Scan
+from cutmap_cli.engine.thesis.trials import Trials
+from cutmap_cli.engine.thesis.truncation import Truncation
 from cutmap_cli.models.witness import Witness
 
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.classic.cuts import Balls, Rejection
-from cutmap_cli.engine.classic.enforced import Enforced
-from cutmap_cli.engine.classic.newton import solve_inequalities
-from cutmap_cli.engine.classic.safeguard import cut_weight, safe_start
-from cutmap_cli.engine.classic.scouting import scatter, scout
-from cutmap_cli.engine.classic.subproblem import Subproblem
-from cutmap_cli.engine.classic.trials import Trials
 from cutmap_cli.engine.state import State
+from cutmap_cli.engine.thesis.cuts import Balls, Rejection
+from cutmap_cli.engine.thesis.enforced import Enforced
+from cutmap_cli.engine.thesis.newton import solve_inequalities
+from cutmap_cli.engine.thesis.safeguard import cut_weight, safe_start
+from cutmap_cli.engine.thesis.scouting import scatter, scout
+from cutmap_cli.engine.thesis.subproblem import Subproblem
+from cutmap_cli.engine.thesis.trials import Trials
 
 _LEAST_STEP = 1e-3
 _LINE_STEPS = 2000

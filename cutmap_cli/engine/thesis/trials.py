@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats
-from cutmap_cli.engine.classic.truncation import Truncation
 from cutmap_cli.engine.state import State
+from cutmap_cli.engine.thesis.truncation import Truncation
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.tuning.settings import Tuned, rescue
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.classic.frame import Frame
-from cutmap_cli.engine.classic.trials import Trials
+from cutmap_cli.engine.thesis.frame import Frame
+from cutmap_cli.engine.thesis.trials import Trials
 from cutmap_cli.models.witness import Witness
 
 _THINNEST = 1e-9

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.classic.cuts import Balls, Rejection, still_important
-from cutmap_cli.engine.classic.enforced import Enforced
-from cutmap_cli.engine.classic.feasibility import Feasibility
-from cutmap_cli.engine.classic.frame import Frame
-from cutmap_cli.engine.classic.ranking import Ranking
-from cutmap_cli.engine.classic.separator import Separator
-from cutmap_cli.engine.classic.trials import Trials
-from cutmap_cli.engine.classic.truncation import Truncation
 from cutmap_cli.engine.covering import prove_covered
 from cutmap_cli.engine.records import Cut
 from cutmap_cli.engine.rounding import shorten
 from cutmap_cli.engine.state import Finding, GiveUp, State
+from cutmap_cli.engine.thesis.cuts import Balls, Rejection, still_important
+from cutmap_cli.engine.thesis.enforced import Enforced
+from cutmap_cli.engine.thesis.feasibility import Feasibility
+from cutmap_cli.engine.thesis.frame import Frame
+from cutmap_cli.engine.thesis.ranking import Ranking
+from cutmap_cli.engine.thesis.separator import Separator
+from cutmap_cli.engine.thesis.trials import Trials
+from cutmap_cli.engine.thesis.truncation import Truncation
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.nominal import is_allowed

@@ -7,10 +7,10 @@ does not rest on it, since the loop hands each settled design to a search of the
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.classic.frame import Frame
-from cutmap_cli.engine.classic.method import Classic
-from cutmap_cli.engine.classic.separator import mesh_steps
 from cutmap_cli.engine.state import State
+from cutmap_cli.engine.thesis.classic import Classic
+from cutmap_cli.engine.thesis.frame import Frame
+from cutmap_cli.engine.thesis.separator import mesh_steps
 from cutmap_cli.models.witness import Witness
 
 _MOST_FACE_POINTS = 2_000_000

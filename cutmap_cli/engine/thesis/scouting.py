@@ -7,8 +7,8 @@ keeps failing, and where a free exact parameter leaves no cut valid.
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.classic.trials import Trials
 from cutmap_cli.engine.state import State
+from cutmap_cli.engine.thesis.trials import Trials
 
 
 def scatter(state: State, middle: Floats, radii: Floats) -> Floats:

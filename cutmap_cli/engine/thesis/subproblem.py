@@ -8,8 +8,8 @@ Here each is divided by its slope, so that all are in tolerances and none drowns
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.engine.classic.cuts import Balls
 from cutmap_cli.engine.state import State
+from cutmap_cli.engine.thesis.cuts import Balls
 
 _MOST_ROWS = 600
 _FLAT = 1e-13

@@ -7,7 +7,7 @@ the greatest constraint, so it cannot reach either from a start that is less dee
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.classic.cuts import Balls
+from cutmap_cli.engine.thesis.cuts import Balls
 
 _STEPS = 200
 
