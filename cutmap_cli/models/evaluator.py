@@ -3,7 +3,7 @@
 from collections import OrderedDict, deque
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from cutmap_cli.models.execution import Execution, Simulated, Simulator
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.margins import Margins
 from cutmap_cli.models.service import Runs, Service
-from cutmap_cli.problem.problem import Problem
+from cutmap_cli.problem.problem import Problem, Requirements
 
 _FAULTS_KEPT = 20
 _NUMBERS_KEPT = 200_000
@@ -77,6 +77,7 @@ class Evaluator:
         """The latest points at which a simulator failed. No verdict may overlook one."""
         self._known: dict[bytes, Floats] | None = None
         self._outputs = [output.input for output in problem.model.outputs] if problem.model else []
+        self._parent: Evaluator | None = None
         self.service = None
         if simulator is not None and (problem.conditions or problem.corners):
             self.service = Service(problem, self.formulas, self._simulate)
@@ -94,9 +95,7 @@ class Evaluator:
         if self.simulator is not None:
             for index in sorted(batch.faults):
                 self.note_fault(points[index], batch.faults[index])
-            for i in np.flatnonzero((batch.margins < 0).any(axis=1)).tolist():
-                margins = batch.margins[i].copy()
-                self.failed.append(Failed(points[i].copy(), margins, i in batch.faults))
+            self._note_failures(points, batch, batch.margins)
         return batch
 
     @property
@@ -104,18 +103,25 @@ class Evaluator:
         """About how many evaluations one point takes."""
         return 1 if self.service is None else self.service.runs_per_point
 
+    def with_requirements(self, requirements: Requirements) -> "Evaluator":
+        """An evaluator of other rows of the same inputs, which shares the model and limits."""
+        other = Evaluator(
+            replace(self.problem, requirements=requirements), self.limits, self.simulator
+        )
+        other._parent = self
+        return other
+
+    def with_objective(self) -> "Evaluator":
+        """An evaluator whose rows are those of the constraints, and then those of the objective."""
+        problem = self.problem
+        assert problem.objective is not None
+        return self.with_requirements(
+            problem.requirements.followed_by(problem.objective.requirements)
+        )
+
     def objective(self, batch: Batch) -> Floats:
         """The rows of `Objective.requirements` at a batch's points. No model is run."""
-        return self.other_margins(self._objective, batch)
-
-    def other_margins(self, formulas: Margins, batch: Batch) -> Floats:
-        """The rows of other formulas of the same inputs, at a batch's points."""
-        if self.service is not None and batch.runs is not None:
-            margins = self.service.least(formulas, batch.runs, len(batch.margins))[0]
-        else:
-            margins = formulas.values(batch.inputs)
-            margins[list(batch.faults)] = np.nan
-        return _failing_if_undefined(margins)
+        return self._again(self._objective, batch)
 
     def worst_conditions(self, point: Floats, row: int) -> dict[str, float]:
         """The conditions under which a simulator gave this row's margin, if it is remembered."""
@@ -174,6 +180,8 @@ class Evaluator:
         return _failing_if_undefined(margins[0]), _finite(slopes[0])
 
     def note_fault(self, point: Floats, message: str) -> None:
+        if self._parent is not None:
+            self._parent.note_fault(point, message)
         self.fault_count += 1
         if len(self.faults) < _FAULTS_KEPT:
             self.faults.append(Fault(self.problem.named(point), message))
@@ -182,6 +190,21 @@ class Evaluator:
     def _objective(self) -> Margins:
         assert self.problem.objective is not None
         return Margins(self.problem.objective.requirements)
+
+    def _again(self, formulas: Margins, batch: Batch) -> Floats:
+        """The rows of other formulas of the same inputs, at a batch's points."""
+        if self.service is not None and batch.runs is not None:
+            margins = self.service.least(formulas, batch.runs, len(batch.margins))[0]
+        else:
+            margins = formulas.values(batch.inputs)
+            margins[list(batch.faults)] = np.nan
+        return _failing_if_undefined(margins)
+
+    def _note_failures(self, points: Floats, batch: Batch, margins: Floats) -> None:
+        for i in np.flatnonzero((margins < 0).any(axis=1)).tolist():
+            self.failed.append(Failed(points[i].copy(), margins[i].copy(), i in batch.faults))
+        if (parent := self._parent) is not None:
+            parent._note_failures(points, batch, parent._again(parent.formulas, batch))
 
     def _simulate(self, points: Floats) -> Simulated:
         assert self.simulator is not None

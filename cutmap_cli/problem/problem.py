@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.errors import Place
+from cutmap_cli.expressions.comparisons import copy_into, reopened
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.problem.algorithm import Algorithm
 from cutmap_cli.problem.design import Design
@@ -78,6 +79,22 @@ class Requirements:
             rows=tuple(kept),
             margins=self.margins.select(rows),
             sides=self.sides.select([2 * row + side for row in rows for side in (0, 1)]),
+        )
+
+    def followed_by(self, other: "Requirements") -> "Requirements":
+        """These constraints, and then others that have the same inputs."""
+        count, start = len(self.constraints), len(self.rows)
+        constraints = (
+            replace(each, rows=range(each.rows.start + start, each.rows.stop + start))
+            for each in other.constraints
+        )
+        rows = (replace(row, constraint=row.constraint + count) for row in other.rows)
+        return replace(
+            self,
+            constraints=(*self.constraints, *constraints),
+            rows=(*self.rows, *rows),
+            margins=_joined(self.margins, other.margins),
+            sides=_joined(self.sides, other.sides),
         )
 
     def of_constraints(self, start: int, stop: int) -> "Requirements":
@@ -201,6 +218,15 @@ class Problem:
         """If not, `requirements` has one nameless constraint, which is always met."""
         return bool(self.requirements.constraints[0].name)
 
+    @property
+    def objective_needs_model(self) -> bool:
+        """Whether the objective reads anything that only a run of the model gives."""
+        if self.objective is None or self.model is None:
+            return False
+        given = {each.input for each in (*self.model.outputs, *self.conditions)}
+        nodes = self.objective.requirements.margins.nodes
+        return any(node.op == "input" and node.value in given for node in nodes)
+
     @cached_property
     def stated_names(self) -> tuple[str, ...]:
         """The names of the file's own parameters, without any that carry a corner's trims."""
@@ -223,6 +249,11 @@ class Problem:
         if not self.corner_trims or self.names != self.stated_names:
             return self
         return replace(self, parameters=carried(self.parameters, self.corner_trims))
+
+
+def _joined(first: Graph, second: Graph) -> Graph:
+    builder, outputs = reopened(first)
+    return builder.finish(outputs + copy_into(builder, second, {}))
 
 
 def carried(parameters: Sequence[Parameter], trims: Sequence[CornerTrim]) -> tuple[Parameter, ...]:
