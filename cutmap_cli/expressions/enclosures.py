@@ -10,6 +10,7 @@ from cutmap_cli.arithmetic.elementary import LIBRARY_ERROR
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import Intervals
 from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.expressions.calls import Call, Enclosed, Solver, flattened
 from cutmap_cli.expressions.functions import OPERATIONS
 from cutmap_cli.expressions.graph import Graph
 
@@ -17,18 +18,23 @@ _DEEPEST_FACTORS = 5
 
 
 def plain_ranges(graph: Graph, box: Intervals) -> Intervals:
-    """Every output over one box, which has a column for each input, by intervals alone."""
-    nodes = graph.nodes
+    """Every output over one box, which has a column for each input, by intervals alone.
+
+    Those say nothing of what a solver computes, which counts as possibly undefined.
+    """
+    nodes = flattened(graph).nodes
     ranges = intervals.exactly(np.array([node.value for node in nodes]))
     depths: list[int] = []
     levels: dict[tuple[int, str], list[int]] = defaultdict(list)
     for index, node in enumerate(nodes):
         depths.append(1 + max((depths[arg] for arg in node.args), default=-1))
-        levels[depths[-1], node.op].append(index)
+        levels[depths[-1], str(node.op)].append(index)
     with np.errstate(all="ignore"):
         for (_, op), members in sorted(levels.items()):
             if op == "input":
                 ranges[:, members] = box[:, [int(nodes[i].value) for i in members]]
+            elif isinstance(nodes[members[0]].op, Call):
+                ranges[:, members] = np.nan
             elif op != "constant":
                 args = np.array([nodes[i].args for i in members]).T
                 ranges[:, members] = OPERATIONS[op].enclosure(*(ranges[:, arg] for arg in args))
@@ -52,11 +58,13 @@ class Enclosure:
         *,
         where_defined: bool = False,
     ) -> None:
+        graph = flattened(graph)
         self._graph, self._variables, self._order = graph, variables, order
         self._count = inputs[0].shape[1]
         self._ranges: list[Intervals] = []
         self._forms: dict[int, Form] = {}
         self._varies: list[bool] = []
+        self._solved: dict[tuple[Solver, tuple[int, ...]], Enclosed] = {}
         self.never_defined: Bools = np.zeros(self._count, dtype=bool)
         """With `where_defined`: the boxes that lie wholly outside some function's domain."""
         last_use = {arg: index for index, node in enumerate(graph.nodes) for arg in node.args}
@@ -68,6 +76,8 @@ class Enclosure:
                 self._ranges.append(inputs[int(value)])
                 if value < variables:
                     self._forms[index] = forms.variable(int(value), inputs[int(value)])
+            elif isinstance(op, Call):
+                self._call(op, args)
             else:
                 self._apply(op, args, where_defined)
             self._varies.append(index in self._forms)
@@ -100,7 +110,10 @@ class Enclosure:
             if op == "input":
                 gradient[:, int(value)] = adjoint
                 continue
-            slopes = OPERATIONS[op].slopes(ranges[index], *(ranges[arg] for arg in args))
+            if isinstance(op, Call):
+                slopes = self._solved[op.solver, args].slopes(op.output)
+            else:
+                slopes = OPERATIONS[op].slopes(ranges[index], *(ranges[arg] for arg in args))
             for arg, slope in zip(args, slopes, strict=True):
                 if not self._varies[arg]:
                     continue
@@ -111,6 +124,15 @@ class Enclosure:
                 adjoints[arg] = intervals.add(adjoints[arg], flow) if arg in adjoints else flow
         trusted = np.isfinite(gradient).all(axis=0) & np.isfinite(sizes).all(axis=0)
         return gradient, np.asarray(trusted)
+
+    def _call(self, call: Call, args: tuple[int, ...]) -> None:
+        if (call.solver, args) not in self._solved:
+            given = [self._form(arg) for arg in args], [self._ranges[arg] for arg in args]
+            self._solved[call.solver, args] = call.solver.enclose(*given, self._order)
+        solved = self._solved[call.solver, args]
+        if any(self._varies[arg] for arg in args):
+            self._forms[len(self._ranges)] = solved.form(call.output)
+        self._ranges.append(solved.range(call.output))
 
     def _apply(self, op: str, args: tuple[int, ...], where_defined: bool) -> None:
         operation = OPERATIONS[op]

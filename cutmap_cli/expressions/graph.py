@@ -57,7 +57,7 @@ class GraphBuilder:
 
     def apply(self, op: str, *args: int) -> int:
         first, last = self._values[args[0]], self._values[args[-1]]
-        if first is not None and last is not None:
+        if first is not None and last is not None and op in OPERATIONS:
             if op in _NEVER_RAISE:
                 return self.constant(_NEVER_RAISE[op](first, last))
             with np.errstate(all="ignore"):

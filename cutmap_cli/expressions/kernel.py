@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.expressions.calls import has_calls, staged
 from cutmap_cli.expressions.functions import OPERATIONS
 from cutmap_cli.expressions.graph import Graph, Node
 
@@ -33,6 +34,9 @@ class Kernel:
     """
 
     def __init__(self, graph: Graph, compare: bool = False) -> None:
+        stages = staged(graph) if has_calls(graph) else None
+        self._calls = (Kernel(stages.arguments), stages) if stages else None
+        graph = stages.rest if stages else graph
         nodes, outputs = graph.nodes, graph.outputs
         self._dtype = np.dtype(bool if compare else float)
         self._outputs = len(outputs)
@@ -48,6 +52,10 @@ class Kernel:
 
     def __call__(self, inputs: Floats) -> NDArray[Any]:
         """(outputs, points). Floating-point errors follow the caller's `np.errstate`."""
+        if self._calls:
+            arguments, stages = self._calls
+            state = arguments(inputs)
+            inputs = np.vstack([inputs[: stages.first], *(c.values(state) for c in stages.calls)])
         count = inputs.shape[1]
         outputs = np.empty((self._outputs, count), dtype=self._dtype)
         blocks = math.ceil(count / min(_WIDEST, _BUFFER_ELEMENTS // (self._buffers + 1) + 1))

@@ -5,13 +5,14 @@ depth of the graph and not its size.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.calls import Call, Calls, flattened
 from cutmap_cli.expressions.functions import OPERATIONS, Operation
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.kernel import Kernel
@@ -22,7 +23,7 @@ _MANY_POINTS = 512
 
 
 class _Level(NamedTuple):
-    operation: Operation
+    operation: Operation | Calls
     slots: slice
     args: tuple[Ints, ...]
 
@@ -32,13 +33,16 @@ class Program:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        nodes = graph.nodes
+        nodes = flattened(graph).nodes
         depths: list[int] = []
-        groups: dict[tuple[int, str], list[int]] = defaultdict(list)
+        groups: dict[tuple[int, str, int], list[int]] = defaultdict(list)
+        solvers: dict[Hashable, int] = {None: 0}
         for index, node in enumerate(nodes):
             depths.append(1 + max((depths[arg] for arg in node.args), default=-1))
-            groups[depths[-1], node.op].append(index)
-        inputs, constants = groups.pop((0, "input"), []), groups.pop((0, "constant"), [])
+            solver = node.op.solver if isinstance(node.op, Call) else None
+            key = depths[-1], str(node.op), solvers.setdefault(solver, len(solvers))
+            groups[key].append(index)
+        inputs, constants = groups.pop((0, "input", 0), []), groups.pop((0, "constant", 0), [])
         order = inputs + constants + [i for key in sorted(groups) for i in groups[key]]
         slot = np.argsort(np.array(order, dtype=np.intp))
         self._size = len(nodes)
@@ -47,12 +51,11 @@ class Program:
         self._leaves = len(inputs) + len(constants)
         self._outputs = slot[list(graph.outputs)]
         self._levels: list[_Level] = []
-        for (_, op), members in sorted(groups.items()):
+        for (_, op, calls), members in sorted(groups.items()):
             start = int(slot[members[0]])
             args = slot[np.array([nodes[i].args for i in members]).T]
-            self._levels.append(
-                _Level(OPERATIONS[op], slice(start, start + len(members)), tuple(args))
-            )
+            operation = Calls([nodes[i] for i in members], slot) if calls else OPERATIONS[op]
+            self._levels.append(_Level(operation, slice(start, start + len(members)), tuple(args)))
 
     def values(self, points: Floats) -> Floats:
         """Every output at every point: (points, outputs)."""
@@ -126,11 +129,16 @@ class Program:
         state[len(self._inputs) : self._leaves] = self._constants[:, None]
         with np.errstate(all="ignore"):
             for operation, slots, args in self._levels:
-                operation.value(*[state.take(arg, axis=0) for arg in args], out=state[slots])
+                if isinstance(operation, Calls):
+                    state[slots] = operation.values(state)
+                else:
+                    operation.value(*[state.take(arg, axis=0) for arg in args], out=state[slots])
         return state
 
 
 def _partials(level: _Level, state: Floats) -> list[Floats]:
+    if isinstance(level.operation, Calls):
+        return level.operation.partials(state)
     arguments = (state[arg] for arg in level.args)
     return [np.asarray(p) for p in level.operation.partials(state[level.slots], *arguments)]
 
