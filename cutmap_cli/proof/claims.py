@@ -39,7 +39,7 @@ class Claims:
         for index, piece in enumerate(pieces):
             members.setdefault(piece.template, []).append(index)
         self._searches = [
-            _Search(self, np.array(indices), [pieces[i] for i in indices], cells, which[indices])
+            Search(self, np.array(indices), [pieces[i] for i in indices], cells, which[indices])
             for indices in members.values()
         ]
 
@@ -67,7 +67,7 @@ class Claims:
         )
 
     def _hopeless(self) -> bool:
-        """Whether every owner that still has boxes waiting also has a claim in doubt."""
+        """True if more splitting is useless: each unfinished owner has an unprovable claim."""
         doubted = self.owners[self.doubts > Doubt.UNFINISHED]
         if not len(doubted):
             return False
@@ -75,13 +75,14 @@ class Claims:
         return all(np.isin(self.owners[claims], doubted).all() for claims in waiting)
 
 
-class _Search:
+class Search:
     """The claims that share a template."""
 
     def __init__(
         self, claims: Claims, members: Ints, pieces: Sequence[Piece], cells: Floats, which: Ints
     ) -> None:
-        self._claims, self.members, self._template = claims, members, pieces[0].template
+        self._claims, self.members, self.template = claims, members, pieces[0].template
+        self.batch = self.template.batch
         self._targets = claims.targets[members]
         self._constants = constants_of(pieces, cells[0], which, self._targets)
         ends = cells[:, which, np.array([piece.variables for piece in pieces]).T]
@@ -93,12 +94,11 @@ class _Search:
 
     def step(self, budget: Budget) -> None:
         claims = self._claims
-        boxes = self._alive(self.stack.pop(self._template.batch))
+        boxes = self._alive(self.stack.pop(self.batch))
         if not boxes.size:
             return
         local, targets = boxes.claims, self._targets[boxes.claims]
-        look = Inspection(self._template, boxes.ends, self._constants[:, local], targets)
-        budget.spend(self._template.work(boxes.size))
+        look = self.inspect(boxes, self._constants[..., local], targets, budget)
         first = ~self._seen[local]
         claims.first_bounds[self.members[local[first]]] = look.lower[first]
         self._seen[local] = True
@@ -116,6 +116,13 @@ class _Search:
         records = records[waiting[records]]
         ends = np.array([points[:, records]] * 2)
         self.stack.push(Boxes(ends, local[records], np.zeros(len(records))))
+
+    def inspect(
+        self, boxes: Boxes, constants: Floats, targets: Floats, budget: Budget
+    ) -> Inspection:
+        """Enclose a batch of boxes, and pay for it."""
+        budget.spend(self.template.work(boxes.size))
+        return Inspection(self.template, boxes.ends, constants, targets)
 
     def set_aside(self, boxes: Boxes, doubt: Doubt) -> None:
         members = self.members[boxes.claims]
@@ -165,7 +172,7 @@ class _Search:
         before, after = boxes.ends[1] - boxes.ends[0], ends[1] - ends[0]
         kept = np.where(before > 0, after / before, 1.0)
         # Of what is cut off, no more is known than that it reaches the target.
-        exact = face & (len(self._template.graph.outputs) == 1) & (after == 0)
+        exact = face & (len(self.template.graph.outputs) == 1) & (after == 0)
         cut = ((ends != boxes.ends).any(axis=0) & ~exact).any(axis=0)
         members = self.members[boxes.claims[order[cut[order]]]]
         self._claims.bounds[members] = np.minimum(self._claims.bounds, self._claims.targets)[
@@ -177,7 +184,7 @@ class _Search:
         if not smaller.size:
             return smaller
         scores = np.where(kept > 0, scores * kept, 0.0)[:, order]
-        return split(smaller, scores, self._lengths, self._template.batch)
+        return split(smaller, scores, self._lengths, self.batch)
 
 
 def constants_of(pieces: Sequence[Piece], inputs: Floats, which: Ints, targets: Floats) -> Floats:

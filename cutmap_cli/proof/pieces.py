@@ -117,7 +117,7 @@ class Pieces:
         for op, args, value in self._nodes[len(self._shapes) :]:
             varies = op == "input" and value in self._varying
             shapes = sorted(self._shapes[arg] for arg in args)
-            self._shapes.append(hash((_CODES[op], varies, *shapes)))
+            self._shapes.append(hash((_CODES.get(op, -1), varies, *shapes)))
             support = self._supports[args[0]] | self._supports[args[-1]] if args else 0
             self._supports.append(1 << int(value) if varies else support)
 

@@ -13,11 +13,15 @@ from cutmap_cli.models.margins import Margins
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Bands, Design
 from cutmap_cli.problem.problem import Problem
+from cutmap_cli.proof.inputs import Inputs, Kind, input_table
 from cutmap_cli.tuning.settings import best_settings, resting_setting
 
 
 class Subject:
-    """What a proof is about: a whole design, or one group of its trims with their rows."""
+    """What a proof is about: a whole design, or one group of its trims with their rows.
+
+    Raises `UnknownInput` for rows that read an input which no proof covers.
+    """
 
     def __init__(
         self, problem: Problem, formulas: Margins, design: Design, whole: "Subject | None" = None
@@ -28,12 +32,8 @@ class Subject:
         """Under no limit: proofs are counted in boxes."""
         self.model.formulas = formulas
         self.parameters = len(design.nominal)
-        self.ranges = np.array([span.input for span in requirements.ranges], dtype=np.intp)
-        """The inputs that are continuous `for` variables."""
-        self.box: Floats = np.zeros((2, requirements.inputs))
-        self.box[:, : self.parameters] = design.box
-        for span in requirements.ranges:
-            self.box[:, span.input] = span.low, span.high
+        self.inputs: Inputs = whole.inputs if whole else input_table(requirements, design)
+        self.box, self.ranges = self.inputs.box, self.inputs.of(Kind.RANGE)
         self.varying = frozenset(np.flatnonzero(self.box[0] < self.box[1]).tolist())
 
     @property
@@ -70,7 +70,7 @@ class Subject:
 
     def tuned(self, part: Floats) -> Witness:
         """A part at the best setting that a search finds for each group."""
-        setting = resting_setting(self.design)
+        part, setting = np.clip(part, *self.design.box), resting_setting(self.design)
         for group in self.groups:
             alone = self.only(group)
             setting[group.trims] = best_settings(alone.model, alone.design, part[None]).settings[0]

@@ -115,9 +115,11 @@ class Cover:
     def _try_suspects(self, cells: _Cells) -> tuple[Floats, Bools]:
         """Tune each cell's suspects: the setting of the hardest, and whether one has no margin."""
         subject = self._subject
-        inputs = cells.hints[:, :_SUSPECTS].reshape(-1, cells.hints.shape[2])
+        inputs = cells.hints[:, :_SUSPECTS].reshape(-1, cells.hints.shape[2]).copy()
+        parts = inputs[:, : subject.parameters]
+        np.clip(parts, *subject.design.box, out=parts)
         before = subject.model.limits.evaluations
-        tuned = best_settings(subject.model, subject.design, inputs[:, : subject.parameters])
+        tuned = best_settings(subject.model, subject.design, parts)
         self._budget.spend(12 * subject.work((subject.model.limits.evaluations - before) // 12))
         margins = tuned.margins
         rule = np.zeros((len(inputs), *cells.rule.shape[1:]))

@@ -8,6 +8,7 @@ from proof_problems import UNIT, attempt, evaluator_of, over, unit_box
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.problem.loader import load, loads
+from cutmap_cli.proof.inputs import UnknownInput
 from cutmap_cli.proof.prover import prove
 
 PLANE = {"x": UNIT, "y": UNIT}
@@ -194,3 +195,11 @@ def test_a_planted_failure_is_never_proved(seed):
         proof = attempt(box, over(constraint, -1, 1) if banded else constraint, effort=0.01)
         assert proof.bounds[0] <= excess + 1e-12
         assert excess > 0 or not proof.proved
+
+
+def test_an_input_of_no_known_kind_bars_the_proof(tmp_path):
+    (tmp_path / "m.py").write_text("def f(x): return {'y': 1.0}")
+    text = "{model: {python: 'm.py:f'}, parameters: {x: {nominal: 1}}, constraints: [y <= 0.5]}"
+    problem = loads(text, folder=tmp_path)
+    with pytest.raises(UnknownInput):
+        prove(Evaluator(problem), problem.design)
