@@ -93,6 +93,13 @@ class Expander(Generic[_V]):
         self.used: set[str] = set()
         """The `for` variables that were read since."""
 
+    def lookup(self, key: str) -> _V:
+        """The present value of a parameter, a condition or a `for` variable."""
+        if key not in self._sweep:
+            return self._scope.values[key]
+        self.used.add(key)
+        return self._sweep[key]
+
     def expand(self, tree: Tree) -> _V:
         if at_once := self._at_once(tree, {}):
             return at_once[0]
@@ -145,7 +152,8 @@ class Expander(Generic[_V]):
             depends |= on
         definition = self._scope.definitions.get(tree.key)
         if probed:
-            value = self._probed(tree, values[0])
+            # A circuit may read the conditions, so no probe is kept beyond this sweep point.
+            value, depends = self._probed(tree, values[0]), depends | _ON_SWEEP
         elif definition is None or not definition.is_meant_by(tree):
             value = self._applied(tree, values, arguments)
         else:

@@ -2,14 +2,16 @@
 
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
+from typing import TypeAlias
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
 from cutmap_cli.expressions.expansion import Expander, Scope
-from cutmap_cli.expressions.syntax import Tree
+from cutmap_cli.expressions.lowering import Lowering
+from cutmap_cli.expressions.syntax import Tree, key_of
 from cutmap_cli.expressions.wording import quoted, suggestion
 from cutmap_cli.problem.document import Scalar
 from cutmap_cli.problem.measures import Measuring
@@ -29,6 +31,13 @@ from cutmap_cli.problem.terms import Measured, Term, value_of
 
 _ROWS_TO_JUDGE_BY = 8
 
+NodeOf: TypeAlias = Callable[[str], int]
+"""The node of a parameter, a condition or a corner's value in the present row, in its own unit."""
+Probe: TypeAlias = Callable[[Lowering, str, str, Tree, Value, NodeOf], Value]
+"""The value of a call such as `v(out, f)` in V or A, given "v", "out", the call and `f` in SI."""
+Builtin: TypeAlias = Callable[[Lowering, NodeOf], int]
+"""The node of a value that no formula gives, such as a circuit's margin of stability."""
+
 
 class Compiler:
     """Inputs are numbered: parameters, a model's conditions, ranges, and the model's outputs."""
@@ -43,8 +52,14 @@ class Compiler:
         nominal: bool,
         trims: Sequence[CornerTrim] = (),
         set_outside: Sequence[Variable] = (),
+        probe: Probe | None = None,
+        builtins: Mapping[str, Builtin] | None = None,
     ) -> None:
-        """The conditions that are `set_outside` are inputs, which the evaluator sets."""
+        """The conditions that are `set_outside` are inputs, which the evaluator sets.
+
+        A constraint that has the name of one of the `builtins` takes its first side from there.
+        """
+        self._probe, self._builtins = probe, builtins or {}
         self._names, self._statements, self._nominal = names, statements, nominal
         self._lowering = names.lowering()
         self._graph = graph = self._lowering.graph
@@ -59,6 +74,7 @@ class Compiler:
         """What is probably unmeant, with the first constraint that shows it."""
         unknown = self._output if has_model else None
         scope = Scope(values, names.definitions, names.swept(statements), unknown)
+        scope = replace(scope, probe=self._probed) if probe else scope
         self._expander = Expander(self._measuring, scope)
         swept = sum(v.continuous for s in statements for v in s.variables)
         self._first_output = len(values) + len(set_outside) + swept
@@ -145,7 +161,9 @@ class Compiler:
     def _compared(self, statement: Statement) -> list[tuple[str, int, int, int]]:
         """The side, the margin, the value and the limit of each row at the present sweep point."""
         graph, comparison = self._graph, statement.comparison
-        terms = [self._expander.expand(tree) for tree in comparison.sides]
+        builtin = self._builtins.get(statement.name)
+        terms: list[Term] = [builtin(self._lowering, self._node_of)] if builtin else []
+        terms += [self._expander.expand(tree) for tree in comparison.sides[len(terms) :]]
         try:
             values = self._measuring.compared(terms)
         except InputError as error:
@@ -220,6 +238,14 @@ class Compiler:
                 hint = "a model does not see `for` variables" if self._outputs else ""
                 message = f"this constraint does not use {quoted(variable.name.text)}"
                 raise variable.name.error(message, hint)
+
+    def _probed(self, function: str, label: str, tree: Tree, at: Term) -> Term:
+        assert self._probe is not None
+        return self._probe(self._lowering, function, label, tree, value_of(at), self._node_of)
+
+    def _node_of(self, name: str) -> int:
+        term = self._expander.lookup(key_of(name))
+        return self._lowering.real(value_of(term), quoted(name))
 
     def _output(self, tree: Tree) -> Term:
         names = self._names
