@@ -3,11 +3,12 @@
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
-from cutmap_cli.search.slopes import part_slopes
+from cutmap_cli.search.slopes import offset_slopes
 from cutmap_cli.search.survey import LocalWorst, Survey
 from cutmap_cli.tuning.settings import Tuned
 
 _SHORTENING = 0.3
+"""The factor on a step that brought no gain."""
 
 
 def descend(survey: Survey, starts: Ints, rows: Ints, steps: int, precision: float) -> None:
@@ -19,7 +20,7 @@ def descend(survey: Survey, starts: Ints, rows: Ints, steps: int, precision: flo
     """
     offsets = survey.offsets[starts]
     here = Tuned(*(array[starts] for array in survey.seen))
-    slopes = _slopes(survey, here, rows, np.arange(len(rows)))
+    slopes = _slopes(survey, offsets, here, rows, central=False)
     lengths = np.full(len(rows), np.inf)
     for _ in range(steps):
         trials = _step(offsets, slopes, lengths)
@@ -33,9 +34,10 @@ def descend(survey: Survey, starts: Ints, rows: Ints, steps: int, precision: flo
         whole = _crossing_length(offsets[missed], slopes[missed])
         lengths[missed] = _SHORTENING * np.minimum(lengths[missed], whole)
         if len(moved):
+            there = Tuned(*(array[better] for array in there))
             for array, new in zip(here, there, strict=True):
-                array[moved] = new[better]
-            new_slopes = _slopes(survey, here, rows, moved)
+                array[moved] = new
+            new_slopes = _slopes(survey, trials[moved], there, rows[moved], central=True)
             lengths[moved] = _spectral(trials[moved] - offsets[moved], new_slopes - slopes[moved])
             offsets[moved], slopes[moved] = trials[moved], new_slopes
     for index, row in enumerate(rows):
@@ -52,12 +54,10 @@ def _followed(survey: Survey, margins: Floats, rows: Ints) -> Floats:
     return np.where(np.isneginf(values), np.inf, values)
 
 
-def _slopes(survey: Survey, here: Tuned, rows: Ints, which: Ints) -> Floats:
+def _slopes(survey: Survey, offsets: Floats, here: Tuned, rows: Ints, central: bool) -> Floats:
     design = survey.design
-    chosen = Tuned(*(array[which] for array in here))
-    slopes = part_slopes(survey.evaluator, design, chosen, rows[which])
-    slopes = slopes * design.tolerance.reach(design.nominal)
-    survey.note_slopes(chosen.margins.argmin(axis=1) if len(design.tuned) else rows[which], slopes)
+    slopes = offset_slopes(survey.evaluator, design, offsets, here, rows, central)
+    survey.note_slopes(here.margins.argmin(axis=1) if len(design.tuned) else rows, slopes)
     return slopes
 
 

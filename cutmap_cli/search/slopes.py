@@ -4,11 +4,17 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.models.secants import secants
 from cutmap_cli.problem.design import Design
 from cutmap_cli.tuning.settings import Tuned
 
+_SECANT = 0.1
+"""The step of a black box's slopes in a descent, as a share of the tolerance. It is long enough to
+rise above rounding, and as a central difference it places a smooth minimum well."""
 _GAP_WEIGHT = 30.0
+"""Weighs a row down once its margin is above the least by a few per cent of a trim's effect."""
 _SUM_WEIGHT = 1e3
+"""Large enough that the multipliers add up to 1."""
 
 
 def part_slopes(evaluator: Evaluator, design: Design, tuned: Tuned, rows: Ints) -> Floats:
@@ -21,6 +27,51 @@ def part_slopes(evaluator: Evaluator, design: Design, tuned: Tuned, rows: Ints) 
     )
     weights = _balance(margins, by_setting, tuned.settings)
     return np.asarray(np.einsum("pr,prn->pn", weights, by_part))
+
+
+def offset_slopes(
+    evaluator: Evaluator, design: Design, offsets: Floats, tuned: Tuned, rows: Ints, central: bool
+) -> Floats:
+    """Like `part_slopes`, but by the offsets, and by secants where the model is a black box."""
+    if evaluator.simulator is None:
+        return part_slopes(evaluator, design, tuned, rows) * design.tolerance.reach(design.nominal)
+    margins, by_offset, by_setting = secant_slopes(
+        evaluator, design, offsets, tuned.settings, _SECANT, central
+    )
+    if not len(design.tuned):
+        return by_offset[np.arange(len(rows)), rows]
+    weights = _balance(margins, by_setting, tuned.settings)
+    return np.asarray(np.einsum("pr,prn->pn", weights, by_offset))
+
+
+def secant_slopes(
+    evaluator: Evaluator,
+    design: Design,
+    offsets: Floats,
+    settings: Floats,
+    step: float,
+    central: bool = False,
+) -> tuple[Floats, Floats, Floats]:
+    """The margins of some parts, and their slopes by each offset and by each setting.
+
+    Each secant runs towards the middle of the box, and if it is `central` also the other way, as
+    far as the box allows.
+    """
+    count = len(design.nominal)
+
+    def model(places: Floats) -> Floats:
+        parts = np.clip(design.parts(places[:, :count]), *design.box)
+        return evaluator.margins(design.points(parts, places[:, count:]))
+
+    places = np.hstack([offsets, settings])
+    columns = np.concatenate([design.varied, np.arange(count, places.shape[1])])
+    at = places[:, columns]
+    forth = np.where(at > 0, -step, step)
+    back = central * (np.clip(at - forth, -1, 1) - at)
+    margins, found = secants(model, places, columns, back, forth)
+    slopes = np.zeros((*margins.shape, places.shape[1]))
+    slopes[..., columns] = found
+    return margins, slopes[..., :count], slopes[..., count:]
 
 
 def through_tuning(

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.arrays import Bools, Floats, Ints, distinct_rows
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.tuning.settings import Tuned, best_settings, rescue
 
 _SAMPLE_BATCH = 64
+"""Parts of a black box that are rescued together, before the guess of their settings improves."""
 _TUNED_FULLY = 4
+"""Of each batch. The best setting costs some ten times as much to find as one that passes."""
 _RECALLED = 50
 
 
@@ -22,6 +24,22 @@ class LocalWorst:
     offset: Floats
     row: int
     witness: Witness
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What a search evaluated of a design's box."""
+
+    corners_tried: int
+    corners: int
+    """All that the box has."""
+    other_parts: int
+    """On its edges and faces, and inside it."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether every corner was tried."""
+        return self.corners_tried == self.corners
 
 
 class Survey:
@@ -42,10 +60,15 @@ class Survey:
         self.nominal_margins: Floats | None = None
         self.sensitivity: Floats = np.zeros((rows, count))
         """The steepest slope seen of each row along each offset."""
+        self.kinked = False
+        """Whether a row of a black box has shown itself to be the least of several pieces."""
+        self._corners: set[bytes] = set()
+        self._other_parts = 0
 
     def look(self, offsets: Floats, guess: Floats | None = None) -> Tuned:
         """Evaluate these parts, each at its best setting."""
         tuned = best_settings(self.evaluator, self.design, self._parts(offsets), guess)
+        self._count(offsets)
         self._keep(offsets, tuned)
         return tuned
 
@@ -77,6 +100,10 @@ class Survey:
             for index in sorted(inside, key=lambda i: failed[i].margins.min())[:_RECALLED]:
                 self.add(Witness(failed[index].point, np.empty(0), failed[index].margins))
 
+    def untried(self, corners: Floats) -> Floats:
+        """Those of these corners that have not been evaluated, each once."""
+        return distinct_rows(corners[[key not in self._corners for key in self._keys(corners)]])
+
     def note_slopes(self, rows: Ints, slopes: Floats) -> None:
         np.maximum.at(self.sensitivity, rows, abs(slopes))
 
@@ -106,6 +133,15 @@ class Survey:
         return np.asarray(np.isneginf(self.seen.margins).all(axis=1) & ~ran)
 
     @property
+    def at_corner(self) -> Bools:
+        """Which of the parts kept are corners of the box."""
+        return self._are_corners(self.offsets)
+
+    @property
+    def coverage(self) -> Coverage:
+        return Coverage(len(self._corners), 2 ** len(self.design.varied), self._other_parts)
+
+    @property
     def found_failure(self) -> bool:
         return bool((self.seen.margins < 0).any())
 
@@ -122,12 +158,14 @@ class Survey:
     def _screen(self, offsets: Floats) -> None:
         """Only rescue the parts, and tune in full the few that then have the least to spare."""
         tuned = rescue(self.evaluator, self.design, self._parts(offsets), self._guess(offsets))
+        self._count(offsets)
         least = tuned.margins.min(axis=1)
         self._keep(offsets[least < 0], Tuned(*(array[least < 0] for array in tuned)))
         closest = np.argsort(least, kind="stable")[:_TUNED_FULLY]
         closest = closest[least[closest] >= 0]
         if len(closest):
-            self.look(offsets[closest], tuned.settings[closest])
+            parts, guess = tuned.parts[closest], tuned.settings[closest]
+            self._keep(offsets[closest], best_settings(self.evaluator, self.design, parts, guess))
 
     def _guess(self, offsets: Floats) -> Floats | None:
         """Settings from an affine fit to the best ones so far."""
@@ -139,6 +177,17 @@ class Survey:
 
     def _parts(self, offsets: Floats) -> Floats:
         return np.clip(self.design.parts(offsets), *self.design.box)
+
+    def _are_corners(self, offsets: Floats) -> Bools:
+        return np.asarray((abs(offsets[:, self.design.varied]) == 1).all(axis=1))
+
+    def _keys(self, corners: Floats) -> list[bytes]:
+        return [bits.tobytes() for bits in np.packbits(corners[:, self.design.varied] > 0, axis=1)]
+
+    def _count(self, offsets: Floats) -> None:
+        corners = offsets[self._are_corners(offsets)]
+        self._corners.update(self._keys(corners))
+        self._other_parts += len(offsets) - len(corners)
 
     def _keep(self, offsets: Floats, tuned: Tuned) -> None:
         self.offsets = np.concatenate([self.offsets, offsets])

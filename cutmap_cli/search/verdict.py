@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cutmap_cli.arrays import Floats
 from cutmap_cli.errors import LimitReached
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
@@ -14,8 +15,15 @@ from cutmap_cli.problem.design import Design
 from cutmap_cli.proof.outcome import Proof
 from cutmap_cli.search.descent import descend
 from cutmap_cli.search.status import Status
-from cutmap_cli.search.survey import Survey
-from cutmap_cli.search.worst import explore, full_plan, hinted_offsets
+from cutmap_cli.search.survey import Coverage, Survey
+from cutmap_cli.search.worst import (
+    Plan,
+    brief_plan,
+    explore,
+    finish_corners,
+    full_plan,
+    hinted_offsets,
+)
 from cutmap_cli.tuning.settings import rescue
 
 _TUNED_PARTS_EXAMINED = 50
@@ -36,6 +44,11 @@ class Assessment:
     def worst(self) -> Witness:
         return self.survey.worst()
 
+    @property
+    def coverage(self) -> Coverage:
+        """How much of the box the search evaluated."""
+        return self.survey.coverage
+
 
 def assess(
     evaluator: Evaluator,
@@ -43,48 +56,79 @@ def assess(
     rng: np.random.Generator,
     hints: Sequence[Witness] = (),
     survey: Survey | None = None,
+    *,
+    searched: bool = False,
 ) -> Assessment:
     """Search the design's box and, if no part fails, try to prove that none does.
+
+    If the caller has `searched` the box already, a brief search comes before the proof, and the
+    full one is made only if the proof decides nothing.
 
     Raises `LimitReached` if a limit leaves no verdict. A caller that passes an empty `survey`
     still has what was seen by then.
     """
     survey = survey or Survey(evaluator, design)
-    unfinished = None
-    try:
-        with evaluator.without_repeats():
-            explore(survey, rng, hinted_offsets(design, hints), full_plan(evaluator, design))
-    except LimitReached as limit:
-        unfinished = limit
-    survey.recall()
-    verdict = _failure(survey)
-    if verdict is not None:
+    offsets, full = hinted_offsets(design, hints), full_plan(evaluator, design)
+    first = brief_plan(evaluator, design) if searched and _provable(evaluator) else full
+    unfinished = _search(survey, rng, offsets, first)
+    if (verdict := _failure(survey)) is not None:
         return verdict
     proof = attempt_proof(survey)
-    if proof is not None and proof.counterexample is not None:
-        return _counterexample(survey, proof, proof.counterexample)
     if proof is not None:
-        _follow(survey, proof.worse)
+        if proof.counterexample is not None:
+            return _counterexample(survey, proof, proof.counterexample, first)
+        _follow(survey, proof.worse, first)
+        if not proof.proved and first is not full:
+            unfinished = _search(survey, rng, offsets, full)
         if (verdict := _failure(survey)) is not None:
             return verdict
-    if proof is not None and proof.proved:
-        return Assessment(Status.PROVED, proved_reason(design), survey, proof)
+        if proof.proved:
+            return Assessment(Status.PROVED, proved_reason(design), survey, proof)
     if unfinished is not None:
         raise unfinished
-    return Assessment(Status.SAMPLED, _sampled_reason(evaluator, proof), survey, proof)
+    return Assessment(Status.SAMPLED, _sampled_reason(survey, proof), survey, proof)
+
+
+def _search(
+    survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Plan
+) -> LimitReached | None:
+    """Carry out a plan, and return the limit that cut it short, if one did."""
+    try:
+        with survey.evaluator.without_repeats():
+            explore(survey, rng, offsets, plan)
+            survey.recall()
+            if not survey.evaluator.exact and not survey.found_failure:
+                finish_corners(survey, rng)
+    except LimitReached as limit:
+        return limit
+    finally:
+        survey.recall()
+    return None
+
+
+def _provable(evaluator: Evaluator) -> bool:
+    return evaluator.exact and evaluator.problem.algorithm.proof_effort > 0
 
 
 def deepened(verdict: Assessment) -> Assessment:
-    """The verdict, after the prover has looked for the very worst part and bounded its margin."""
+    """The verdict, after a further look for the very worst part.
+
+    The prover bounds its margin. A black box that fails gets the corners that were left out.
+    """
     survey = verdict.survey
     evaluator, design = survey.evaluator, survey.design
-    decided = verdict.status in (Status.PROVED, Status.VIOLATED)
-    if not (decided and evaluator.exact and evaluator.problem.algorithm.proof_effort):
+    if verdict.status is Status.VIOLATED and not evaluator.exact and not len(design.tuned):
+        least = verdict.worst.margin
+        with suppress(LimitReached):
+            finish_corners(survey, np.random.default_rng(0))
+        again = verdict if survey.worst().margin == least else _confirmed(survey)
+        return again if again.status is Status.VIOLATED else verdict
+    if verdict.status not in (Status.PROVED, Status.VIOLATED) or not _provable(evaluator):
         return verdict
     from cutmap_cli.proof.prover import bound_worst
 
     proof = bound_worst(evaluator, design, survey.seen.margins.min(axis=0), verdict.proof)
-    _follow(survey, proof.worse)
+    _follow(survey, proof.worse, full_plan(evaluator, design))
     again = _failure(survey) if proof.worse else None
     if again is not None and again.status is Status.VIOLATED:
         verdict = again
@@ -94,12 +138,12 @@ def deepened(verdict: Assessment) -> Assessment:
 def attempt_proof(survey: Survey) -> Proof | None:
     """What the prover says of the surveyed design, unless proofs are out of the question."""
     evaluator = survey.evaluator
-    effort = evaluator.problem.algorithm.proof_effort
-    if not evaluator.exact or effort == 0:
+    if not _provable(evaluator):
         return None
     from cutmap_cli.proof.prover import prove
 
     worst = survey.seen.margins.min(axis=0) if len(survey.offsets) else None
+    effort = evaluator.problem.algorithm.proof_effort
     return prove(evaluator, survey.design, effort=effort, worst=worst)
 
 
@@ -108,31 +152,41 @@ def proved_reason(design: Design) -> str:
     return f"Every part within the tolerances passes{tuning}, by rigorous bounds."
 
 
-def _sampled_reason(evaluator: Evaluator, proof: Proof | None) -> str:
+def _sampled_reason(survey: Survey, proof: Proof | None) -> str:
     if proof is not None:
         cause = proof.reason.rstrip(".")
-    elif evaluator.exact:
+    elif survey.evaluator.exact:
         cause = "proof_effort is 0"
     else:
         cause = "the model is a black box"
-    return f"The search found no failing part, but there is no proof: {cause}."
+    return f"The search found no failing part {_covered(survey)}, but there is no proof: {cause}."
 
 
-def _counterexample(survey: Survey, proof: Proof, found: Witness) -> Assessment:
+def _covered(survey: Survey) -> str:
+    coverage, count = survey.coverage, len(survey.design.varied)
+    if not count:
+        return "in a design without tolerances"
+    total = f"{coverage.corners:,}" if coverage.corners < 10**7 else f"2^{count}"
+    share = "all" if coverage.complete else f"{coverage.corners_tried:,} of the"
+    return f"at {share} {total} corners and {coverage.other_parts:,} other points"
+
+
+def _counterexample(survey: Survey, proof: Proof, found: Witness, plan: Plan) -> Assessment:
     """The verdict on a part that the prover found, or on a worse one nearby."""
-    _follow(survey, [found])
+    _follow(survey, [found], plan)
     doubt = "The prover found a failing part that passes when it is evaluated again."
     verdict = _failure(survey) or Assessment(Status.UNDECIDED, doubt, survey)
     return Assessment(verdict.status, verdict.reason, survey, proof)
 
 
-def _follow(survey: Survey, parts: Sequence[Witness]) -> None:
+def _follow(survey: Survey, parts: Sequence[Witness], plan: Plan) -> None:
     """Keep parts that the prover met, and descend from each along the rows that it lowers."""
-    plan = full_plan(survey.evaluator, survey.design)
-    for found in parts:
+    for index, found in enumerate(parts):
         lower = found.margins < survey.seen.margins.min(axis=0, initial=np.inf)
         rows = np.flatnonzero(lower)[: plan.descents]
         survey.add(found)
+        if index >= plan.descents:
+            continue
         if len(survey.design.tuned) or not len(rows):
             rows = np.array([found.row])
         with suppress(LimitReached):

@@ -5,16 +5,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats, Ints, distinct_rows
+from cutmap_cli.arrays import Bools, Floats, Ints, distinct_rows
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
+from cutmap_cli.search.corners import (
+    all_corners,
+    fitted_corners,
+    flip_downhill,
+    random_corners,
+    search_kinks,
+)
 from cutmap_cli.search.descent import descend
-from cutmap_cli.search.slopes import through_tuning
+from cutmap_cli.search.overstress import overstress
+from cutmap_cli.search.slopes import secant_slopes, through_tuning
 from cutmap_cli.search.survey import Survey
 
 _COLUMNS_AT_ONCE = 128
 _MARGINS_KEPT = 2_000_000
+"""These two bound the memory of a large problem."""
+_CORNERS_SWEPT = 1024
+"""A black box gets all its corners if they are no more: a search of its kinks costs as much."""
+_ROUGH_CORNERS_SWEPT = 4096
+"""The same where a row has kinks or gives no margin, so that searches are less to be trusted."""
+_SAFE = 4.0
+"""A row gets no search of its corners if its least margin is so many times its fall in the box."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +37,7 @@ class Plan:
     """How hard to look."""
 
     corners: int
-    """All vertices if there are no more than this, else this many."""
+    """All corners if there are no more than this, else half as many at random."""
     interior: int
     descents: int
     steps: int
@@ -30,26 +45,43 @@ class Plan:
     """A descent ends at a step this short, as a share of the tolerance."""
     scouting: "Plan | None" = None
     """With tuning, a search without it, whose worst parts are then tuned."""
+    sloped: int = 0
+    """How many rows get the corner that their slope points to, if more than `descents`."""
+    kinks: int = 0
+    """The most slopes that are taken to find the pieces of a black box's rows."""
 
 
 def full_plan(evaluator: Evaluator, design: Design) -> Plan:
     """The search behind a verdict. It grows in step with the number of parameters."""
     count, rows = len(design.varied), evaluator.problem.requirements.rows
     if evaluator.exact:
-        most = max(32, _MARGINS_KEPT // max(len(rows), count, 1) // 4)
+        most = _most_parts(evaluator, design)
         if len(design.tuned):
             scouting = Plan(min(64, most), min(64 + 16 * count, most), min(64, most), 15, 1e-3)
             return Plan(min(256, most), min(64 + 16 * count, most), 16, 25, 1e-6, scouting)
         return Plan(min(1024, most), min(64 + 32 * count, most), min(512, most), 60, 1e-8)
+    kinks = min(4 * count, 80)
     if any(row.side == "boolean" for row in rows):
-        return Plan(256, 200 + 40 * count, 8, 8, 1e-3)
+        return Plan(_CORNERS_SWEPT, 200 + 40 * count, 8, 8, 1e-3, kinks=kinks)
     if len(design.tuned):
-        return Plan(128, 24 + 8 * count, 3, 8, 1e-3, Plan(16, 16 + 4 * count, 12, 4, 1e-2))
-    return Plan(128, 24 + 8 * count, 12, 8, 1e-3)
+        scouting = Plan(16, 16 + 4 * count, 12, 4, 1e-2, kinks=kinks * (2**count > 128))
+        return Plan(128, 24 + 8 * count, 3, 8, 1e-3, scouting)
+    return Plan(128, 24 + 6 * count, 12, 8, 1e-3, kinks=kinks)
+
+
+def brief_plan(evaluator: Evaluator, design: Design) -> Plan:
+    """The search before a proof that should succeed: it only has to name the worst parts."""
+    sloped = min(512, _most_parts(evaluator, design))
+    return Plan(4, 4, 2 if len(design.tuned) else 4, 25, 1e-6, sloped=sloped)
+
+
+def _most_parts(evaluator: Evaluator, design: Design) -> int:
+    size = max(len(evaluator.problem.requirements.rows), len(design.varied), 1)
+    return max(32, _MARGINS_KEPT // size // 4)
 
 
 def planned_evaluations(evaluator: Evaluator, design: Design) -> int:
-    """About how many evaluations the search behind a verdict takes on a design that passes."""
+    """About how many evaluations the search behind a verdict needs on a design that passes."""
     return _cost(evaluator, design, full_plan(evaluator, design))
 
 
@@ -57,9 +89,10 @@ def _cost(evaluator: Evaluator, design: Design, plan: Plan) -> int:
     count = len(design.varied)
     descents = min(plan.descents, 3 * len(evaluator.problem.requirements.rows))
     parts = min(plan.corners, 2**count) + plan.interior
+    kinks = plan.kinks // 4 * (count + 2) * (2**count > plan.corners)
     tuning = 30 * len(design.tuned) * (3 * descents + parts // 8)
     scouting = _cost(evaluator, design.untuned(), plan.scouting) if plan.scouting else 0
-    return 1 + count + parts + 3 * descents * (2 + len(design.nominal)) + tuning + scouting
+    return 1 + 2 * count + parts + kinks + 3 * descents * (2 + count) + tuning + scouting
 
 
 def hinted_offsets(design: Design, hints: Sequence[Witness]) -> Floats:
@@ -68,7 +101,7 @@ def hinted_offsets(design: Design, hints: Sequence[Witness]) -> Floats:
 
 
 def explore(survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Plan) -> None:
-    """Carry out a plan, the likeliest failures first. `offsets` are looked at too."""
+    """Carry out a plan, the most probable failures first. `offsets` are looked at too."""
     design = survey.design
     centre = survey.look(np.zeros((1, len(design.nominal))))
     survey.nominal_margins = centre.margins[0]
@@ -78,57 +111,93 @@ def explore(survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Pla
     # With formulas a call costs more than its points. A simulator may be stopped at any time.
     for batch in [np.concatenate(list(batches))] if survey.evaluator.exact else batches:
         survey.sample(batch)
+    if plan.kinks and not len(design.tuned) and not survey.coverage.complete:
+        _search_corners(survey, plan.kinks)
     starts, rows = _starts(survey, plan.descents)
     if len(starts):
         descend(survey, starts, rows, plan.steps, plan.precision)
+
+
+def finish_corners(survey: Survey, rng: np.random.Generator) -> None:
+    """Evaluate a black box's remaining corners, if they are few and the budget allows it.
+
+    Where they are too many, rows that give no margin are searched from outside the box.
+    """
+    design, coverage, margins = survey.design, survey.coverage, survey.seen.margins
+    if coverage.complete:
+        return
+    blind = np.flatnonzero((margins == margins[0]).all(axis=0) & (margins[0] >= 0))
+    most = _ROUGH_CORNERS_SWEPT if survey.kinked or len(blind) else _CORNERS_SWEPT
+    missing = coverage.corners - coverage.corners_tried
+    cost = missing * (1 + 2 * len(design.tuned))
+    if coverage.corners <= most and cost <= survey.evaluator.limits.evaluations_left:
+        survey.sample(survey.untried(all_corners(design)))
+    elif len(blind) and not len(design.tuned) and not survey.found_failure:
+        overstress(survey, rng, blind)
+
+
+def _search_corners(survey: Survey, kinks: int) -> None:
+    """Search the corners for the rows that come near to failing."""
+    margins, drop = survey.seen.margins, survey.drop
+    least = np.where(np.isfinite(margins), margins, np.inf).min(axis=0)
+    rows = _by_danger(least, drop)
+    rows = rows[((least < _SAFE * drop) & _graded(survey))[rows]]
+    if len(rows):
+        survey.sample(survey.untried(fitted_corners(survey, rows[:kinks])))
+        survey.kinked = bool(search_kinks(survey, rows, kinks).any())
+        flip_downhill(survey, rows)
 
 
 def _batches(
     survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Plan
 ) -> Iterator[Floats]:
     design = survey.design
-    likely = np.concatenate([offsets, _sensitivity_corners(survey, plan.descents)])
-    yield distinct_rows(np.concatenate([likely, _corners(design, rng, plan.corners)]))
+    likely = np.concatenate([offsets, _sensitivity_corners(survey, plan.sloped or plan.descents)])
+    every = 2 ** len(design.varied) <= plan.corners
+    corners = all_corners(design) if every else random_corners(design, rng, plan.corners // 2)
+    yield distinct_rows(np.concatenate([likely, corners]))
     yield _interior(design, rng, plan.interior)
     if plan.scouting is not None:
         # After tuning, a row's own dips lie hidden under whichever other row is tightest.
         untuned = Survey(survey.evaluator, design.untuned())
         explore(untuned, rng, offsets[:0], plan.scouting)
+        survey.kinked = untuned.kinked
         dips = np.array([found.offset for found in untuned.minima])
         yield distinct_rows(dips.reshape(-1, offsets.shape[1]))
 
 
 def _sensitivity_corners(survey: Survey, most: int) -> Floats:
-    """For the rows that are nearest to failing, the vertex that the gradient points away from."""
-    design, rows = survey.design, survey.evaluator.problem.requirements.rows
+    """For the rows that are nearest to failing, the corner that their slope points away from."""
+    if not _graded(survey).any():
+        return survey.offsets[:0]
+    slopes = _central_slopes(survey)
+    survey.note_slopes(np.arange(len(slopes)), slopes)
+    rows = _by_danger(survey.seen.margins[-1], abs(slopes).sum(axis=1))
+    return np.asarray(-np.sign(slopes[rows[:most]]))
+
+
+def _central_slopes(survey: Survey) -> Floats:
+    """Each row's slopes at the middle of the box. A black box's are secants from face to face."""
+    design, evaluator = survey.design, survey.evaluator
+    part, setting = survey.seen.parts[-1], survey.seen.settings[-1]
+    if evaluator.simulator is not None:
+        return secant_slopes(evaluator, design, 0 * part[None], setting[None], 1.0, True)[1][0]
     slopes = np.zeros(survey.sensitivity.shape)
-    if all(row.side == "boolean" for row in rows):
-        return slopes[:0]
-    part, setting, margins = (array[-1] for array in survey.seen)
     for start in range(0, len(design.varied), _COLUMNS_AT_ONCE):
         columns = design.varied[start : start + _COLUMNS_AT_ONCE]
-        point = design.points(part, setting)[None]
-        slopes[:, columns] = survey.evaluator.jacobian(point, columns)[1][0]
-    slopes = through_tuning(design, part, setting, slopes)[0]
-    slopes *= design.tolerance.reach(design.nominal)
-    survey.note_slopes(np.arange(len(rows)), slopes)
-    return np.asarray(-np.sign(slopes[_by_danger(margins, abs(slopes).sum(axis=1))[:most]]))
+        slopes[:, columns] = evaluator.jacobian(design.points(part, setting)[None], columns)[1][0]
+    return through_tuning(design, part, setting, slopes)[0] * design.tolerance.reach(design.nominal)
+
+
+def _graded(survey: Survey) -> Bools:
+    """The rows that say more than pass or fail."""
+    return np.array([row.side != "boolean" for row in survey.evaluator.problem.requirements.rows])
 
 
 def _by_danger(margins: Floats, spread: Floats) -> Ints:
+    """The rows in order of their margin, as a share of how much it varies."""
     with np.errstate(all="ignore"):
         return np.argsort(margins / np.maximum(spread, 1e-300), kind="stable")
-
-
-def _corners(design: Design, rng: np.random.Generator, most: int) -> Floats:
-    count = len(design.varied)
-    if 2**count <= most:
-        bits = (np.arange(2**count)[:, None] >> np.arange(count)) & 1
-    else:
-        bits = rng.integers(2, size=(most // 2, count))
-    offsets = np.zeros((len(bits), len(design.nominal)))
-    offsets[:, design.varied] = 2.0 * bits - 1
-    return offsets
 
 
 def _interior(design: Design, rng: np.random.Generator, count: int) -> Floats:
@@ -148,9 +217,8 @@ def _starts(survey: Survey, most: int) -> tuple[Ints, Ints]:
     if len(survey.design.tuned):
         least = values.min(axis=1, keepdims=True)
         values = np.where(values == least, values, np.inf)
-    kinds = survey.evaluator.problem.requirements.rows
     rows = _by_danger(values.min(axis=0), survey.drop)
-    rows = rows[[kinds[row].side != "boolean" for row in rows]]
+    rows = rows[_graded(survey)[rows]]
     rows = rows[values[:, rows].min(axis=0) < np.inf][: max(1, 3 * most // 4)]
     inside = (abs(offsets[:, survey.design.varied]) < 1).any(axis=1)
     found: list[tuple[int, int]] = []
