@@ -13,9 +13,13 @@ rounding. On maxima of random planes, 0.2 to 0.6 missed the fewest corners."""
 _UNEXPLAINED = 0.1
 """A corner hints at a new piece if it lies this far below the known ones, as a share of the row's
 least margin, or of half its fall over the box if that is more."""
-_PATIENCE = 6
-"""A row is done when so many of its slopes in a row point at corners that are already known."""
+_PATIENCE = 1 / 8
+"""A row is done when this share of the slopes allowed, in succession, point at known corners."""
 _ROWS_FLIPPED = 3
+_MOST_FLIPPED = 12
+"""These two bound the cost of flips, at n evaluations for each corner."""
+_TIE = 0.05
+"""Margins count as equal within this share of their fall over the box, if they are that near 0."""
 
 
 def all_corners(design: Design) -> Floats:
@@ -56,7 +60,7 @@ def search_kinks(survey: Survey, rows: Ints, most: int) -> Bools:
     idle, pointers = np.zeros(len(rows)), np.zeros(len(rows))
     for _ in range(most):
         margins = survey.seen.margins[:, rows]
-        open_corners = survey.at_corner[:, None] & np.isfinite(margins) & (idle < _PATIENCE)
+        open_corners = survey.at_corner[:, None] & np.isfinite(margins) & (idle < _PATIENCE * most)
         open_corners[sloped] = False
         scale = np.maximum(margins.min(axis=0), survey.drop[rows] / 2) + 1e-300
         with np.errstate(all="ignore"):
@@ -80,17 +84,24 @@ def search_kinks(survey: Survey, rows: Ints, most: int) -> Bools:
 
 
 def flip_downhill(survey: Survey, rows: Ints) -> None:
-    """From the worst corner of the first rows, flip parameters until no single flip is worse."""
+    """For the first rows, flip each parameter of the worst corner, until that finds none worse.
+
+    Corners that are nearly as bad are treated alike, since rounding can hide which is the worst.
+    """
     design = survey.design
     flips = 1 - 2 * np.eye(len(design.nominal))[design.varied]
     for row in rows[:_ROWS_FLIPPED]:
-        for _ in design.varied:
+        flipped: list[int] = []
+        for _ in range(min(len(flips), _MOST_FLIPPED)):
             margins = survey.seen.margins[:, row]
             margins = np.where(survey.at_corner & np.isfinite(margins), margins, np.inf)
-            neighbours = survey.untried(survey.offsets[margins.argmin()] * flips)
-            if margins.min() == np.inf or not len(neighbours):
+            tie = _TIE * survey.drop[row]
+            nearly_worst = margins.min() + tie * (0 <= margins.min() <= tie)
+            margins[flipped] = np.inf
+            if margins.min() > nearly_worst or margins.min() == np.inf:
                 break
-            survey.sample(neighbours)
+            flipped.append(int(margins.argmin()))
+            survey.sample(survey.untried(survey.offsets[flipped[-1]] * flips))
 
 
 def _offsets(design: Design, signs: Floats) -> Floats:

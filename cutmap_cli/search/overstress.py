@@ -11,10 +11,14 @@ from cutmap_cli.search.corners import random_corners
 from cutmap_cli.search.survey import Survey
 
 _GROWTH = 1.5
-_CORNERS_AT_EACH_SIZE = 48
-_RAYS = 8
+_CORNERS_AT_EACH_SIZE = 64
+_RAYS = 32
+"""The most failures that are followed. Each costs about 2n + 16 evaluations."""
+_PATIENCE = 5
+"""So many failures in a row that point at known corners show that there is no other cause."""
 _ROUNDS = 3
 _BISECTIONS = 7
+"""They place a failure to within 1 % of the box, less than one flip of 100 equal parts adds."""
 
 
 def overstress(survey: Survey, rng: np.random.Generator, rows: Ints) -> None:
@@ -39,7 +43,11 @@ def overstress(survey: Survey, rng: np.random.Generator, rows: Ints) -> None:
         corners = random_corners(design, rng, _CORNERS_AT_EACH_SIZE)
         rays += [(corner, size) for corner in corners[fail(size * corners)]]
     flips = 1 - 2 * np.eye(len(design.nominal))[design.varied]
+    idle = 0
     for corner, outside in rays[:_RAYS]:
+        idle += 1
+        if idle > _PATIENCE:
+            return
         for _ in range(_ROUNDS):
             inside = 1.0
             for _ in range(_BISECTIONS):
@@ -52,6 +60,7 @@ def overstress(survey: Survey, rng: np.random.Generator, rows: Ints) -> None:
             survey.sample(untried)
             if survey.found_failure:
                 return
+            idle *= not len(untried)
             if not len(untried) or not fail(outside * corner[None])[0]:
                 break
 

@@ -10,6 +10,10 @@ class Status(StrEnum):
     """Every part passes, by rigorous bounds."""
     SAMPLED = "sampled"
     """The planned search ended and found no failing part, but there is no proof."""
+    YIELD_MET = "yield_met"
+    """Some parts may fail, but fresh samples show the yield that was asked for."""
+    OK = "ok"
+    """There are no constraints to pass, and the ranges that were asked for are given."""
     VIOLATED = "violated"
     """A part of the given design fails."""
     NOT_FOUND = "not_found"
@@ -21,4 +25,5 @@ class Status(StrEnum):
 
     @property
     def passes(self) -> bool:
+        """Whether every part is found to pass."""
         return self in (Status.PROVED, Status.SAMPLED)

@@ -79,7 +79,9 @@ class Survey:
             for start in range(0, len(offsets), _SAMPLE_BATCH):
                 self._screen(offsets[start : start + _SAMPLE_BATCH])
             return
-        affordable = int(min(len(offsets), evaluator.limits.evaluations_left))
+        affordable = int(
+            min(len(offsets), evaluator.limits.evaluations_left / evaluator.runs_per_point)
+        )
         for batch in (offsets[:affordable], offsets[affordable:]):
             if len(batch):
                 self.look(batch)

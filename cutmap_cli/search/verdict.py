@@ -67,6 +67,8 @@ def assess(
     Raises `LimitReached` if a limit leaves no verdict. A caller that passes an empty `survey`
     still has what was seen by then.
     """
+    if not evaluator.exact and evaluator.simulator is None:
+        raise TypeError("a verdict needs the model itself, not predictions of it")
     survey = survey or Survey(evaluator, design)
     offsets, full = hinted_offsets(design, hints), full_plan(evaluator, design)
     first = brief_plan(evaluator, design) if searched and _provable(evaluator) else full
@@ -121,8 +123,8 @@ def deepened(verdict: Assessment) -> Assessment:
         least = verdict.worst.margin
         with suppress(LimitReached):
             finish_corners(survey, np.random.default_rng(0))
-        again = verdict if survey.worst().margin == least else _confirmed(survey)
-        return again if again.status is Status.VIOLATED else verdict
+        worse = verdict if survey.worst().margin == least else _confirmed(survey)
+        return worse if worse.status is Status.VIOLATED else verdict
     if verdict.status not in (Status.PROVED, Status.VIOLATED) or not _provable(evaluator):
         return verdict
     from cutmap_cli.proof.prover import bound_worst
@@ -145,6 +147,14 @@ def attempt_proof(survey: Survey) -> Proof | None:
     worst = survey.seen.margins.min(axis=0) if len(survey.offsets) else None
     effort = evaluator.problem.algorithm.proof_effort
     return prove(evaluator, survey.design, effort=effort, worst=worst)
+
+
+def proved_without_search(survey: Survey) -> Assessment | None:
+    """The verdict `proved`, if the prover alone can give it. That takes no evaluations."""
+    proof = None if survey.found_failure else attempt_proof(survey)
+    if proof is None or not proof.proved:
+        return None
+    return Assessment(Status.PROVED, proved_reason(survey.design), survey, proof)
 
 
 def proved_reason(design: Design) -> str:

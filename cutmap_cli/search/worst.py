@@ -30,6 +30,8 @@ _ROUGH_CORNERS_SWEPT = 4096
 """The same where a row has kinks or gives no margin, so that searches are less to be trusted."""
 _SAFE = 4.0
 """A row gets no search of its corners if its least margin is so many times its fall in the box."""
+_CLOSE = 0.3
+"""Below this, a row with kinks gets more random corners, for pieces that show at only a few."""
 
 
 @dataclass(frozen=True)
@@ -82,14 +84,14 @@ def _most_parts(evaluator: Evaluator, design: Design) -> int:
 
 def planned_evaluations(evaluator: Evaluator, design: Design) -> int:
     """About how many evaluations the search behind a verdict needs on a design that passes."""
-    return _cost(evaluator, design, full_plan(evaluator, design))
+    return _cost(evaluator, design, full_plan(evaluator, design)) * evaluator.runs_per_point
 
 
 def _cost(evaluator: Evaluator, design: Design, plan: Plan) -> int:
     count = len(design.varied)
     descents = min(plan.descents, 3 * len(evaluator.problem.requirements.rows))
-    parts = min(plan.corners, 2**count) + plan.interior
-    kinks = plan.kinks // 4 * (count + 2) * (2**count > plan.corners)
+    parts = min(plan.corners, 1 << count) + plan.interior
+    kinks = plan.kinks // 4 * (count + 2) * (1 << count > plan.corners)
     tuning = 30 * len(design.tuned) * (3 * descents + parts // 8)
     scouting = _cost(evaluator, design.untuned(), plan.scouting) if plan.scouting else 0
     return 1 + 2 * count + parts + kinks + 3 * descents * (2 + count) + tuning + scouting
@@ -112,7 +114,7 @@ def explore(survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Pla
     for batch in [np.concatenate(list(batches))] if survey.evaluator.exact else batches:
         survey.sample(batch)
     if plan.kinks and not len(design.tuned) and not survey.coverage.complete:
-        _search_corners(survey, plan.kinks)
+        _search_corners(survey, rng, plan.kinks)
     starts, rows = _starts(survey, plan.descents)
     if len(starts):
         descend(survey, starts, rows, plan.steps, plan.precision)
@@ -129,14 +131,14 @@ def finish_corners(survey: Survey, rng: np.random.Generator) -> None:
     blind = np.flatnonzero((margins == margins[0]).all(axis=0) & (margins[0] >= 0))
     most = _ROUGH_CORNERS_SWEPT if survey.kinked or len(blind) else _CORNERS_SWEPT
     missing = coverage.corners - coverage.corners_tried
-    cost = missing * (1 + 2 * len(design.tuned))
+    cost = missing * (1 + 2 * len(design.tuned)) * survey.evaluator.runs_per_point
     if coverage.corners <= most and cost <= survey.evaluator.limits.evaluations_left:
         survey.sample(survey.untried(all_corners(design)))
     elif len(blind) and not len(design.tuned) and not survey.found_failure:
         overstress(survey, rng, blind)
 
 
-def _search_corners(survey: Survey, kinks: int) -> None:
+def _search_corners(survey: Survey, rng: np.random.Generator, kinks: int) -> None:
     """Search the corners for the rows that come near to failing."""
     margins, drop = survey.seen.margins, survey.drop
     least = np.where(np.isfinite(margins), margins, np.inf).min(axis=0)
@@ -144,7 +146,12 @@ def _search_corners(survey: Survey, kinks: int) -> None:
     rows = rows[((least < _SAFE * drop) & _graded(survey))[rows]]
     if len(rows):
         survey.sample(survey.untried(fitted_corners(survey, rows[:kinks])))
-        survey.kinked = bool(search_kinks(survey, rows, kinks).any())
+        kinked = rows[search_kinks(survey, rows, kinks)]
+        survey.kinked = bool(len(kinked))
+        close = kinked[survey.seen.margins[:, kinked].min(axis=0) < _CLOSE * survey.drop[kinked]]
+        if len(close) and not survey.found_failure:
+            survey.sample(survey.untried(random_corners(survey.design, rng, 10 * kinks)))
+            search_kinks(survey, close, 2 * kinks)
         flip_downhill(survey, rows)
 
 
@@ -186,7 +193,8 @@ def _central_slopes(survey: Survey) -> Floats:
     for start in range(0, len(design.varied), _COLUMNS_AT_ONCE):
         columns = design.varied[start : start + _COLUMNS_AT_ONCE]
         slopes[:, columns] = evaluator.jacobian(design.points(part, setting)[None], columns)[1][0]
-    return through_tuning(design, part, setting, slopes)[0] * design.tolerance.reach(design.nominal)
+    by_part = through_tuning(design, part, setting, slopes)[0]
+    return np.asarray(by_part * design.tolerance.reach(design.nominal))
 
 
 def _graded(survey: Survey) -> Bools:
