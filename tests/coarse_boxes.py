@@ -34,7 +34,7 @@ def ripple(count, rng):
 
 
 def planes(count, rng):
-    """The least of 4 to 30 unrelated planes, whose worst corners are nearly as bad as each other."""
+    """The least of 4 to 30 unrelated planes, whose worst corners are all about as bad."""
     pieces = rng.choice([4, 12, 30])
     slopes = rng.standard_normal((pieces, count)) * rng.uniform(0.4, 1, (pieces, 1))
     heights = abs(slopes).sum(axis=1) * rng.uniform(1, 1.1, pieces) * rng.choice([0.5, 1])
