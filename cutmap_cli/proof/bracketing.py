@@ -3,6 +3,9 @@
 If one side of a window holds at one end of a trim's range and the other side at the other end,
 then by continuity both hold in between, however narrow the window is. With several trims and a
 window for each, this is the Poincaré-Miranda theorem. Every other case must hold at all settings.
+
+Only a continuous trim sweeps, and only a window whose sides have finite slopes throughout, which
+no jump has. Discrete trims are left to `staircase.py`.
 """
 
 from functools import lru_cache
@@ -10,20 +13,23 @@ from functools import lru_cache
 import numpy as np
 
 from cutmap_cli.arithmetic import intervals
-from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.arithmetic.decimals import covering
+from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.structure import renumbered
+from cutmap_cli.problem.parameter import MOST_TRIM_VALUES
 from cutmap_cli.proof.boxes import Boxes, split
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.cases import ExactBuilder, cases_of
-from cutmap_cli.proof.goals import Findings, Tasks
-from cutmap_cli.proof.pieces import Template, pieces_of
+from cutmap_cli.proof.pieces import Template
 from cutmap_cli.proof.rules import after_tuning
+from cutmap_cli.proof.staircase import Attempt, Cases, climb_staircase
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.proof.windows import Window, windows
+from cutmap_cli.tuning.discrete import count_settings, every_setting
 
 _NARROWEST = 1e-9
 """As a share of what the trim sweeps. No floating-point setting may hit a narrower window."""
@@ -31,30 +37,47 @@ _MOST_BOXES = 1024
 _MOST_SPLITS = 12
 
 
-def bracket(subject: Subject, budget: Budget) -> Floats | None:
+def bracket(subject: Subject, budget: Budget) -> Attempt:
     """A bound of 0 or more for each row of one group of trims, if this argument gives them."""
     design, first = subject.design, subject.box.shape[1]
-    trims = tuple(zip(design.tuned.tolist(), design.tuning.relative.tolist(), strict=True))
-    graph, rows = _cases(subject.graph, first, trims)
+    graph, rows = trimmed_cases(subject)
     box = np.hstack([subject.box, [design.tuning.lower, design.tuning.upper]])
     ranges = sum(1 << number for number in subject.ranges.tolist())
+    discrete = first + np.flatnonzero(design.discrete)
     budget.spend(1e-3 + 2e-5 * len(graph.nodes))
     with np.errstate(all="ignore"):
         found = windows(graph, box, (1 << box.shape[1]) - (1 << first), ranges)
-        swept = _assigned(found, graph, box, first) if found else {}
-        bounds = _bounds(graph, box, swept, budget) if swept else None
-        if bounds is None or not all(
-            _continuous(graph.select(window[:2]), box, budget) for window in swept.values()
-        ):
-            return None
+        swept = _assigned(found, graph, box, first, design.discrete) if found else {}
+        varying = frozenset(np.flatnonzero(box[0] < box[1]).tolist())
+        cases = Cases(graph, _faces(graph, box, swept), subject.parameters, varying)
+        attempt = Attempt()
+        if len(discrete) and count_settings(design) <= MOST_TRIM_VALUES:
+            values = design.trims(every_setting(design))[:, design.discrete]
+            attempt = climb_staircase(cases, discrete, values, budget)
+        elif swept:
+            every = np.arange(len(rows))
+            shown = cases.findings(every, cases.cells, np.zeros_like(every), budget)
+            attempt = Attempt(shown.bounds if shown.holds.all() else None)
+        if (bounds := attempt.bounds) is None:
+            return attempt
+        for a, b, width in swept.values():
+            if not is_continuous(graph.select([a, b]), box, budget):
+                return Attempt()
+            bounds[[a, b]] = min(bounds[a], bounds[b], width / 2)
     least = np.full(len(subject.graph.outputs), np.inf)
     np.minimum.at(least, rows, bounds)
-    return least
+    return Attempt(least)
+
+
+def trimmed_cases(subject: Subject) -> tuple[Graph, Ints]:
+    """The cases of all rows, with the trims' deviations as further inputs; the row of each."""
+    design = subject.design
+    trims = tuple(zip(design.tuned.tolist(), design.tuning.relative.tolist(), strict=True))
+    return _cases(subject.graph, subject.box.shape[1], trims)
 
 
 @lru_cache(maxsize=64)
 def _cases(graph: Graph, first: int, trims: tuple[tuple[int, bool], ...]) -> tuple[Graph, Ints]:
-    """The cases of all rows, with the trims' deviations as inputs from `first` on; their rows."""
     build = ExactBuilder()
     tuned = {
         number: after_tuning(build, number, relative, build.input(first + trim))
@@ -65,11 +88,13 @@ def _cases(graph: Graph, first: int, trims: tuple[tuple[int, bool], ...]) -> tup
     return build.finish([case for each in cases for case in each]), rows
 
 
-def _assigned(found: list[Window], graph: Graph, box: Floats, first: int) -> dict[int, Window]:
+def _assigned(
+    found: list[Window], graph: Graph, box: Floats, first: int, discrete: Bools
+) -> dict[int, Window]:
     """A window for some of the trims, by input. Its first side is the one that the trim lowers."""
     middle = np.tile(box[0] / 2 + box[1] / 2, (len(found), 1))
     slopes = Program(graph).gradients(middle, np.array([window.first for window in found]))[1]
-    sweeps = np.nan_to_num(slopes * (box[1] - box[0]))[:, first:]
+    sweeps = np.nan_to_num(slopes * (box[1] - box[0]))[:, first:] * ~discrete
     urgency = abs(sweeps) / np.array([[window.width] for window in found])
     urgency *= abs(sweeps) / (abs(sweeps).sum(axis=1, keepdims=True) + 1e-300)
     swept: dict[int, Window] = {}
@@ -84,36 +109,28 @@ def _assigned(found: list[Window], graph: Graph, box: Floats, first: int) -> dic
     return swept
 
 
-def _bounds(graph: Graph, box: Floats, swept: dict[int, Window], budget: Budget) -> Floats | None:
-    """Each side of a window on its own face of Q, and the other cases over all of Q."""
-    count = len(graph.outputs)
-    cells, which = [box], np.zeros(count, dtype=np.intp)
+def _faces(graph: Graph, box: Floats, swept: dict[int, Window]) -> Floats:
+    """A cell for each case: its own face of Q for a side of a window, and else all of Q."""
+    cells = np.repeat(box[:, None], len(graph.outputs), axis=1)
     for trim, window in swept.items():
         for end, side in enumerate(window[:2]):
-            which[side] = len(cells)
-            cells.append(box.copy())
-            cells[-1][:, trim] = box[end, trim]
-    pieces = pieces_of(graph, frozenset(np.flatnonzero(box[0] < box[1]).tolist()))
-    tasks = Tasks(np.arange(count), which, np.zeros(count), np.zeros_like(which))
-    found = Findings(pieces, np.stack(cells, axis=1), tasks, budget)
-    for a, b, width in swept.values():
-        found.bounds[[a, b]] = min(found.bounds[a], found.bounds[b], width / 2)
-    return found.bounds if found.holds.all() else None
+            cells[:, side, trim] = box[end, trim]
+    return cells
 
 
-def _continuous(sides: Graph, box: Floats, budget: Budget) -> bool:
-    """Whether two outputs are shown to have finite values and slopes throughout a box."""
+def is_continuous(sides: Graph, box: Floats, budget: Budget) -> bool:
+    """Whether all outputs are shown to have finite values and slopes throughout a box."""
     read = [int(node.value) for node in sides.nodes if node.op == "input"]
     varying = [number for number in read if box[0, number] < box[1, number]]
     graph, inputs = renumbered(sides, varying)
-    template, ends = Template(graph, len(varying)), box[:, inputs, None]
+    template, ends = Template(graph, len(varying)), covering(box)[:, inputs, None]
     lengths = ends[1] - ends[0]
     boxes = Boxes(ends, np.zeros(1, dtype=np.intp), np.ones(1))
     for _ in range(_MOST_SPLITS):
         budget.spend(template.work(boxes.size))
         enclosure = Enclosure(graph, list(boxes.ends.swapaxes(0, 1)), len(varying), template.order)
         smooth = np.ones(boxes.size, dtype=bool)
-        for side in range(2):
+        for side in range(len(graph.outputs)):
             smooth &= enclosure.gradient(side)[1].all(axis=0)
             smooth &= ~intervals.undefined(enclosure.range(side))
         boxes = boxes.select(~smooth)

@@ -137,6 +137,7 @@ def _improvement(
     undefined = tangents.margins[:, 0] <= UNDEFINED
     weights = np.where(undefined[:, None], tangents.margins <= UNDEFINED, best.weights)
     step = np.einsum("ctd,ctdv->ctv", change, directions)
+    step[:, rules.subject.design.discrete] = 0.0
     return step, np.where(undefined, UNDEFINED, best.level), weights / weights.sum(axis=1)[:, None]
 
 

@@ -12,7 +12,7 @@ from cutmap_cli.problem.design import Design
 from cutmap_cli.proof.bracketing import bracket
 from cutmap_cli.proof.budget import DEFAULT_WORK, Budget
 from cutmap_cli.proof.outcome import Doubt, Outcome, Proof
-from cutmap_cli.proof.rescue import examine
+from cutmap_cli.proof.rescue import examine, examine_group
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.proof.tuned import Cover
 from cutmap_cli.proof.untuned import FINE_GAP, MOST_ROUNDS, decide, plain_bounds, tighten
@@ -104,14 +104,26 @@ def examine_part(evaluator: Evaluator, design: Design, witness: Witness) -> tupl
 def _decide_group(subject: Subject, group: Group, budget: Budget, goal: float = 0.0) -> Outcome:
     """One group's outcome, in terms of the whole design. Bounds count from the goal."""
     alone = subject.only(group).above(goal) if goal else subject.only(group)
-    bounds = bracket(alone, budget.share(budget.work / 8))
-    outcome = Cover(alone, budget).run() if bounds is None else Outcome(bounds)
+    outcome = _tuned_outcome(alone, budget)
     found = outcome.counterexample
     if found is not None:
         setting = subject.tuned(found.part).setting
         setting[group.trims] = found.setting
         found = subject.witness(found.part, setting)
     return outcome._replace(row=int(group.rows[outcome.row]), counterexample=found)
+
+
+def _tuned_outcome(subject: Subject, budget: Budget) -> Outcome:
+    """The arguments that cover the whole box at once come first, and then cells with rules."""
+    share = 2 if subject.design.discrete.any() else 8
+    bounds, suspect = bracket(subject, budget.share(budget.work / share))
+    if bounds is not None:
+        return Outcome(bounds)
+    if suspect is not None and (witness := subject.tuned(suspect)).fails:
+        witness, shown = examine_group(subject, witness, budget.share(budget.work / 8))
+        if shown:
+            return Outcome(np.full(len(witness.margins), -np.inf), 1.0, counterexample=witness)
+    return Cover(subject, budget).run()
 
 
 def _reason(evaluator: Evaluator, outcomes: list[Outcome], share: float, budget: Budget) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cutmap_cli.arithmetic import forms, intervals
+from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.minima import minimum
 from cutmap_cli.arrays import Bools, Floats
@@ -14,6 +15,7 @@ from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.maximin import maximin
 from cutmap_cli.proof.pieces import Template
 from cutmap_cli.proof.subject import Subject
+from cutmap_cli.tuning.discrete import snapped
 
 _BATCH = 256
 
@@ -61,10 +63,14 @@ class _Search:
         lengths = whole[1] - whole[0]
         stack, shown = Stack(Boxes(whole, np.zeros(1, dtype=np.intp), np.ones(1))), True
         while stack.batches and not self._budget.exhausted:
-            boxes = stack.pop(_BATCH)
+            boxes = self._on_levels(stack.pop(_BATCH))
+            if not boxes.size:
+                continue
             waiting, scores = self._look(boxes.ends)
             if not self.best.fails:
                 return False
+            # A single setting of discrete trims has just been evaluated, and fails.
+            waiting &= (boxes.ends[0] < boxes.ends[1]).any(axis=0)
             final = waiting & ~splittable(boxes.ends, lengths).any(axis=0)
             if final.any():
                 shown = False
@@ -72,6 +78,15 @@ class _Search:
             if (waiting := waiting & ~final).any():
                 stack.push(split(boxes.select(waiting), scores[:, waiting], lengths, _BATCH))
         return shown and not stack.batches
+
+    def _on_levels(self, boxes: Boxes) -> Boxes:
+        """The boxes shrunk to the values of discrete trims, without those that hold none."""
+        design, ends = self._subject.design, boxes.ends.copy()
+        for trim in np.flatnonzero(design.discrete).tolist():
+            levels = np.concatenate([[-2.0], design.levels(trim), [2.0]])
+            ends[0, trim] = levels[np.searchsorted(levels, ends[0, trim])]
+            ends[1, trim] = levels[np.searchsorted(levels, ends[1, trim], side="right") - 1]
+        return boxes._replace(ends=ends).select((ends[0] <= ends[1]).all(axis=0))
 
     def _look(self, ends: Floats) -> tuple[Bools, Floats]:
         """Which boxes stay open, and how much a split along each trim promises."""
@@ -101,7 +116,7 @@ class _Search:
 
     def _try(self, settings: Floats) -> tuple[Floats, Floats]:
         """Evaluate settings and keep the best. Returns the graph's inputs and the margins."""
-        subject = self._subject
+        subject, settings = self._subject, snapped(self._subject.design, settings)
         batch = subject.model.run(subject.design.points(self.best.part, settings))
         self._budget.spend(subject.work(len(settings)))
         best = batch.margins.min(axis=1).argmax()
@@ -141,7 +156,8 @@ class _Search:
             graph, read = renumbered(self._subject.graph.select([row]), self._tuned.tolist())
             self._templates[row] = Template(graph, len(self._tuned)), read[len(self._tuned) :]
         template, constants = self._templates[row]
-        inputs = [*values.transpose(1, 0, 2), *(intervals.exactly(pinned[:, c]) for c in constants)]
+        held = (covering(intervals.exactly(pinned[:, number])) for number in constants)
+        inputs = [*values.transpose(1, 0, 2), *held]
         self._budget.spend(template.work(len(pinned)))
         return Enclosure(
             template.graph, inputs, len(self._tuned), template.order, where_defined=True

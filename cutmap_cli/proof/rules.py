@@ -2,6 +2,7 @@
 
 A rule is an array (trims, 1 + variables): the setting in the middle of the cell, and how it
 changes from there to each face. It stays within Q if no row's absolute values add up to over 1.
+A discrete trim has no slopes: it keeps one of its values throughout a cell.
 """
 
 from functools import lru_cache
@@ -36,6 +37,7 @@ class Rules:
         self.follows = np.array([np.isin(self.variables, list(each)) for each in read], dtype=bool)
         """(trims, variables). Where there are very many, a trim follows what its own rows read."""
         self.follows |= self.follows.size <= _MOST_SLOPES
+        self.follows &= ~subject.design.discrete[:, None]
         self.graph, self.program = _ruled(
             subject.graph,
             subject.box.shape[1],
@@ -51,10 +53,12 @@ class Rules:
         middle, radius = self.frame(cells)
         rules = np.nan_to_num(rules, posinf=0.0, neginf=0.0)
         lower, upper = self.tuning.lower, self.tuning.upper
-        centre = self.tuning.deviation(rules[..., 0])
+        centre = self.subject.design.trims(rules[..., 0])
         slopes = rules[..., 1:] * self.follows * ((upper - lower) / 2)[:, None] / radius[:, None]
         reach = (abs(slopes) * radius[:, None]).sum(axis=2) + 1e-300
         room = np.minimum(centre - lower, upper - centre) * (1 - (radius.shape[1] + 8) * EPSILON)
+        # The ends and the constants stand for their decimals, which are up to an ulp away.
+        room = np.maximum(room - 4 * EPSILON * np.maximum(abs(lower), abs(upper)), 0.0)
         slopes *= np.minimum(room / reach, 1.0)[..., None]
         slopes[~np.isfinite(reach) | (room < 1e-280)] = 0.0
         constants = np.hstack([middle, centre, slopes[:, self.follows]])

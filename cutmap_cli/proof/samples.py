@@ -83,7 +83,7 @@ class Sampler:
 
     def points(self, inputs: Floats, rule: Floats) -> Floats:
         """The inputs after tuning."""
-        return self._tuned(inputs, self._settings(inputs, rule))
+        return self._rules.subject.design.points(inputs, self._settings(inputs, rule))
 
     def every_row(self, inputs: Floats, rule: Floats) -> Floats:
         """The margins of all rows, along a new last axis. NaN becomes -inf."""
@@ -99,14 +99,15 @@ class Sampler:
         return np.take_along_axis(values, rows[..., None], axis=-1)[..., 0]
 
     def tangents(self, samples: Samples, rule: Floats) -> Tangents:
-        rules, (inputs, rows) = self._rules, samples
+        rules, design, (inputs, rows) = self._rules, self._rules.subject.design, samples
         settings = self._settings(inputs, rule)
-        points = self._tuned(inputs, settings)
+        points = design.points(inputs, settings)
         self._spend(points, 6)
         values, slopes = rules.program.gradients(points.reshape(-1, points.shape[-1]), rows.ravel())
         values, slopes = values.reshape(rows.shape), slopes.reshape(inputs.shape)
         by_setting = slopes[..., rules.tuned] * rules.tuning.reach(inputs[..., rules.tuned])
-        slopes[..., rules.tuned] *= 1 + rules.tuning.deviation(settings) * rules.tuning.relative
+        by_setting *= ~design.discrete
+        slopes[..., rules.tuned] *= 1 + design.trims(settings) * rules.tuning.relative
         by_offset = slopes[..., rules.variables] * self._radius
         by_offset, by_setting = (np.where(np.isfinite(s), s, 0.0) for s in (by_offset, by_setting))
         scales = abs(by_offset).sum(axis=2) + abs(by_setting).sum(axis=2)
@@ -146,12 +147,6 @@ class Sampler:
 
     def _settings(self, inputs: Floats, rule: Floats) -> Floats:
         return rule[..., None, :, 0] + self.offsets(inputs) @ rule[..., 1:].swapaxes(-1, -2)
-
-    def _tuned(self, inputs: Floats, settings: Floats) -> Floats:
-        tuned = self._rules.tuned
-        points = np.array(np.broadcast_to(inputs, (*settings.shape[:-1], inputs.shape[-1])))
-        points[..., tuned] = self._rules.tuning.apply(inputs[..., tuned], settings)
-        return points
 
     def _spend(self, points: Floats, passes: int) -> None:
         nodes, count = len(self._rules.graph.nodes), points.size // points.shape[-1]

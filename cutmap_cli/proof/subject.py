@@ -11,10 +11,11 @@ from cutmap_cli.expressions.structure import Group, grouped
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.margins import Margins
 from cutmap_cli.models.witness import Witness
-from cutmap_cli.problem.design import Bands, Design
+from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.proof.inputs import Inputs, Kind, input_table
 from cutmap_cli.tuning.settings import best_settings, resting_setting
+from cutmap_cli.tuning.trials import with_trims
 
 
 class Subject:
@@ -50,12 +51,8 @@ class Subject:
         return grouped(self.graph, self.design.tuned)
 
     def only(self, group: Group) -> "Subject":
-        design, trims = self.design, group.trims
-        bands = design.tuning
-        tuning = Bands(bands.lower[trims], bands.upper[trims], bands.relative[trims])
         formulas = _selected(self.model.formulas, tuple(group.rows.tolist()))
-        design = replace(design, tuned=design.tuned[trims], tuning=tuning)
-        return Subject(self.model.problem, formulas, design, self)
+        return Subject(self.model.problem, formulas, with_trims(self.design, group.trims), self)
 
     def above(self, goal: float) -> "Subject":
         """The subject whose rows pass where these reach a goal."""

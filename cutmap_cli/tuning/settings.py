@@ -1,7 +1,6 @@
 """Finds trim settings for parts, by a global search of the tuning region Q."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,12 @@ from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.structure import grouped
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
-from cutmap_cli.problem.design import Bands, Design
+from cutmap_cli.problem.design import Design
 from cutmap_cli.tuning.climb import plan_step
+from cutmap_cli.tuning.discrete import search_discrete, snapped
 from cutmap_cli.tuning.line import search_features, search_line, trim_features
 from cutmap_cli.tuning.region import search_region
-from cutmap_cli.tuning.trials import Rows, Trials, effort_for
+from cutmap_cli.tuning.trials import Rows, Trials, effort_for, with_trims
 
 _BLOCK_ELEMENTS = 1 << 20
 _AIMED_STEPS = 3
@@ -71,7 +71,8 @@ def resting_setting(design: Design) -> Floats:
     """The setting that leaves a part as built, or as near to that as the ranges allow."""
     lower, upper = design.tuning.lower, design.tuning.upper
     middle, half = (lower + upper) / 2, (upper - lower) / 2
-    return np.clip(np.divide(-middle, half, out=np.zeros(len(half)), where=half > 0), -1.0, 1.0)
+    unmoved = np.divide(-middle, half, out=np.zeros(len(half)), where=half > 0)
+    return snapped(design, np.clip(unmoved, -1.0, 1.0))
 
 
 def _search(
@@ -86,13 +87,13 @@ def _search(
     trims = len(design.tuned)
     if not trims:
         return Tuned(parts, np.empty((len(parts), 0)), evaluator.margins(parts))
-    first = resting_setting(design) if guess is None else np.clip(guess, -1.0, 1.0)
+    first = resting_setting(design) if guess is None else snapped(design, np.clip(guess, -1, 1))
     first = np.broadcast_to(first, (len(parts), trims))
     settings = np.array(first)
     margins = evaluator.margins(design.points(parts, first)) if known is None else known.copy()
     effort = effort_for(evaluator, deep)
     for rows, group, alone in _independent(evaluator, design):
-        by_features = deep and len(group) == 1 and evaluator.exact
+        by_features = deep and len(group) == 1 and evaluator.exact and not alone.discrete.any()
         features = trim_features(evaluator.problem.requirements, alone) if by_features else None
         width = effort.spread * len(group) * (margins.shape[1] + parts.shape[1])
         step = max(1, _BLOCK_ELEMENTS // width)
@@ -108,28 +109,36 @@ def _search(
 
 
 def _independent(evaluator: Evaluator, design: Design) -> Iterator[tuple[Rows, Ints, Design]]:
-    """Trims that share no row are searched apart: their rows, their positions, and a design
-    that has no others. Nothing is known of what a simulator's outputs depend on."""
-    every = np.arange(len(design.tuned))
-    if len(every) == 1 or not evaluator.exact:
+    """The groups of trims that share no row: their rows, their positions, and their design."""
+    problem, every = evaluator.problem, np.arange(len(design.tuned))
+    if len(every) > 1 and evaluator.exact:
+        for rows, group in grouped(problem.requirements.margins, design.tuned)[1]:
+            yield rows, group, with_trims(design, group)
+    elif len(every) > 1 and problem.corner_trims:
+        # Of a simulator's outputs it is only known that those of one corner have its own trims.
+        for corner in problem.corners:
+            carriers = [trim.carrier for trim in problem.corner_trims if trim.corner == corner.name]
+            group = np.flatnonzero(np.isin(design.tuned, carriers))
+            rows = np.flatnonzero([row.corner == corner.name for row in problem.requirements.rows])
+            if len(group) and len(rows):
+                yield rows, group, with_trims(design, group)
+    else:
         yield slice(None), every, design
-        return
-    for rows, group in grouped(evaluator.problem.requirements.margins, design.tuned)[1]:
-        bands = design.tuning
-        bands = Bands(bands.lower[group], bands.upper[group], bands.relative[group])
-        yield rows, group, replace(design, tuned=design.tuned[group], tuning=bands)
 
 
 def _search_further(trials: Trials) -> None:
     """Go on from the first tries: locally if any pass will do, and then over all of Q."""
     evaluator, effort, trims = trials.evaluator, trials.effort, trials.settings.shape[1]
-    if trials.until_pass and (trims > 1 or not evaluator.exact):
+    discrete = trials.design.discrete.any()
+    if trials.until_pass and not discrete and (trims > 1 or not evaluator.exact):
         _aim(trials)
     if not len(trials.remaining()):
         return
     boolean = any(row.side == "boolean" for row in evaluator.problem.requirements.rows)
     factor = _BOOLEAN_FACTOR if boolean else 1
-    if trims == 1:
+    if discrete:
+        search_discrete(trials, factor, _search_further)
+    elif trims == 1:
         search_line(trials, effort.grid * factor)
     else:
         search_region(trials, min(effort.spread * trims * factor, _MOST_SPREAD))

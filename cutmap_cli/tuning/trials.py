@@ -6,7 +6,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.problem.design import Design
+from cutmap_cli.problem.design import Bands, Design
 
 Rows = Ints | slice
 
@@ -25,15 +25,30 @@ class Effort:
     """The starts that are followed up even where there seem to be fewer hills."""
     spread: int
     """The points, for each trim, that are spread over a Q of several trims."""
+    codes: int
+    """Up to so many settings of discrete trims are all tried."""
     rounds: int
     precision: float
     """The gain that is worth a further round, as a share of the row's spread over Q."""
 
 
-THOROUGH = Effort(grid=16, split=8, branches=6, climbs=2, spread=32, rounds=60, precision=1e-10)
-FRUGAL = Effort(grid=8, split=2, branches=2, climbs=2, spread=6, rounds=12, precision=1e-4)
-DEEP = replace(THOROUGH, grid=256, branches=12, climbs=12, spread=256)
-DEEP_FRUGAL = replace(FRUGAL, grid=64, branches=4, climbs=4, spread=24, rounds=24, precision=1e-6)
+THOROUGH = Effort(
+    grid=16, split=8, branches=6, climbs=2, spread=32, codes=64, rounds=60, precision=1e-10
+)
+FRUGAL = Effort(
+    grid=8, split=2, branches=2, climbs=2, spread=6, codes=12, rounds=12, precision=1e-4
+)
+DEEP = replace(THOROUGH, grid=256, branches=12, climbs=12, spread=256, codes=4096)
+DEEP_FRUGAL = replace(
+    FRUGAL, grid=64, branches=4, climbs=4, spread=24, codes=256, rounds=24, precision=1e-6
+)
+
+
+def with_trims(design: Design, trims: Ints) -> Design:
+    """The design with only these trims, given as positions in `Design.tuned`."""
+    bands = design.tuning
+    tuning = Bands(bands.lower[trims], bands.upper[trims], bands.relative[trims])
+    return replace(design, tuned=design.tuned[trims], tuning=tuning)
 
 
 def effort_for(evaluator: Evaluator, deep: bool) -> Effort:
@@ -66,6 +81,12 @@ class Trials:
         count = len(np.arange(len(evaluator.problem.requirements.rows))[rows])
         self.margins = np.full((len(parts), count), -np.inf)
         self.least = np.full(len(parts), -np.inf)
+
+    def branch(self, design: Design, parts: Floats, first: Floats) -> "Trials":
+        """A search of the same rows with other trims, which has tried these first settings."""
+        other = Trials(self.evaluator, design, parts, self._rows, self.until_pass, self.effort)
+        other.attempt(np.arange(len(parts)), first[:, None])
+        return other
 
     def wanted(self, owners: Ints) -> Bools:
         """Whether the search for each of these parts goes on."""
