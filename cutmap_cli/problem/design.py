@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.problem.parameter import Band, Parameter
+from cutmap_cli.problem.parameter import Band, Parameter, Standard
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,8 @@ class Design:
     """The ranges of those parameters."""
     trim_values: Mapping[int, Floats] = field(default_factory=dict)
     """The deviations that each discrete trim can take, in rising order, by parameter."""
+    standards: Mapping[int, Standard] = field(default_factory=dict)
+    """The class of each tolerance that follows its size, by parameter."""
 
     @staticmethod
     def of(parameters: Sequence[Parameter]) -> "Design":
@@ -82,6 +84,7 @@ class Design:
             np.array(tuned, dtype=np.intp),
             Bands.of([parameters[i].tuning for i in tuned]),
             {i: np.array(p.trim_values) for i, p in enumerate(parameters) if p.trim_values},
+            {i: p.standard for i, p in enumerate(parameters) if p.standard},
         )
 
     @cached_property
@@ -100,8 +103,36 @@ class Design:
         """For each tuned parameter, whether its trim takes only some values of its range."""
         return np.array([i in self.trim_values for i in self.tuned.tolist()], dtype=bool)
 
+    @cached_property
+    def follows_size(self) -> Bools:
+        """For each parameter, whether its tolerance is that of its class, and so moves with it.
+
+        A band that was resized or replaced is no longer that of the class.
+        """
+        bands, follows = self.tolerance, np.zeros(len(self.nominal), dtype=bool)
+        for i, standard in self.standards.items():
+            own = Band(bands.lower[i], bands.upper[i], bands.relative[i])
+            follows[i] = standard.band(self.nominal[i]) == own
+        return follows
+
     def moved(self, nominal: Floats) -> "Design":
-        return replace(self, nominal=nominal)
+        """The design with other nominals, and the tolerances that their classes then have.
+
+        With leading axes on the nominals, only `parts` may be used.
+        """
+        if not self.standards:
+            return replace(self, nominal=nominal)
+        bands = self.tolerance
+        lower, upper = (
+            np.broadcast_to(e, nominal.shape).copy() for e in (bands.lower, bands.upper)
+        )
+        standards = {i: found for i, found in self.standards.items() if self.follows_size[i]}
+        for i, standard in standards.items():
+            step = np.searchsorted(standard.steps[:-1], nominal[..., i])
+            steps = Bands.of(standard.bands)
+            lower[..., i], upper[..., i] = steps.lower[step], steps.upper[step]
+        tolerance = Bands(lower, upper, bands.relative)
+        return replace(self, nominal=nominal, tolerance=tolerance, standards=standards)
 
     def scaled(self, factor: float | Floats) -> "Design":
         """The design with the width of each tolerance multiplied by a factor."""

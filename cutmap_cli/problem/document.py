@@ -1,6 +1,7 @@
 """A YAML document in which every scalar is still text, and every item knows its place."""
 
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from cutmap_cli.errors import InputError, Place
@@ -143,6 +144,15 @@ class Table(Item):
                 hint = hint or choices(text, known)
                 raise key.error(f"unknown key {quoted(text)} in {owner}", hint)
         return self
+
+
+@contextmanager
+def placed(item: Item) -> Iterator[None]:
+    """Gives this item's place to an error that has none."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.message, error.place or item.place, error.hint) from None
 
 
 def listed(item: Item) -> list[Item]:

@@ -8,6 +8,7 @@ from cutmap_cli.problem.composing import MOST_DEPTH, compose
 from cutmap_cli.problem.decoding import plain_spacing
 from cutmap_cli.problem.document import Item, Listing, Origin, Scalar, Table
 from cutmap_cli.problem.schema import FILE_KEYS
+from cutmap_cli.problem.whole_entries import entry_table
 
 
 def overridden(document: Item, override: str) -> Item:
@@ -20,6 +21,7 @@ def overridden(document: Item, override: str) -> Item:
         raise at.error("an override reads KEY.KEY=VALUE", hint)
     if steps[0] not in FILE_KEYS and (whole := _whole_path(document, steps)):
         raise at.error(f"the file has no key {quoted(steps[0])}", f"did you mean {quoted(whole)}?")
+    document = _with_entry_expanded(document, steps, at)
     return _with_value(document, steps, compose(text.strip(), name, is_override=True), at)
 
 
@@ -27,6 +29,16 @@ def overridden_parameters(overrides: Iterable[str], key: str) -> set[str]:
     """The parameters in which these overrides set this key, on its own or with all the others."""
     paths = [steps for steps in map(_steps, overrides) if steps[0] == "parameters"]
     return {steps[1] for steps in paths if len(steps) > 1 and steps[2:3] in ([], [key])}
+
+
+def _with_entry_expanded(document: Item, steps: list[str], at: Item) -> Item:
+    """To set one key of an entry such as `25 ±0.1`, the entry is first written as a mapping."""
+    entries = document.get("parameters") if isinstance(document, Table) else None
+    if steps[0] == "parameters" and isinstance(entries, Table):
+        name = ".".join(steps[1:-1])
+        if entry := entries.get(name):
+            return _with_value(document, steps[:-1], entry_table(name, entry), at)
+    return document
 
 
 def _whole_path(document: Item, steps: list[str]) -> str:

@@ -1,15 +1,21 @@
 """One parameter as the problem file states it, in the user's units."""
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_left
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
-from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.graph import Graph
+from cutmap_cli.problem.process import Process
 
 MOST_TRIM_VALUES = 1 << 16
 """The codes of a 16-bit converter."""
+
+
+def decimal(value: float) -> Decimal:
+    """The shortest decimal that is this float. Sums of these round once, as if typed."""
+    return Decimal(repr(float(value)))
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,31 @@ class Band:
     lower: float = 0.0
     upper: float = 0.0
     relative: bool = False
+
+    @staticmethod
+    def between(low: float, high: float, nominal: float) -> "Band":
+        return Band(float(decimal(low) - decimal(nominal)), float(decimal(high) - decimal(nominal)))
+
+    def amounts(self, nominal: float) -> "Band":
+        """The band at this nominal, in amounts even if it is relative."""
+        basis = decimal(nominal) if self.relative else 1
+        lower, upper = sorted(float(decimal(end) * basis) for end in (self.lower, self.upper))
+        return Band(lower, upper)
+
+
+@dataclass(frozen=True)
+class Standard:
+    """A tolerance class such as H7: a band for each step of size, in the parameter's unit."""
+
+    name: str
+    smallest: float
+    steps: tuple[float, ...]
+    """The largest size of each step, which belongs to it."""
+    bands: tuple[Band, ...]
+
+    def band(self, size: float) -> Band:
+        """The band of this size or, outside the standard, of the nearest that it has."""
+        return self.bands[min(bisect_left(self.steps, size), len(self.steps) - 1)]
 
 
 @dataclass(frozen=True)
@@ -56,21 +87,19 @@ class Parameter:
     allocation: Allocation | None = None
     trim_values: tuple[float, ...] = ()
     """The only deviations that a discrete trim can take, in rising order. `tuning` spans them."""
+    standard: Standard | None = None
+    """The class from which the tolerance was looked up."""
+    limits: tuple[float, float] | None = None
+    """The `min` and `max` of a data sheet, between which the tolerance reaches."""
+    contributions: tuple[tuple[str, Band], ...] = ()
+    """Named, independent parts of the tolerance, which is their sum."""
+    process: Process | None = None
 
-
-def steps_through(band: Band, step: float) -> tuple[float, ...]:
-    """The values from one end of a band to the other, a step apart, counted in decimal."""
-    if step <= 0:
-        raise InputError("`step` must be above 0")
-    lower, upper, size = (Decimal(repr(value)) for value in (band.lower, band.upper, step))
-    count = (upper - lower) / size
-    if count >= MOST_TRIM_VALUES:
-        hint = "for a continuous trim, give `tuning` the range alone"
-        raise InputError(f"this `step` gives more than {MOST_TRIM_VALUES:,} values", hint=hint)
-    if not math.isclose(count, round(count), rel_tol=1e-9):
-        message = f"the range is {float(count):.4g} steps long, which is no whole number"
-        raise InputError(message, hint="change `range` or `step`, or list the `values`")
-    return (*(float(lower + k * size) for k in range(round(count))), band.upper)
+    def moved(self, nominal: float) -> "Parameter":
+        """The parameter with another nominal. A class is looked up again, and limits stay."""
+        tolerance = self.standard.band(nominal) if self.standard else self.tolerance
+        tolerance = Band.between(*self.limits, nominal) if self.limits else tolerance
+        return replace(self, nominal=nominal, tolerance=tolerance)
 
 
 class Inconsistency(NamedTuple):
@@ -83,6 +112,8 @@ class Inconsistency(NamedTuple):
 
 def find_inconsistency(parameter: Parameter) -> Inconsistency | None:
     """The first thing that is wrong with a parameter's values, taken together."""
+    if fault := _check_nominal(parameter):
+        return fault
     bands = {"tolerance": parameter.tolerance, "tuning": parameter.tuning}
     if allocation := parameter.allocation:
         bands["allocate"] = Band(-allocation.high, allocation.high, allocation.relative)
@@ -97,6 +128,24 @@ def find_inconsistency(parameter: Parameter) -> Inconsistency | None:
         return Inconsistency(
             "bounds", message, "a nominal with a relative tolerance keeps its sign"
         )
+    return None
+
+
+def _check_nominal(parameter: Parameter) -> Inconsistency | None:
+    name, nominal, unit = parameter.name, parameter.nominal, parameter.unit
+    if (limits := parameter.limits) and not limits[0] <= nominal <= limits[1]:
+        message = f"the nominal of `{name}`, {nominal:g}, is not between its `min` and `max`"
+        return Inconsistency("nominal", message)
+    if (standard := parameter.standard) is None:
+        return None
+    first, last = standard.smallest, standard.steps[-1]
+    start = "from" if first == float(f"{first:.15g}") else "above"
+    sizes = f"{standard.name} has sizes {start} {first:g} to {last:g} {unit}"
+    hint = "give the deviations instead, as in `tolerance: [-0.05, +0.05]`"
+    if not first <= nominal <= last:
+        return Inconsistency("tolerance", f"`{name}` is {nominal:g} {unit}, but {sizes}", hint)
+    if not parameter.fixed and (parameter.bounds[0] > last or parameter.bounds[1] < first):
+        return Inconsistency("bounds", f"{sizes}, and none lies within the bounds of `{name}`")
     return None
 
 

@@ -36,11 +36,9 @@ def with_design(
     for parameter in problem.parameters:
         name = parameter.name
         if name in values:
-            parameter = replace(
-                parameter, nominal=_number(values[name], f"the nominal of `{name}`")
-            )
+            parameter = parameter.moved(_number(values[name], f"the nominal of `{name}`"))
         if name in bands:
-            parameter = replace(parameter, tolerance=_band(parameter, bands[name]))
+            parameter = _with_band(parameter, _band(parameter, bands[name]))
         if found := find_inconsistency(parameter):
             raise InputError(found.message, hint=found.hint)
         parameters.append(parameter)
@@ -66,14 +64,25 @@ def with_result(
         nominals = _by_name(problem, result["design"])
         tolerances = _by_name(problem, result.get("tolerances") or {})
         kept = overridden_parameters(overrides, "nominal")
-        for name in kept:
-            nominals.pop(name, None)
+        for parameter in problem.parameters:
+            if parameter.name in kept:
+                saved = nominals.pop(parameter.name, None)
+                if _is_of_class(parameter, saved, tolerances.get(parameter.name)):
+                    del tolerances[parameter.name]
         for name in overridden_parameters(overrides, "tolerance"):
             tolerances.pop(name, None)
         if missing := [name for name in problem.names if name not in nominals and name not in kept]:
             hint = "it may be the result of another problem"
             raise InputError(f"the design has no value for {quoted(missing[0])}", hint=hint)
         return with_design(problem, nominals, tolerances)
+
+
+def _is_of_class(parameter: Parameter, size: Any, ends: Any) -> bool:
+    """Whether a saved tolerance is only that of the parameter's class at the saved size."""
+    if parameter.standard is None or ends is None:
+        return False
+    size = _number(size, f"the nominal of `{parameter.name}`")
+    return parameter.standard.band(size) == _band(parameter, ends)
 
 
 @contextmanager
@@ -155,6 +164,13 @@ def _number(value: Any, what: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{what} must be a finite number, not {quoted(repr(value))}")
     return float(value)
+
+
+def _with_band(parameter: Parameter, band: Band) -> Parameter:
+    """A class or limits stay only while they give this very band."""
+    if band == parameter.tolerance:
+        return parameter
+    return replace(parameter, tolerance=band, standard=None, limits=None)
 
 
 def _band(parameter: Parameter, ends: Any) -> Band:

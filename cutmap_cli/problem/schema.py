@@ -4,10 +4,11 @@ from dataclasses import fields
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin, get_type_hints
 
 from cutmap_cli.problem.algorithm import Algorithm
+from cutmap_cli.problem.read_distributions import LAW_KEYS
 
 FORMAT = 1
-DISTRIBUTIONS = ("uniform", "normal", "truncated_normal", "triangular")
-SERIES = ("E6", "E12", "E24", "E48", "E96", "E192")
+FORMATS = (1, 2)
+SERIES = ("E6", "E12", "E24", "E48", "E96", "E192", "integer")
 MODEL_KINDS = ("python", "command", "spice")
 
 Schema: TypeAlias = dict[str, Any]
@@ -56,20 +57,36 @@ def _pair(items: Schema) -> Schema:
 RANGE_KEYS = {"from": _key("The least value.", _VALUE), "to": _key("The greatest value.", _VALUE)}
 _RANGE = _record(RANGE_KEYS, "from", "to")
 
+_BAND: Schema = {"anyOf": [_VALUE, _pair(_VALUE)]}
+_LAWS = [
+    _record({"name": {"const": name}} | dict.fromkeys(keys, _VALUE), "name")
+    for name, keys in LAW_KEYS.items()
+]
+
+TUNING_KEYS = {
+    "values": _key("The deviations that the trim can take.", _list(_VALUE, 2)),
+    "range": _key("How far the trim reaches, like a tolerance.", _BAND),
+    "step": _key("The distance between its values.", _VALUE),
+}
 PARAMETER_KEYS = {
     "nominal": _key("The start for `solve`, and the design for other commands.", _VALUE),
     "tolerance": _key(
-        "An amount, a share of the nominal such as 5%, or [lower, upper] signed deviations.",
-        _VALUE,
-        _pair(_VALUE),
+        "An amount, a share such as 5%, [lower, upper] signed deviations, a class such as H7 or "
+        "ISO 2768-m, or named parts that add up.",
+        _BAND,
+        _named(_BAND, 1),
     ),
+    "min": _key("A data sheet's lower limit, in place of a tolerance.", _VALUE),
+    "max": _key("A data sheet's upper limit.", _VALUE),
     "tuning": _key(
-        "How far a built part can be trimmed, in the same forms.", _VALUE, _pair(_VALUE)
+        "How far a built part can be trimmed, or the steps in which it can.",
+        _BAND,
+        _record(TUNING_KEYS),
     ),
     "bounds": _key("[low, high] for the nominal.", _pair({"type": ["number", "string", "null"]})),
     "fixed": _key("Whether the nominal may not move.", _BOOLEAN),
     "unit": _key("The unit in which values are shown, and seen by the model.", _TEXT),
-    "distribution": _key("How parts spread over the tolerance.", {"enum": list(DISTRIBUTIONS)}),
+    "distribution": _key("How the parts are spread.", {"enum": list(LAW_KEYS)}, *_LAWS),
     "sigmas": _key(
         "How many standard deviations half the tolerance band is.",
         {"type": "number", "exclusiveMinimum": 0, "default": 3},
@@ -77,6 +94,9 @@ PARAMETER_KEYS = {
     "series": _key("The values that the nominal may take.", {"enum": list(SERIES)}, _list(_VALUE)),
     "allocate": _key("The tolerances that `allocate` may choose.", _RANGE, _list(_VALUE)),
     "cost": _key("The cost of a tolerance, in `tol` and `nominal`. By default 1/tol.", _VALUE),
+}
+_ENTRY = _record(PARAMETER_KEYS) | {
+    "anyOf": [{"required": keys} for keys in (["nominal"], ["min", "max"], ["distribution"])]
 }
 
 _VARIABLES = _named({"anyOf": [_list(_VALUE), _RANGE, _VALUE]})
@@ -101,14 +121,15 @@ MODEL_KEYS = {
     "command": _key("A program and its arguments. No shell is used.", _list(_VALUE), _TEXT),
     "spice": _key("A netlist for ngspice.", _TEXT),
     "vectorized": _key("Whether the Python function takes and returns arrays.", _BOOLEAN),
+    "units": _key("The unit of each output, as in `{sag: mm}`.", _named(_TEXT)),
     "timeout": _key("The seconds that one evaluation may take.", _VALUE),
 }
 
 FILE_KEYS = {
-    "format": _key("The version of the file format.", {"const": FORMAT}),
+    "format": _key("The version of the file format.", {"enum": list(FORMATS)}),
     "name": _key("A title for results.", _VALUE),
     "description": _key("Any text.", _VALUE),
-    "parameters": _key("What is made.", _named(_record(PARAMETER_KEYS, "nominal"), 1)),
+    "parameters": _key("What is made.", _named({"anyOf": [_ENTRY, _VALUE]}, 1)),
     "constants": _key("Named numbers.", _named(_VALUE)),
     "define": _key("Named expressions. A key such as `gain(s)` takes arguments.", _named(_VALUE)),
     "constraints": _key("What every part must meet.", _named(_CONSTRAINT, 1), _list(_LISTED)),
@@ -127,6 +148,10 @@ FILE_KEYS = {
     "corners": _key(
         "How a lot may come out: values by name, and a netlist's `lib` section.",
         _named(_named(_VALUE)),
+    ),
+    "correlations": _key(
+        "Pairs of parameters that vary together in `yield`: [a, b, 0.8].",
+        _list(_list(_VALUE, 3) | {"maxItems": 3}),
     ),
     "model": _key(
         "A program whose outputs the expressions use.",

@@ -24,7 +24,10 @@ _PATIENCE = 8
 
 
 def tune(problem: Problem, parts: str | Path, **options: Unpack[Options]) -> Result:
-    """Tune the parts of a CSV file. A limit or Ctrl-C leaves out those not yet finished."""
+    """Tune the parts of a CSV or xlsx file. A limit or Ctrl-C leaves out those not finished."""
+    if len(problem.corners) > 1:
+        message = "`tune` cannot take several `corners`: a measured part comes from one lot"
+        raise InputError(message, Place(problem.file), "keep only the corner of that lot")
     if not len(problem.design.tuned):
         hint = "give a parameter a range, as in `tuning: 5%`"
         raise InputError("this problem has nothing to tune", Place(problem.file), hint)

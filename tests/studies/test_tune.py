@@ -66,7 +66,7 @@ def test_a_list_reads_the_same_however_it_was_saved(name, saved):
 
 REFUSED = {
     "": (0, "is empty"),
-    "R1,R2,offset\n": (1, "no part"),
+    "R1,R2,offset\n": (1, "no measured part"),
     "4700,1000,0\n": (1, "no column is named"),
     "R1,offset\n4700,0\n": (1, "no column for `R2`"),
     "R1,R2,offset,R2\n4700,1000,0,1001\n": (1, "columns 2 and 4"),

@@ -55,7 +55,7 @@ def read_class(text: str, unit: str) -> Standard:
     if first := defined[0][0]:
         smallest = math.nextafter(float(rows[first - 1][0] / scale), math.inf)
     else:
-        smallest = float(Decimal(iso2768.SMALLEST) / scale) if match else math.ulp(0.0)
+        smallest = float(Decimal(iso2768.SMALLEST if match else iso286.SMALLEST) / scale)
     tops = {Band(float(low / scale), float(high / scale)): top for _, top, (low, high) in defined}
     return Standard(name, smallest, tuple(float(top / scale) for top in tops.values()), (*tops,))
 

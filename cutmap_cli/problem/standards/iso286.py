@@ -105,6 +105,8 @@ _FINE_STEPS = """
 """
 LETTERS = tuple("a b c cd d e ef f fg g h j js k m n p r s t u v x y z za zb zc".split())  # noqa: SIM905
 GRADES = ("01", *map(str, range(19)))
+SMALLEST = "0.001"
+"""The standard starts above 0. This keeps a size that moves clear of 0."""
 SIZES = tuple(int(line.split()[0]) for line in _FINE_STEPS.strip().splitlines()[1:])
 """The upper end of each step of size."""
 

@@ -1,1 +1,1 @@
-"""A list of measured parts, read from CSV as people and spreadsheets save it."""
+"""A list of measured parts."""

@@ -1,0 +1,1 @@
+"""Tables in CSV or xlsx, as people, gauges and spreadsheets save them."""

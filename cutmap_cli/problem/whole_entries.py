@@ -1,0 +1,158 @@
+"""A parameter written as on a drawing, such as `25 ±0.1` or `20H7`, to the keys it stands for."""
+
+import re
+from dataclasses import replace
+
+from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.numerals import DIGITS
+from cutmap_cli.expressions.units import PREFIXES, SHARE, find_any_unit
+from cutmap_cli.expressions.wording import quoted
+from cutmap_cli.problem.document import Item, Scalar, Table, placed
+from cutmap_cli.problem.standards.classes import is_fit, millimetres_in, names_class
+
+BOTH_WAYS = re.compile(r"(?:±|\+ ?/? ?[-−–]|[-−–] ?/? ?\+)\s*(?![-+−–])")
+NUMBER = rf"[-+−–]? ?{DIGITS}"
+_TWO_DEVIATIONS = re.compile(
+    r"([-+−–] ?[0-9.][^/ ]*(?: [^-+−–/ ]+)?|0(?:\.0+)?)(?: */ *| +)([-+−–][^/]+|0(?:\.0+)?(?: .+)?)"
+)
+_DIAMETER = "Øø⌀∅ "
+_SUFFIX = r"(?: ?(?!ISO|DIN)(?:[^\W\d_]|[°%℃℉])[^\s±+−–-]*)?"
+_RANGE = re.compile(rf"({NUMBER}{_SUFFIX}?) *(?:\.{{2,3}}|…| to ) *({NUMBER}.*)")
+_SIZE_AND_FIT = re.compile(
+    r"([0-9]+(?:\.[0-9]+)?)(?: ?([^\W\d]+) | ?)([A-Za-z]{1,2})([0-9]{1,2})(?: ([^\W\d]+))?"
+)
+_NOMINAL_AND_TOLERANCE = re.compile(rf"({NUMBER}{_SUFFIX})(?: +|(?=[±+−–-]))(.+)")
+_BRACKETED = re.compile(r"\((.+)\) *(\S+)")
+_UNITS_OF_DRAWINGS = ("mm", "cm", "in")
+_USUAL_GRADES = range(4, 15)
+_LONGEST = 200
+_EXAMPLES = "`25 ±0.1`, `25 +0.2/-0.1`, `24.9..25.1`, `20H7` or `{nominal: 4.7k, tolerance: 5%}`"
+
+
+def entry_table(name: str, item: Item) -> Table:
+    """A parameter's entry as a mapping. A whole entry may also stand under `nominal`."""
+    if isinstance(item, Table):
+        nominal = item.get("nominal")
+        if not isinstance(nominal, Scalar) or any(map(item.get, ("tolerance", "min", "max"))):
+            return item
+        unit = item.get("unit")
+        with placed(nominal):
+            keys = _under_nominal(nominal.text, unit.text if isinstance(unit, Scalar) else "")
+        if not keys:
+            return item
+        others = {key: entry for key, entry in item.entries.items() if key != "nominal"}
+        return replace(item, entries=_entries(nominal, keys) | others)
+    if not isinstance(item, Scalar) or item.is_null:
+        return item.table(f"parameter {quoted(name)}", f"{name}: {{nominal: 4.7k, tolerance: 5%}}")
+    with placed(item):
+        keys = split_entry(item.text)
+    if not keys:
+        message = f"parameter {quoted(name)} must be a mapping, or a value with its tolerance"
+        raise item.error(message, f"as in {_EXAMPLES}")
+    return Table(item.origin, item.line, item.column, _entries(item, keys))
+
+
+def split_entry(text: str) -> dict[str, str]:
+    """The text of each key that a whole entry stands for. Empty if it is none."""
+    text = " ".join(text.lstrip(_DIAMETER).split())
+    if len(text) > _LONGEST:
+        return {}
+    if match := _RANGE.fullmatch(text):
+        return _range(match[1], match[2])
+    if match := _SIZE_AND_FIT.fullmatch(text):
+        size, unit, letters, grade, last_unit = match.groups()
+        if reads_as_number(text) and int(grade) not in _USUAL_GRADES:
+            return {}
+        return {"nominal": size, "tolerance": letters + grade, "unit": unit or last_unit or "mm"}
+    bracketed = _BRACKETED.fullmatch(text)
+    match = _NOMINAL_AND_TOLERANCE.fullmatch(bracketed[1] if bracketed else text)
+    if match is None or re.fullmatch(NUMBER + _SUFFIX, text):
+        return {}
+    nominal, tolerance = match.groups()
+    if bracketed:
+        nominal, tolerance = (f"{part} {bracketed[2]}" for part in (nominal, tolerance))
+    if re.fullmatch(rf"[-−–] ?{DIGITS}{_SUFFIX}", tolerance):
+        last = tolerance[1:].strip()
+        hint = f"write {quoted(f'{nominal}..{last}')} or {quoted(f'{nominal} 0/-{last}')}"
+        raise InputError(f"{quoted(text)} could be a range, or a deviation", hint=hint)
+    is_signed = tolerance[0] in "±+-−–" or two_deviations(tolerance)
+    if is_signed or names_class(tolerance) or _is_share(_suffix(tolerance)):
+        return _with_unit(nominal, tolerance)
+    return {}
+
+
+def reads_as_number(text: str) -> bool:
+    """Whether a size with a fit is also a number, as `20e6` and `4k7` are."""
+    return re.fullmatch(r"[0-9.]+[eE][0-9]+|[0-9]+[pnumkKMGRV][0-9]+", text) is not None
+
+
+def two_deviations(text: str) -> list[str]:
+    """The halves of `+0.1 -0.2` or `-20/+80%`, in which one suffix may serve both."""
+    match = _TWO_DEVIATIONS.fullmatch(text.strip())
+    if match is None:
+        return []
+    first, last = match.groups()
+    if re.fullmatch(NUMBER, first) and (number := re.match(NUMBER, last)):
+        first += last[number.end() :]
+    return [first, last]
+
+
+def _under_nominal(text: str, unit: str) -> dict[str, str]:
+    """Here `4k7` and `20E9` are numbers, unless they are lengths that can only be fits."""
+    if reads_as_number(text):
+        fit = _SIZE_AND_FIT.fullmatch(text)
+        is_length = unit == "mm" if "e" in text.lower() else millimetres_in(unit) is not None
+        if not (fit and is_length and is_fit(fit[3], fit[4]) and int(fit[4]) > 4):
+            return {}
+    elif re.fullmatch(NUMBER, text):
+        return {}
+    elif fit := _SIZE_AND_FIT.fullmatch(text):
+        is_unit = " " in text and int(fit[4]) <= 4  # As in `3 m2`.
+        if is_unit or not is_fit(fit[3], fit[4]):
+            return {}
+    return split_entry(text)
+
+
+def _range(low: str, high: str) -> dict[str, str]:
+    """The unit of the second end serves both. A bare prefix might not."""
+    suffix = _suffix(high)
+    if suffix and not _suffix(low) and low.strip("0.") and suffix in PREFIXES:
+        message = f"this range could start at {quoted(low)} or at {quoted(low + suffix)}"
+        raise InputError(message, hint="give each end its own prefix, or write plain numbers")
+    if suffix and not _suffix(low):
+        low = f"{low} {suffix}"
+    keys = {"min": low, "max": high, "fixed": "false"}
+    return keys | _unit_of_length(_suffix(low))
+
+
+def _with_unit(nominal: str, tolerance: str) -> dict[str, str]:
+    """In `25 ±0.1 mm` the unit serves both. In `5 ±50 mV` it may not, so that is refused."""
+    own, last = _suffix(nominal), "" if names_class(tolerance) else _suffix(tolerance)
+    unit = find_any_unit(last) if last and last not in PREFIXES else None
+    if unit and not own and unit.base != SHARE:
+        if unit.prefix and last not in _UNITS_OF_DRAWINGS:
+            message = f"{quoted(nominal)} could be in {last}, or in a larger unit"
+            raise InputError(message, hint="give the nominal its own unit")
+        own, nominal = last, f"{nominal} {last}"
+    return {"nominal": nominal, "tolerance": tolerance} | _unit_of_length(own)
+
+
+def _unit_of_length(suffix: str) -> dict[str, str]:
+    """A length keeps the unit of its drawing, as the size of a fit does."""
+    return {"unit": suffix} if suffix not in PREFIXES and millimetres_in(suffix) else {}
+
+
+def _suffix(text: str) -> str:
+    """What follows the last number of a value or of its deviations."""
+    last = (two_deviations(text) or [BOTH_WAYS.sub("", text)])[-1]
+    number = re.match(NUMBER, last)
+    return last[number.end() :].strip() if number else ""
+
+
+def _is_share(suffix: str) -> bool:
+    unit = find_any_unit(suffix) if suffix else None
+    return unit is not None and unit.base == SHARE
+
+
+def _entries(item: Scalar, keys: dict[str, str]) -> dict[str, tuple[Scalar, Item]]:
+    return {key: (replace(item, text=key), replace(item, text=text)) for key, text in keys.items()}
