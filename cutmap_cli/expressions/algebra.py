@@ -124,39 +124,37 @@ class Algebra:
         return self.graph.apply("sub", a, b)
 
     def _times(self, a: Part, b: Part) -> Part:
-        if a is None or b is None:
-            return None
-        (first, x), (second, y) = self._split(a), self._split(b)
-        return self._scaled("mul", first * second, x, y, a, b)
+        return None if a is None or b is None else self._scaled("mul", a, b)
 
     def _over(self, a: Part, b: Part) -> Part:
-        if a is None or b is None:
-            return None
-        (first, x), (second, y) = self._split(a), self._split(b)
-        return self._scaled("div", first / second if second else 0.0, x, y, a, b)
+        return None if a is None or b is None else self._scaled("div", a, b)
 
-    def _scaled(self, op: str, factor: float, x: int, y: int, a: int, b: int) -> int:
-        """`a op b`, which is `factor * (x op y)`."""
+    def _scaled(self, op: str, a: int, b: int) -> int:
+        """`a op b`, with the constant factors of both in front."""
         graph = self.graph
-        if not 1 / _MODERATE < abs(factor) < _MODERATE:
+        (first, x), (second, y) = self._split(a), self._split(b)
+        factor = graph.apply(op, first, second)
+        if not self._is_moderate(factor):
             return graph.apply(op, a, b)
-        rest = x if y == self.one else graph.apply(op, x, y)
-        if factor == -1:
+        rest = graph.apply(op, x, y)
+        if graph.equals(factor, -1):
             return graph.apply("neg", rest)
-        constant = graph.constant(factor)
-        return constant if rest == self.one else graph.apply("mul", constant, rest)
+        return factor if rest == self.one else graph.apply("mul", factor, rest)
 
-    def _split(self, node: int) -> tuple[float, int]:
+    def _split(self, node: int) -> tuple[int, int]:
         """A node as a constant factor and the rest."""
         nodes = self.graph.nodes
-        op, args, value = nodes[node]
-        factor, rest = 1.0, node
+        op, args, _ = nodes[node]
+        factor, rest = self.one, node
         if op == "constant":
-            factor, rest = value, self.one
+            factor, rest = node, self.one
         elif op == "neg":
-            factor, rest = -1.0, args[0]
+            factor, rest = self.graph.constant(-1), args[0]
         elif op == "mul" and nodes[args[0]].op == "constant":
-            factor, rest = nodes[args[0]].value, args[1]
+            factor, rest = args[0], args[1]
         elif op == "mul" and nodes[args[1]].op == "constant":
-            factor, rest = nodes[args[1]].value, args[0]
-        return (factor, rest) if 1 / _MODERATE < abs(factor) < _MODERATE else (1.0, node)
+            factor, rest = args[1], args[0]
+        return (factor, rest) if self._is_moderate(factor) else (self.one, node)
+
+    def _is_moderate(self, constant: int) -> bool:
+        return 1 / _MODERATE < abs(self.graph.nodes[constant].value) < _MODERATE

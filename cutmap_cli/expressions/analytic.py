@@ -1,9 +1,9 @@
 """The elementary functions of a complex argument, on their principal branches."""
 
-import math
 from collections.abc import Callable
 
 from cutmap_cli.expressions.algebra import Algebra, Complex
+from cutmap_cli.expressions.constants import PI, Constant, folded
 
 _LARGEST_WHOLE_POWER = 64
 
@@ -13,6 +13,7 @@ def power(algebra: Algebra, z: Complex, exponent: Complex) -> Complex:
     if exponent.real is None or exponent.imag is not None:
         return _exp(algebra, algebra.multiply(exponent, _log(algebra, z)))
     known = graph.value_of(exponent.real)
+    known = None if isinstance(known, Constant) else known
     if known == 0:
         return Complex(algebra.unless_nan(algebra.unless_nan(algebra.one, z.real), z.imag), None)
     if known is not None and known.is_integer() and abs(known) <= _LARGEST_WHOLE_POWER:
@@ -54,7 +55,9 @@ def _log(algebra: Algebra, z: Complex) -> Complex:
 
 def _log10(algebra: Algebra, z: Complex) -> Complex:
     size = _scaled(algebra, 0.5, algebra.graph.apply("log10", algebra.norm(z)))
-    return Complex(size, _scaled(algebra, 1 / math.log(10), angle(algebra, z)))
+    return Complex(
+        size, _scaled(algebra, folded("div", 1.0, folded("log", 10.0)), angle(algebra, z))
+    )
 
 
 def _sqrt(algebra: Algebra, z: Complex) -> Complex:
@@ -120,7 +123,8 @@ def _asin(algebra: Algebra, z: Complex) -> Complex:
 
 
 def _acos(algebra: Algebra, z: Complex) -> Complex:
-    return algebra.subtract(Complex(algebra.graph.constant(math.pi / 2), None), _asin(algebra, z))
+    right_angle = algebra.graph.constant(folded("div", PI, 2.0))
+    return algebra.subtract(Complex(right_angle, None), _asin(algebra, z))
 
 
 def _atan(algebra: Algebra, z: Complex) -> Complex:

@@ -13,6 +13,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
+from cutmap_cli.expressions.constants import exact_value, folded, rational
 from cutmap_cli.expressions.graph import Graph, GraphBuilder, Node
 
 _MOST_TERMS = 64
@@ -56,21 +57,13 @@ class Rewriter:
         self._unsigned: list[bool] = []
 
     def sides(self, margin: int, threshold: int) -> tuple[int, int] | None:
-        """The sides of `margin > threshold`, or None where rewriting would gain nothing.
-
-        Unless the threshold is a constant, nothing is rounded on the way.
-        """
+        """The sides of `margin > threshold`, or None where rewriting would gain nothing."""
         for node in self._nodes[len(self._unsigned) :]:
             self._unsigned.append(_is_unsigned(node, self._unsigned))
         terms, offset = self._terms(margin)
-        if not terms or not all(abs(number) < 1e300 for number in (offset, *dict(terms).values())):
+        if not terms or not all(abs(n) < 1e300 for n in (offset, *dict(terms).values())):
             return None
-        rest = offset - Fraction(float(offset))
-        if float(rest) != rest:
-            return None
-        excess = threshold
-        for piece in (float(offset), float(rest)):
-            excess = self._builder.apply("sub", excess, self._builder.constant(piece))
+        excess = self._builder.apply("sub", threshold, self._builder.constant(offset))
         kinds = {self._nodes[node].op for node, _ in terms}
         if kinds in ({"log"}, {"log10"}):
             return self._logarithms(terms, excess)
@@ -81,22 +74,22 @@ class Rewriter:
         if not all(self._unsigned[node] for node, _ in powers):
             return None
         factors, unit = self._factors(powers)
-        if not factors or float(unit) != unit:
+        if not factors:
             return None
         build = self._builder
-        exponent = build.apply("div", excess, build.constant(float(unit)))
+        exponent = build.apply("div", excess, build.constant(rational(unit)))
         if self._nodes[terms[0][0]].op == "log":
             return self._products(factors, build.apply("exp", exponent))
         return self._products(factors, build.apply("pow", build.constant(10), exponent))
 
     def _magnitude(self, node: int, weight: Fraction, excess: int) -> tuple[int, int] | None:
-        if not self._unsigned[node] or self._nodes[node].op == "abs" or float(weight) != weight:
+        if not self._unsigned[node] or self._nodes[node].op == "abs":
             return None
         factors, unit = self._factors([(node, Fraction(1))])
         if not factors or unit not in (1, 0.5) or (unit == 1 and min(p for _, p in factors) > 0):
             return None
         build = self._builder
-        limit = build.apply("div", excess, build.constant(float(weight)))
+        limit = build.apply("div", excess, build.constant(rational(weight)))
         if unit != 1:
             # Not a square, so that a negative limit stays negative.
             limit = build.apply("mul", limit, build.apply("abs", limit))
@@ -117,10 +110,10 @@ class Rewriter:
                     right = build.apply("div", right, node)
         return left, right
 
-    def _terms(self, margin: int) -> tuple[_Powers, Fraction]:
+    def _terms(self, margin: int) -> tuple[_Powers, float]:
         """The margin as a weighted sum of nodes, and a constant. No terms if it is a long sum."""
         terms: _Powers = []
-        offset, pending = Fraction(0), [(margin, Fraction(1))]
+        offset, pending = 0.0, [(margin, Fraction(1))]
         for _ in range(_MOST_TERMS):
             if not pending:
                 return terms, offset
@@ -128,7 +121,7 @@ class Rewriter:
             op, args, value = self._nodes[index]
             scales = [self._scale(arg) for arg in args]
             if op == "constant" and math.isfinite(value):
-                offset += weight * Fraction(value)
+                offset = folded("add", offset, folded("mul", rational(weight), value))
             elif op in ("add", "sub"):
                 pending += [(args[0], weight), (args[1], weight if op == "add" else -weight)]
             elif op == "neg":
@@ -143,7 +136,7 @@ class Rewriter:
 
     def _scale(self, node: int) -> Fraction | None:
         value = self._builder.value_of(node)
-        return Fraction(value) if value and math.isfinite(value) else None
+        return exact_value(value) if value and math.isfinite(value) else None
 
     def _factors(self, powers: _Powers) -> tuple[_Powers, Fraction]:
         """A product of powers as (a product of small whole powers) ^ unit. No factors if not."""

@@ -11,6 +11,7 @@ from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import Intervals
 from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.expressions.calls import Call, Enclosed, Solver, flattened
+from cutmap_cli.expressions.constants import bounds
 from cutmap_cli.expressions.functions import OPERATIONS
 from cutmap_cli.expressions.graph import Graph
 
@@ -23,7 +24,7 @@ def plain_ranges(graph: Graph, box: Intervals) -> Intervals:
     Those say nothing of what a solver computes, which counts as possibly undefined.
     """
     nodes = flattened(graph).nodes
-    ranges = intervals.exactly(np.array([node.value for node in nodes]))
+    ranges = np.array([bounds(node.value) for node in nodes], dtype=float).reshape(-1, 2).T.copy()
     depths: list[int] = []
     levels: dict[tuple[int, str], list[int]] = defaultdict(list)
     for index, node in enumerate(nodes):
@@ -71,7 +72,7 @@ class Enclosure:
         last_use.update(dict.fromkeys(graph.outputs, -1))
         for index, (op, args, value) in enumerate(graph.nodes):
             if op == "constant":
-                self._ranges.append(np.full((2, self._count), value))
+                self._ranges.append(np.array(bounds(value))[:, None].repeat(self._count, axis=1))
             elif op == "input":
                 self._ranges.append(inputs[int(value)])
                 if value < variables:

@@ -19,7 +19,7 @@ MOST_STEPS = 300_000
 MOST_WORK = 6_000_000
 """For all expressions together, in the same steps."""
 
-_PI = Numeral.of("3.141592653589793", "")
+_PI = Numeral("pi", "3.141592653589793")
 _ON_ARGUMENTS, _ON_SWEEP = 1, 2
 _MENDS = {
     **dict.fromkeys(("j", "i"), "the imaginary unit is `1j`"),

@@ -1,21 +1,22 @@
 """The one graph of real operations that all of a problem's expressions share."""
 
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
-import numpy as np
-
+from cutmap_cli.expressions.constants import Constant, folded
 from cutmap_cli.expressions.functions import OPERATIONS
 
 _COMMUTATIVE = frozenset({"add", "mul"})
 _NEUTRAL = frozenset({("add", 0.0), ("sub", 0.0), ("mul", 1.0), ("div", 1.0), ("pow", 1.0)})
-_NEVER_RAISE = {"add": operator.add, "sub": operator.sub, "mul": operator.mul}
 
 
 class Node(NamedTuple):
-    """An operation on earlier nodes, a "constant", or an "input" whose number is `value`."""
+    """An operation on earlier nodes, a "constant", or an "input" whose number is `value`.
+
+    A constant's value may be a `Constant`, which stands for a number that no double holds.
+    """
 
     op: str
     args: tuple[int, ...] = ()
@@ -43,10 +44,18 @@ class GraphBuilder:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._values: list[float | None] = []
-        self._known: dict[tuple[str, tuple[int, ...], float], int] = {}
+        self._known: dict[tuple[object, ...], int] = {}
 
     def constant(self, value: float) -> int:
-        return self._add("constant", (), float(value) + 0.0)
+        if not isinstance(value, Constant):
+            return self._add("constant", (), float(value) + 0.0)
+        # Only equal fractions are surely the same number.
+        key = (value.known if isinstance(value.known, Fraction) else id(value),)
+        if key not in self._known:
+            self._known[key] = len(self.nodes)
+            self.nodes.append(Node("constant", (), value))
+            self._values.append(value)
+        return self._known[key]
 
     def input(self, number: int) -> int:
         return self._add("input", (), number)
@@ -55,13 +64,18 @@ class GraphBuilder:
         """The node's value if it is a constant."""
         return self._values[node]
 
+    def equals(self, node: int, number: float) -> bool:
+        """Whether the node is exactly this number, and not merely rounded to it."""
+        return self._values[node] == number and not isinstance(self._values[node], Constant)
+
     def apply(self, op: str, *args: int) -> int:
         first, last = self._values[args[0]], self._values[args[-1]]
         if first is not None and last is not None and op in OPERATIONS:
-            if op in _NEVER_RAISE:
-                return self.constant(_NEVER_RAISE[op](first, last))
-            with np.errstate(all="ignore"):
-                return self.constant(OPERATIONS[op].value(*(first, last)[: len(args)]))
+            if (op, *args) not in self._known:
+                self._known[op, *args] = self.constant(folded(op, *(first, last)[: len(args)]))
+            return self._known[op, *args]
+        first = None if isinstance(first, Constant) else first
+        last = None if isinstance(last, Constant) else last
         if (op, last) in _NEUTRAL:
             return args[0]
         if op in _COMMUTATIVE:

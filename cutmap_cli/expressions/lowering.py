@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions import analytic
 from cutmap_cli.expressions.algebra import Algebra, Complex, Value, as_complex
+from cutmap_cli.expressions.constants import PI, rational
 from cutmap_cli.expressions.graph import GraphBuilder
 from cutmap_cli.expressions.numerals import Numeral, read_suffix
 from cutmap_cli.expressions.units import Unit
@@ -44,9 +45,11 @@ class Lowering:
         return len(self.graph.nodes)
 
     def number(self, numeral: Numeral) -> Value:
+        if numeral.text == "pi":
+            return self.graph.constant(PI)
         if numeral.suffix == "j":
-            return Complex(None, self.graph.constant(numeral.times(Unit().scale)))
-        return self.graph.constant(numeral.times(self.unit_of(numeral).scale))
+            return Complex(None, self.graph.constant(rational(numeral.exact())))
+        return self.graph.constant(rational(numeral.exact(self.unit_of(numeral).scale)))
 
     def unit_of(self, numeral: Numeral) -> Unit:
         expected = "" if numeral.pointed else self._expected.get(numeral.suffix, "")
@@ -97,7 +100,7 @@ class Lowering:
         if isinstance(base, Complex) or isinstance(exponent, Complex):
             return analytic.power(algebra, as_complex(base), as_complex(exponent))
         below, above = graph.value_of(base), graph.value_of(exponent)
-        if above == 2 and base in self._norms:
+        if graph.equals(exponent, 2) and base in self._norms:
             return self._norms[base]
         result = graph.apply("pow", base, exponent)
         if below and above and math.isfinite(below + above) and _is_infinite(graph, result):

@@ -7,6 +7,7 @@ have no place: the caller knows it.
 import math
 import re
 from decimal import Context, Decimal
+from fractions import Fraction
 from typing import NamedTuple
 
 from cutmap_cli.errors import InputError
@@ -18,6 +19,7 @@ DIGITS = r"(?:[0-9]+(?:_[0-9]+)*(?:\.(?:[0-9]+(?:_[0-9]+)*)?)?|\.[0-9]+)(?:[eE][
 
 _LETTER_AS_POINT = re.compile(r"([pnuμmkKMGRV])([0-9]+) ?([^\W\d]*)")
 _CONTEXT = Context(prec=40, traps=[])
+_LONGEST = Context(prec=400, traps=[])
 _SPICE_CAPITALS = {"P": "p", "N": "n", "U": "u"}
 _ALSO_UNITS = {"K": ("kilo", "kelvin"), "T": ("tera", "tesla"), "m": ("milli", "metres")}
 
@@ -60,6 +62,14 @@ class Numeral(NamedTuple):
             size = "large" if value else "small"
             raise InputError(f"{quoted(self.text)} is too {size} for a floating-point number")
         return value
+
+    def exact(self, scale: Decimal | Fraction = Fraction(1)) -> Fraction:
+        """The number, scaled, and not rounded. It must be within the range of doubles."""
+        self.times(_CONTEXT.divide(*scale.as_integer_ratio()))
+        if self.is_zero:
+            return Fraction(0)
+        number = Fraction(_LONGEST.create_decimal(self.digits))
+        return number if scale == 1 else number * Fraction(scale)
 
 
 def read_suffix(numeral: Numeral, base: str = "", *, spice: bool = False) -> Unit:

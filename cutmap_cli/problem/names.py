@@ -71,7 +71,7 @@ class Names:
                 raise constant.body.error(
                     f"constant {quoted(constant.name)} is not a finite number"
                 )
-            values[constant.name] = value
+            values[constant.name] = value + 0.0
         return values
 
     def cost(self, source: Scalar) -> Graph:
