@@ -15,6 +15,7 @@ from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.expressions.calls import has_calls, staged
 from cutmap_cli.expressions.functions import OPERATIONS
 from cutmap_cli.expressions.graph import Graph, Node
+from cutmap_cli.expressions.overflow import beyond_doubles
 
 _WIDEST = 1 << 14
 _BUFFER_ELEMENTS = 1 << 22
@@ -48,10 +49,13 @@ class Kernel:
         constants = [i for i, node in enumerate(nodes) if node.op == "constant"]
         self._inputs = [int(nodes[i].value) for i in inputs]
         self._constants = [np.array(nodes[i].value) for i in constants]
+        self._overflows = any(beyond_doubles(nodes[i].value) for i in constants)
         self._steps, self._buffers = _schedule(nodes, inputs + constants, sinks)
 
     def __call__(self, inputs: Floats) -> NDArray[Any]:
         """(outputs, points). Floating-point errors follow the caller's `np.errstate`."""
+        if self._overflows:
+            np.exp(1e3)  # Signal it for the constant that did.
         if self._calls:
             arguments, stages = self._calls
             state = arguments(inputs)

@@ -6,12 +6,14 @@ depth of the graph and not its size.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions import overflow
 from cutmap_cli.expressions.calls import Call, Calls, flattened
 from cutmap_cli.expressions.functions import OPERATIONS, Operation
 from cutmap_cli.expressions.graph import Graph
@@ -47,7 +49,9 @@ class Program:
         slot = np.argsort(np.array(order, dtype=np.intp))
         self._size = len(nodes)
         self._inputs = np.array([int(nodes[i].value) for i in inputs], dtype=np.intp)
-        self._constants = np.array([nodes[i].value for i in constants])
+        self._exact_constants = [nodes[i].value for i in constants]
+        self._constants = np.array(self._exact_constants)
+        self._fits_doubles = not any(map(overflow.beyond_doubles, self._exact_constants))
         self._leaves = len(inputs) + len(constants)
         self._outputs = slot[list(graph.outputs)]
         self._levels: list[_Level] = []
@@ -60,11 +64,12 @@ class Program:
     def values(self, points: Floats) -> Floats:
         """Every output at every point: (points, outputs)."""
         if len(points) >= _MANY_POINTS:
-            with np.errstate(all="ignore"):
+            with suppress(FloatingPointError), np.errstate(**overflow.RAISING):
                 return self._kernel(np.ascontiguousarray(points.T)).T
         result = np.empty((len(points), len(self._outputs)))
         for block in self._blocks(len(points), 1):
-            result[block] = self._forward(points[block])[self._outputs].T
+            with np.errstate(all="ignore"):
+                result[block] = self._forward(points[block])[self._outputs].T
         return result
 
     def jacobian(self, points: Floats, columns: Ints) -> tuple[Floats, Floats]:
@@ -73,14 +78,14 @@ class Program:
         slopes = np.empty((*values.shape, len(columns)))
         for block in self._blocks(len(points), len(columns)):
             state = self._forward(points[block])
-            tangents = np.zeros((*state.shape, len(columns)))
+            tangents = np.zeros((*state.shape, len(columns)), dtype=state.dtype)
             tangents[: len(self._inputs)] = (self._inputs[:, None] == columns)[:, None, :]
             with np.errstate(all="ignore"):
                 for level in self._levels:
                     for arg, partial in zip(level.args, _partials(level, state), strict=True):
                         tangents[level.slots] += _chain(tangents[arg], partial[..., None])
-            values[block] = state[self._outputs].T
-            slopes[block] = tangents[self._outputs].transpose(1, 0, 2)
+                values[block] = state[self._outputs].T
+                slopes[block] = tangents[self._outputs].transpose(1, 0, 2)
         return values, slopes
 
     def gradients(self, points: Floats, outputs: Ints) -> tuple[Floats, Floats]:
@@ -92,7 +97,7 @@ class Program:
         for block in self._blocks(len(points), 2):
             state = self._forward(points[block])
             chosen = self._outputs[outputs[block]], np.arange(state.shape[1])
-            adjoints = np.zeros(state.shape)
+            adjoints = np.zeros_like(state)
             adjoints[chosen] = 1.0
             with np.errstate(all="ignore"):
                 for level, sums in zip(self._levels[::-1], self._sums[::-1], strict=True):
@@ -100,9 +105,13 @@ class Program:
                     for partial, (order, starts, targets) in zip(partials, sums, strict=True):
                         flow = _chain(adjoints[level.slots], partial)
                         adjoints[targets] += np.add.reduceat(flow[order], starts)
-            values[block] = state[chosen]
-            slopes[block, self._inputs] = adjoints[: len(self._inputs)].T
+                values[block] = state[chosen]
+                slopes[block, self._inputs] = adjoints[: len(self._inputs)].T
         return values, slopes
+
+    def overflows(self, points: Floats) -> bool:
+        """Whether an output is undefined at one of these points for no cause but overflow."""
+        return any(self._run(points[block])[1] for block in self._blocks(len(points), 1))
 
     @cached_property
     def _kernel(self) -> Kernel:
@@ -124,21 +133,47 @@ class Program:
         return (slice(start, start + step) for start in range(0, count, step))
 
     def _forward(self, points: Floats) -> Floats:
-        state = np.empty((self._size, len(points)))
-        state[: len(self._inputs)] = points.T[self._inputs]
-        state[len(self._inputs) : self._leaves] = self._constants[:, None]
+        return self._run(points)[0]
+
+    def _run(self, points: Floats) -> tuple[Floats, bool]:
+        """Every node at every point, and whether overflow has left an output undefined."""
+        if self._fits_doubles:
+            try:
+                with np.errstate(**overflow.RAISING):
+                    return self._state(points, self._constants), False
+            except FloatingPointError:
+                pass
         with np.errstate(all="ignore"):
+            constants = overflow.extended(self._exact_constants)
+            state = self._state(points, constants)
+            beyond = [overflow.beyond_doubles(value) is not None for value in self._exact_constants]
+            lost = np.full(len(points), not np.isfinite(np.log(abs(constants[beyond]))).all())
             for operation, slots, args in self._levels:
-                if isinstance(operation, Calls):
-                    state[slots] = operation.values(state)
-                else:
-                    operation.value(*[state.take(arg, axis=0) for arg in args], out=state[slots])
+                if isinstance(operation, Operation):
+                    given = [state[arg] for arg in args]
+                    lost |= overflow.left_range(operation.value, state[slots], given)
+            if not lost.any():
+                return state, False
+            outputs, columns = np.nonzero(overflow.unsure(self._graph, points[lost]))
+        state[self._outputs[outputs], np.flatnonzero(lost)[columns]] = np.nan
+        return state, bool(len(outputs))
+
+    def _state(self, points: Floats, constants: Floats) -> Floats:
+        state = np.empty((self._size, len(points)), dtype=constants.dtype)
+        state[: len(self._inputs)] = points.T[self._inputs]
+        state[len(self._inputs) : self._leaves] = constants[:, None]
+        for operation, slots, args in self._levels:
+            if isinstance(operation, Calls):
+                with np.errstate(all="ignore"):
+                    state[slots] = operation.values(state.astype(float, copy=False))
+            else:
+                operation.value(*[state.take(arg, axis=0) for arg in args], out=state[slots])
         return state
 
 
 def _partials(level: _Level, state: Floats) -> list[Floats]:
     if isinstance(level.operation, Calls):
-        return level.operation.partials(state)
+        return level.operation.partials(state.astype(float, copy=False))
     arguments = (state[arg] for arg in level.args)
     return [np.asarray(p) for p in level.operation.partials(state[level.slots], *arguments)]
 

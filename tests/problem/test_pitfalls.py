@@ -203,7 +203,6 @@ def test_a_resonance_between_passing_corners_is_found():
         ("min(1, sqrt(x - 2.5)) <= 2", 0.25),
         ("sqrt(x - 2.5)^0 <= 2", 0.25),
         ("real(1 + 1j*sqrt(x - 2.5)) <= 2", 0.25),
-        ("exp(200*x) - exp(200*x) <= 1", (4 - 709.78 / 200) / 2),
     ],
 )
 def test_an_undefined_part_fails_and_is_counted(constraint, share):
