@@ -23,7 +23,7 @@ def corner_problems(problem: Problem) -> Iterator[Problem]:
     assert problem.model is not None
     own = problem.parameters[: len(problem.stated_names)]
     for corner in problem.corners or (Corner("", "", {}),):
-        values = {c.name: c.values[0] for c in problem.conditions} | dict(corner.values)
+        values = {c.name: c.middle for c in problem.conditions} | dict(corner.values)
         further = (Parameter(name, value, fixed=True) for name, value in values.items())
         model = replace(problem.model, section=corner.section)
         yield replace(problem, parameters=(*own, *further), model=model, corner_trims=())

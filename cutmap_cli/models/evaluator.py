@@ -13,6 +13,7 @@ from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.models.execution import Execution, Simulated, Simulator
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.margins import Margins
+from cutmap_cli.models.secants import differences
 from cutmap_cli.models.service import Runs, Service
 from cutmap_cli.problem.problem import Problem, Requirements
 
@@ -203,7 +204,8 @@ class Evaluator:
     def _note_failures(self, points: Floats, batch: Batch, margins: Floats) -> None:
         for i in np.flatnonzero((margins < 0).any(axis=1)).tolist():
             self.failed.append(Failed(points[i].copy(), margins[i].copy(), i in batch.faults))
-        if (parent := self._parent) is not None:
+        parent = self._parent
+        if parent is not None and parent.runs_per_point == self.runs_per_point:
             parent._note_failures(points, batch, parent._again(parent.formulas, batch))
 
     def _simulate(self, points: Floats) -> Simulated:
@@ -240,21 +242,8 @@ class Evaluator:
         return Batch(defined, np.isnan(margins), faults, runs.inputs[worst], runs)
 
     def _differences(self, points: Floats, columns: Ints) -> tuple[Floats, Floats]:
-        """Forward differences, sized for the simulator's noise and taken towards the nominal."""
         assert self.simulator is not None
-        design = self.problem.design
-        span = abs(design.tolerance.reach(design.nominal))
-        span[design.tuned] += abs(design.tuning.reach(design.nominal[design.tuned]))
-        span = np.where(span > 0, span, np.where(design.nominal != 0, abs(design.nominal), 1.0))
-        steps = np.sqrt(self.simulator.noise * span * np.maximum(abs(points), span))
-        steps = np.where(points > design.nominal, -steps, steps)[:, columns]
-        probes = np.repeat(points[:, None], 1 + len(columns), axis=1)
-        probes[:, 1 + np.arange(len(columns)), columns] += steps
-        margins = self.margins(probes.reshape(-1, points.shape[1]))
-        margins = margins.reshape(*probes.shape[:2], len(self.problem.requirements.rows))
-        with np.errstate(all="ignore"):
-            slopes = (margins[:, 1:] - margins[:, :1]) / steps[:, :, None]
-        return margins[:, 0], _finite(slopes.transpose(0, 2, 1))
+        return differences(self.margins, self.problem.design, self.simulator.noise, points, columns)
 
 
 @contextmanager

@@ -17,7 +17,9 @@ from cutmap_cli.problem.problem import Condition, Problem
 
 _NODES = {1: 5, 2: 5}
 """The grid points along each range, by the number of ranges. More ranges get three each."""
-_STEPS = 3
+_STEPS = 4
+_INSIDE = 1 / 16
+"""Where an end is lowest, a run this share of a grid step inside it shows a dip nearby."""
 _WORTH_A_RUN = 1e-3
 """The least fall that a step must promise, as a share of the margin's spread over the grid."""
 
@@ -51,8 +53,10 @@ class Service:
         self._ranges = [i for i, c in enumerate(problem.conditions) if _is_range(c)]
         self._nodes = _NODES.get(len(self._ranges), 3)
         axes = [_grid(condition, self._nodes) for condition in problem.conditions]
-        self._shape = (max(1, len(problem.corners)), *map(len, axes))
-        cases = np.array(list(product(range(self._shape[0]), *axes)), dtype=float)
+        named = {row.corner for row in formulas.requirements.rows}
+        corners = [i for i, corner in enumerate(problem.corners) if corner.name in named] or [0]
+        self._shape = (len(corners), *map(len, axes))
+        cases = np.array(list(product(corners, *axes)), dtype=float)
         self._corners, self._cases = cases[:, 0].astype(np.intp), cases[:, 1:]
 
     @property
@@ -135,9 +139,13 @@ class Service:
             with np.errstate(invalid="ignore"):
                 worth = _WORTH_A_RUN * np.ptp(heights[line, sides], axis=0)
             dips = np.arange(len(lowest))
-            for _ in range(_STEPS):
+            for step in range(_STEPS):
                 vertex, fall = _parabola(at, levels)
                 going = fall > worth[dips]
+                if step == 0:
+                    at_end = ~going & (node % (self._nodes - 1) == 0) & (worth > 0)
+                    inward = start[:, axis] + _INSIDE * (at[1] - start[:, axis])
+                    vertex, going = np.where(at_end, inward, vertex), going | at_end
                 dips, at, levels = dips[going], at[:, going], levels[:, going]
                 if not len(dips):
                     break

@@ -33,6 +33,8 @@ class Constraint:
     text: str
     rows: range
     """Its rows, which are neighbours."""
+    unit: str = ""
+    """That of its limit, and of its margins."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,9 @@ class Requirements:
             sides=self.sides.select([2 * row + side for row in rows for side in (0, 1)]),
         )
 
+    def constraint_of(self, row: int) -> Constraint:
+        return self.constraints[self.rows[row].constraint]
+
     def followed_by(self, other: "Requirements") -> "Requirements":
         """These constraints, and then others that have the same inputs."""
         count, start = len(self.constraints), len(self.rows)
@@ -124,6 +129,13 @@ class Condition:
     continuous: bool
     input: int | None = None
     """With a `model:`, its graph input. Formulas have it as a `for` variable instead."""
+
+    @property
+    def middle(self) -> float:
+        """The centre of a range, or the median entry of a list."""
+        if self.continuous:
+            return self.values[0] / 2 + self.values[1] / 2
+        return sorted(self.values)[(len(self.values) - 1) // 2]
 
 
 @dataclass(frozen=True)
@@ -219,11 +231,15 @@ class Problem:
         return bool(self.requirements.constraints[0].name)
 
     @property
+    def has_only_outputs(self) -> bool:
+        return not self.has_constraints and self.objective is None
+
+    @property
     def objective_needs_model(self) -> bool:
         """Whether the objective reads anything that only a run of the model gives."""
         if self.objective is None or self.model is None:
             return False
-        given = {each.input for each in (*self.model.outputs, *self.conditions)}
+        given = {c.input for c in self.conditions} | {o.input for o in self.model.outputs}
         nodes = self.objective.requirements.margins.nodes
         return any(node.op == "input" and node.value in given for node in nodes)
 

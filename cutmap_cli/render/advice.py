@@ -21,7 +21,7 @@ def next_step(outcome: Answered, saved_as: str) -> str:
     if code is Exit.PASSED and result.command in ("solve", "widen", "allocate"):
         if saved_as:
             return f"give `--design {shlex.quote(saved_as)}` to `yield`, `report` or `plot`."
-        return "the file is unchanged. Copy these values into it, or save them with -o."
+        return "the file is unchanged. Put these values into it with --write, or save them with -o."
     if code in (Exit.PASSED, Exit.INTERRUPTED):
         return ""
     if result.status is Status.UNDECIDED:

@@ -15,7 +15,7 @@ from cutmap_cli.render.outcome import Answered, Checked, Drawn, Failed, Outcome,
 if TYPE_CHECKING:
     from cutmap_cli.engine.records import Iteration
     from cutmap_cli.problem.parameter import Parameter
-    from cutmap_cli.problem.problem import Problem
+    from cutmap_cli.problem.problem import Condition, Problem
     from cutmap_cli.studies.results import WorstCase
 
 FORMAT = 1
@@ -118,6 +118,11 @@ def _reading(outcome: Checked) -> Document:
         "design": {p.name: p.nominal for p in problem.parameters},
         "parameters": {p.name: _parameter(p) for p in problem.parameters},
         "constants": _plain(problem.constants),
+        "conditions": {c.name: _condition(c) for c in problem.conditions},
+        "corners": {
+            c.name: ({"lib": c.section} if c.section else {}) | _plain(c.values)
+            for c in problem.corners
+        },
         "model": model
         and {
             "kind": model.kind,
@@ -150,6 +155,11 @@ def _drawing(outcome: Drawn) -> Document:
 def _parameter(parameter: Parameter) -> Document:
     allocation = parameter.allocation and _record(parameter.allocation, without=("cost",))
     return _record(parameter, without=("name", "allocation")) | {"allocate": allocation}
+
+
+def _condition(condition: Condition) -> Any:
+    values = condition.values
+    return {"from": values[0], "to": values[1]} if condition.continuous else list(values)
 
 
 def _source(problem: Problem) -> Document:

@@ -21,7 +21,12 @@ class IterationTable:
     """Shows all of x_k where it fits, and otherwise the parameters that moved most."""
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
-        self._layout = layout
+        self._layout, self._requirements = layout, problem.requirements
+        units = {constraint.unit for constraint in problem.requirements.constraints}
+        self._shows_margins, self._has_units = problem.has_constraints, any(units)
+        self._names_limit = len(units) > 1
+        """Margins in different units cannot be compared, so the one shown is named."""
+        self._has_objective = problem.objective is not None
         design = problem.design
         reach = abs(design.tolerance.reach(design.nominal)).tolist()
         self._scales = {
@@ -57,7 +62,9 @@ class IterationTable:
     def key(self) -> Text:
         """What the symbols in the heading stand for."""
         meanings = (f"{self._symbol(key)}: {_EFFORTS[key][1]}" for key in self._efforts)
-        return Text("; ".join(["δ: separator", *meanings, "N(k): evaluations"]), "faint")
+        return Text(
+            "; ".join(["δ: move needed, in tolerances", *meanings, "N(k): evaluations"]), "faint"
+        )
 
     def _symbol(self, key: str) -> str:
         symbol = _EFFORTS[key][0]
@@ -65,8 +72,9 @@ class IterationTable:
 
     def _with_values(self, step: Iteration) -> list[_Cell] | None:
         figures = self._figures(step)
-        narrow = [cell for cell in figures if cell[0] != "margin"]
-        for digits, width, others in ((6, 10, figures), (5, 8, figures), (4, 6, narrow)):
+        narrow = [cell for cell in figures if cell[0] not in ("margin", "limited by")]
+        last = figures if self._names_limit else narrow
+        for digits, width, others in ((6, 10, figures), (5, 8, figures), (4, 6, last)):
             values = [(name, _within(step.x[name], digits, width), width) for name in self._scales]
             cells = [self._count(step), *values, *others]
             if width_of(self._joined(cells)[0]) <= self._layout.width:
@@ -78,14 +86,26 @@ class IterationTable:
 
     def _figures(self, step: Iteration) -> list[_Cell]:
         self._efforts |= dict.fromkeys(key for key in step.effort if key in _EFFORTS)
-        self._has_margins |= step.margin is not None
+        self._has_margins |= step.margin is not None and self._shows_margins
         cells = [("δ", _separator(step.delta), 6)]
         for key in self._efforts:
             cells.append((self._symbol(key), str(step.effort.get(key, "")), 4))
         cells += [("N(k)", str(step.evaluations), 6), ("cuts", str(len(step.cuts)), 4)]
-        if self._has_margins:
-            cells.append(("margin", "" if step.margin is None else _within(step.margin, 4, 9), 9))
-        return cells
+        if self._has_objective:
+            value = "" if step.objective is None else _within(step.objective, 6, 9)
+            cells.append(("objective", value, 9))
+        return cells + self._margin(step) if self._has_margins else cells
+
+    def _margin(self, step: Iteration) -> list[_Cell]:
+        limit = None if step.row is None else self._requirements.constraint_of(step.row)
+        text = "" if step.margin is None else _within(step.margin, 4, 9)
+        if step.margin is not None and limit and limit.unit:
+            text = self._layout.clean(numbers.quantity(step.margin, limit.unit, 3))
+        name = self._layout.clean(numbers.shortened(limit.name, 10)) if limit else ""
+        return [
+            ("margin", text, 9 + self._has_units),
+            *[("limited by", name, 10)] * self._names_limit,
+        ]
 
     def _joined(self, cells: list[_Cell]) -> tuple[str, str]:
         headings = [self._layout.clean(heading) for heading, _, _ in cells]

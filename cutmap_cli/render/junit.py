@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from cutmap_cli.problem.problem import Constraint
 from cutmap_cli.render import numbers, tables
 from cutmap_cli.render.blocks import printable
 from cutmap_cli.render.outcome import Answered, Exit, Failed, Outcome, file_of
@@ -17,7 +18,7 @@ _MARKS = {Exit.PASSED: "", Exit.FAILED: "failure"}
 def dumps(outcomes: Sequence[Outcome]) -> str:
     root = Element("testsuites", name="cutmap")
     root.extend([_suite(outcome) for outcome in outcomes])
-    for count in ("tests", *_COUNTS.values()):
+    for count in ("tests", "failures", "errors"):  # Jenkins's schema allows no `skipped` here.
         root.set(count, str(sum(int(suite.attrib[count]) for suite in root)))
     indent(root)
     content: bytes = tostring(root, encoding="us-ascii", xml_declaration=True)
@@ -45,21 +46,26 @@ def _cases(outcome: Outcome) -> Iterator[_Case]:
         cases = list(_yields(outcome) if outcome.result.command == "yield" else _margins(outcome))
         yield from cases
         mark = _MARKS.get(outcome.code, "error")
-        if mark and not any(case[1] == mark for case in cases):
+        if not cases or (mark and not any(case[1] == mark for case in cases)):
             sentences = (*verdict(outcome), *troubles(outcome.result))
             yield "(verdict)", mark, " ".join(sentence.text for sentence in sentences)
+
+
+def _constraints(outcome: Answered) -> Sequence[Constraint]:
+    return outcome.problem.requirements.constraints if outcome.problem.has_constraints else ()
 
 
 def _margins(outcome: Answered) -> Iterator[_Case]:
     settled = outcome.code in _MARKS
     cases = {case.constraint: case for case in outcome.result.constraints}
-    for constraint in outcome.problem.requirements.constraints:
+    for constraint in _constraints(outcome):
         case = cases.get(constraint.name)
         if case is None:
             yield constraint.name, "skipped", "The run ended before this constraint was judged."
             continue
         point = numbers.assignments({**case.point, **case.at}, 10, most=100)
-        message = f"Worst margin {tables.margin(case.margin)} at {point}"
+        corner = f", in corner {case.corner}" if case.corner else ""
+        message = f"Worst margin {tables.margin(case.margin, case.unit)} at {point}{corner}"
         if case.margin < 0 and outcome.result.status == "violated":
             yield case.constraint, "failure", message
         else:
@@ -70,7 +76,7 @@ def _yields(outcome: Answered) -> Iterator[_Case]:
     """Where the yield falls short, each constraint that loses parts is a failure."""
     found = outcome.result.yield_
     overall = " ".join(sentence.text for sentence in verdict(outcome))
-    for constraint in outcome.problem.requirements.constraints:
+    for constraint in _constraints(outcome):
         if found is None:
             yield constraint.name, "skipped", overall
             continue

@@ -7,6 +7,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 from cutmap_cli.problem.parameter import Band
 
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "u", -3: "m", 3: "k", 6: "M", 9: "G", 12: "T"}
+_PREFIXED_UNITS = frozenset([*"ACFHJNSTVWmsΩ", "Hz", "Ohm", "ohm", "Pa", "VA", "Wb"])
+"""The units that engineers write with any prefix. Others, such as mm, are shown as they are."""
 _CLEAN_DIGITS = 13
 """Enough for any tolerance, and few enough to hide the rounding of a product."""
 
@@ -29,9 +31,32 @@ def rounded(value: float, digits: int = 4, rounding: str = ROUND_HALF_EVEN) -> s
     return f"{number.scaleb(-power):f}e{power}"
 
 
-def at_least(value: float, digits: int = 4) -> str:
+def quantity(value: float, unit: str, digits: int = 4, rounding: str = ROUND_HALF_EVEN) -> str:
+    """A value with its unit, and with an SI prefix if the unit takes one: `20.38 nF`."""
+    if not math.isfinite(value):
+        return rounded(value)
+    number = _decimal(value, digits, rounding)
+    power = number.adjusted() // 3 * 3
+    is_long_time = unit == "s" and power > 0
+    if unit in _PREFIXED_UNITS and value and power in _PREFIXES and not is_long_time:
+        return f"{number.scaleb(-power):f} {_PREFIXES[power].replace('u', 'µ')}{unit}"
+    return f"{rounded(value, digits, rounding)}{'' if unit in ('', '°') else ' '}{unit}"
+
+
+def stated(value: float, unit: str, digits: int = 17) -> str:
+    """A parameter's value as a file would give it, by default with every digit: `100 kΩ`, `47n`."""
+    return quantity(value, unit, digits) if unit or abs(value) >= 1e-4 else compact(value, digits)
+
+
+def outward(low: float, high: float, unit: str, digits: int = 6) -> tuple[str, str]:
+    """The ends of a range, rounded away from each other."""
+    low, high = (float(f"{end:.{_CLEAN_DIGITS}g}") for end in (low, high))
+    return quantity(low, unit, digits, ROUND_FLOOR), quantity(high, unit, digits, ROUND_CEILING)
+
+
+def at_least(value: float, digits: int = 4, unit: str = "") -> str:
     """A lower bound, rounded down."""
-    return rounded(value, digits, ROUND_FLOOR)
+    return quantity(value, unit, digits, ROUND_FLOOR)
 
 
 def compact(value: float, digits: int = 4) -> str:
@@ -63,18 +88,20 @@ def percent_at_least(share: float) -> str:
     return percent(share, ROUND_FLOOR)
 
 
-def band(deviations: Band) -> str:
+def band(deviations: Band, unit: str = "") -> str:
     """A tolerance or a tuning range, as on a drawing."""
-    factor, unit = (100, " %") if deviations.relative else (1, "")
+    factor, unit = (100, "%") if deviations.relative else (1, unit)
     lower, upper = (
-        rounded(end * factor, _CLEAN_DIGITS) for end in (deviations.lower, deviations.upper)
+        stated(end * factor, unit, _CLEAN_DIGITS).partition(" ")
+        for end in (deviations.lower, deviations.upper)
     )
-    if lower == upper == "0":
+    if lower[0] == upper[0] == "0":
         return ""
-    if lower == f"-{upper}":
-        return f"±{upper}{unit}"
-    signed = (end if end[0] in "-0" and float(end) <= 0 else f"+{end}" for end in (lower, upper))
-    return " / ".join(signed) + unit
+    if "".join(lower) == "-" + "".join(upper):
+        return "±" + "".join(upper)
+    ends = [lower[0] if lower[2] == upper[2] or lower[0] == "0" else "".join(lower), "".join(upper)]
+    signed = (end if end[0] == "-" or end.split()[0] == "0" else f"+{end}" for end in ends)
+    return " / ".join(signed)
 
 
 def assignments(values: Mapping[str, float], digits: int = 6, most: int = 12) -> str:

@@ -45,6 +45,9 @@ class Demands:
 
     def judge(self, result: Result) -> Exit:
         status = result.status
+        if status == "ok":
+            proved = all(found.proved for found in (result.outputs or {}).values())
+            return Exit.PASSED if proved or not self.require_proof else Exit.UNDECIDED
         if result.command == "yield" and self.min_yield is not None:
             return self.judge_yield(result.yield_)
         if status == "undecided":

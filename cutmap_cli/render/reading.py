@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 from cutmap_cli.problem.parameter import Band, Parameter
+from cutmap_cli.problem.problem import Condition, Corner
 from cutmap_cli.render import numbers
 from cutmap_cli.render.blocks import Block, Table, Text, table
 from cutmap_cli.render.outcome import Checked
-from cutmap_cli.render.tables import MOST_ROWS, distribution, left_out, margin, model
+from cutmap_cli.render.tables import MOST_ROWS, distribution, left_out, margin, model, place, tuning
 from cutmap_cli.studies.check import NominalMargin
 
 
@@ -28,22 +29,56 @@ def reading(outcome: Checked) -> Iterator[Block]:
     constants = [{"constant": name, "value": _constant(v)} for name, v in problem.constants.items()]
     note = left_out(len(constants), MOST_ROWS)
     yield table("Constants", constants[:MOST_ROWS], numeric=("value",), note=note)
+    yield table("Conditions", [_condition(condition) for condition in problem.conditions])
+    yield table("Corners", [_corner(corner) for corner in problem.corners])
+    yield _values(outcome)
     yield _margins("Constraints, at the nominal design", found.constraints)
     yield _margins("Nominal constraints", found.nominal_constraints)
 
 
 def _parameter(parameter: Parameter) -> dict[str, str]:
     low, high = parameter.bounds
-    bounds = f"{numbers.exact(low)} to {numbers.exact(high)}"
+    unit = parameter.unit
+    bounds = f"{numbers.stated(low, unit)} to {numbers.stated(high, unit)}"
     return {
         "parameter": parameter.name,
-        "nominal": numbers.exact(parameter.nominal),
-        "unit": parameter.unit,
-        "tolerance": numbers.band(parameter.tolerance) or "exact",
-        "tuning": numbers.band(parameter.tuning),
+        "nominal": numbers.stated(parameter.nominal, unit),
+        "tolerance": numbers.band(parameter.tolerance, unit) or "exact",
+        "tuning": tuning(parameter),
         "bounds": bounds if math.isfinite(low) or math.isfinite(high) else "",
         "notes": ", ".join(_notes(parameter)),
     }
+
+
+def _condition(condition: Condition) -> dict[str, str]:
+    values = [numbers.exact(value) for value in condition.values]
+    return {
+        "condition": condition.name,
+        "values": " to ".join(values) if condition.continuous else numbers.listed(values),
+    }
+
+
+def _corner(corner: Corner) -> dict[str, str]:
+    values = numbers.assignments(corner.values)
+    return {"corner": corner.name, "library section": corner.section, "values": values}
+
+
+def _values(outcome: Checked) -> Table:
+    """The objective and the outputs."""
+    found, objective = outcome.reading, outcome.problem.objective
+    named = [("output", name, value) for name, value in found.outputs.items()]
+    if objective and found.objective:
+        aim = ("maximize" if objective.maximize else "minimize") + " the worst" * objective.worst
+        named.insert(0, (aim, objective.expression, found.objective))
+    rows = [
+        {
+            "": role,
+            "formula": numbers.shortened(name),
+            "value": "" if each.value is None else numbers.quantity(each.value, each.unit, 6),
+        }
+        for role, name, each in named
+    ]
+    return table("Wanted, at the nominal design", rows, numeric=("value",))
 
 
 def _notes(parameter: Parameter) -> Iterator[str]:
@@ -69,9 +104,9 @@ def _margins(title: str, found: Sequence[NominalMargin]) -> Table:
         {
             "constraint": "" if c.constraint == c.require else numbers.shortened(c.constraint),
             "requires": numbers.shortened(c.require),
-            "value": "" if c.value is None else numbers.rounded(c.value, 5),
-            "margin": margin(c.margin),
-            "at": numbers.assignments(c.at, 4),
+            "value": "" if c.value is None else numbers.quantity(c.value, c.unit, 5),
+            "margin": margin(c.margin, c.unit),
+            "at": place(c.at, c.corner),
             "": "FAILS" if c.passes is False else "",
         }
         for c in shown

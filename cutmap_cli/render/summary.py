@@ -23,6 +23,7 @@ def summary(outcome: Answered, saved_as: str = "") -> Iterator[Block]:
     elif result.command != "yield":
         yield tables.design_table(problem, result)
         yield tables.margins_table(problem, result)
+    yield tables.outputs_table(problem, result)
     if result.worst and result.command == "verify":
         yield tables.worst_part_table(problem, result.worst, result.design)
     if result.yield_:
@@ -147,6 +148,11 @@ def _demanded_yield(found: YieldEstimate, demands: Demands) -> Iterator[Text]:
 
 
 def _findings(result: Result) -> Iterator[str]:
+    if objective := result.objective:
+        value = numbers.quantity(objective.value, objective.unit, 6)
+        yield f"Objective: {objective.expression} = {value}"
+    if result.at_bounds:
+        yield f"On a bound: {numbers.listed(result.at_bounds)}"
     if result.scale is not None:
         tighter = ", so they must be tighter than in the file" if result.scale < 1 else ""
         yield f"Factor on all tolerances: {numbers.exact(result.scale)}{tighter}"

@@ -22,10 +22,9 @@ def design_table(problem: Problem, result: Result) -> Table:
         rows.append(
             {
                 "parameter": parameter.name,
-                "nominal": numbers.exact(nominal),
-                "unit": parameter.unit,
-                "tolerance": numbers.band(tolerance),
-                "tuning": numbers.band(parameter.tuning),
+                "nominal": numbers.stated(nominal, parameter.unit),
+                "tolerance": numbers.band(tolerance, parameter.unit),
+                "tuning": tuning(parameter),
                 "was": _former(parameter, nominal, tolerance),
             }
         )
@@ -49,10 +48,10 @@ def margins_table(
         {
             "constraint": numbers.shortened(case.constraint),
             "requires": numbers.shortened(texts.get(case.constraint, "")) if spelt_out else "",
-            middle: margin(case.nominal_margin),
-            "worst": margin(case.margin),
+            middle: margin(case.nominal_margin, case.unit),
+            "worst": margin(case.margin, case.unit),
             "proved": _bound(case),
-            "at": numbers.assignments(case.at, 4),
+            "at": place(case.at, case.corner),
             "": "" if case.margin >= 0 else "FAILS",
             "most due to": "" if spelt_out else _contributors(case),
         }
@@ -78,21 +77,39 @@ def worst_part_table(problem: Problem, worst: WorstCase, design: Mapping[str, fl
     rows = [
         {
             "parameter": p.name,
-            "as built": numbers.rounded(worst.point[p.name], 10),
-            "tuned to": numbers.rounded(worst.tuned[p.name], 10) if p.name in worst.tuned else "",
-            "unit": p.unit,
+            "as built": numbers.stated(worst.point[p.name], p.unit, 10),
+            "tuned to": numbers.stated(worst.tuned[p.name], p.unit, 10)
+            if p.name in worst.tuned
+            else "",
             "share": f"{100 * worst.contributions[p.name]:.0f} %"
             if p.name in worst.contributions
             else "",
         }
         for p in (varied if len(shown) == len(varied) else shown)
     ]
-    where = f" at {numbers.assignments(worst.at)}" if worst.at else ""
-    title = f"Worst part: margin {margin(worst.margin)} on {worst.constraint}{where}"
+    where = f" at {place(worst.at, worst.corner, 6)}" if worst.at or worst.corner else ""
+    title = f"Worst part: margin {margin(worst.margin, worst.unit)} on {worst.constraint}{where}"
     if worst.undefined:
         title = f"Worst part: {worst.constraint} is undefined{where}"
     note = left_out(len(varied), len(shown))
     return table(title, rows, numeric=("as built", "tuned to", "share"), note=note)
+
+
+def outputs_table(problem: Problem, result: Result) -> Table:
+    rows = []
+    for name, found in (result.outputs or {}).items():
+        low, high = numbers.outward(found.low, found.high, found.unit)
+        rows.append(
+            {
+                "output": numbers.shortened(name),
+                "nominal": numbers.quantity(found.nominal, found.unit, 6),
+                "low": "undefined" if found.low == -math.inf else low,
+                "high": "undefined" if found.high == math.inf else high,
+                "": "proved" if found.proved else "found by search",
+            }
+        )
+    title = "Outputs, over all parts" + (" before tuning" if len(problem.design.tuned) else "")
+    return table(title, rows, numeric=("nominal", "low", "high"))
 
 
 def failures_table(found: YieldEstimate, most: int = MOST_ROWS) -> Table:
@@ -114,13 +131,18 @@ def parts_table(problem: Problem, result: Result) -> Table:
     names = {name.casefold() for name in problem.names}
     label = next(iter(first), "")
     label = "" if label.casefold().split(" ")[0] in names else label
+    units = {parameter.name: parameter.unit for parameter in problem.parameters}
+    limits = {constraint.name: constraint.unit for constraint in problem.requirements.constraints}
     rows = [
         {
             "line": str(part.line),
             "part": part.cells.get(label, "") if label else "",
-            **{f"set {name} to": numbers.rounded(v, 8) for name, v in part.tuned.items()},
-            **{f"trim {name}": numbers.rounded(v) for name, v in part.trims.items()},
-            "margin": margin(part.margin),
+            **{
+                f"set {name} to": numbers.stated(v, units[name], 8)
+                for name, v in part.tuned.items()
+            },
+            **{f"trim {name}": numbers.stated(v, units[name], 4) for name, v in part.trims.items()},
+            "margin": margin(part.margin, limits.get(part.constraint, "")),
             "limited by": part.constraint,
             "result": "passes" if part.passes else "cannot be rescued",
         }
@@ -131,8 +153,20 @@ def parts_table(problem: Problem, result: Result) -> Table:
     return table("Parts", rows, numeric=numeric, tones=tones)
 
 
-def margin(value: float | None) -> str:
-    return "" if value is None else "undefined" if value == -math.inf else numbers.rounded(value)
+def margin(value: float | None, unit: str = "") -> str:
+    if value is None:
+        return ""
+    return "undefined" if value == -math.inf else numbers.quantity(value, unit)
+
+
+def place(at: Mapping[str, float], corner: str | None, digits: int = 4) -> str:
+    """The corner, the conditions and the `for` values of a case."""
+    return ", ".join(filter(None, (corner and f"corner {corner}", numbers.assignments(at, digits))))
+
+
+def tuning(parameter: Parameter) -> str:
+    steps = f" in {len(parameter.trim_values):,} values" if parameter.trim_values else ""
+    return numbers.band(parameter.tuning, parameter.unit) + steps
 
 
 def model(stated: Model) -> str:
@@ -149,8 +183,9 @@ def left_out(total: int, shown: int) -> str:
 
 
 def _bound(case: WorstCase) -> str:
-    known = case.bound is not None and math.isfinite(case.bound)
-    return f"≥ {numbers.at_least(case.bound)}" if known and case.bound is not None else ""
+    if case.bound is None or not math.isfinite(case.bound):
+        return ""
+    return f"≥ {numbers.at_least(case.bound, unit=case.unit)}"
 
 
 def _contributors(case: WorstCase) -> str:
@@ -180,6 +215,8 @@ def _tolerance(
 
 def _former(parameter: Parameter, nominal: float, tolerance: Band) -> str:
     """What the file says, where the result differs."""
-    former = numbers.band(parameter.tolerance)
-    moved = numbers.rounded(parameter.nominal, 6) if nominal != parameter.nominal else ""
-    return f"{moved} {former if former != numbers.band(tolerance) else ''}".strip()
+    former, now = (numbers.band(band, parameter.unit) for band in (parameter.tolerance, tolerance))
+    moved = numbers.stated(parameter.nominal, parameter.unit, 6)
+    return (
+        f"{moved if nominal != parameter.nominal else ''} {former if former != now else ''}".strip()
+    )

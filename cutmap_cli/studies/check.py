@@ -1,18 +1,18 @@
 """How a file was read, and the margins of its nominal design."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.errors import ModelError
 from cutmap_cli.expressions.program import Program
-from cutmap_cli.models.evaluator import Evaluator, open_evaluator
+from cutmap_cli.models.evaluator import Batch, Evaluator, open_evaluator
 from cutmap_cli.models.execution import Execution
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.margins import Margins
-from cutmap_cli.problem.problem import Problem
+from cutmap_cli.problem.problem import Condition, Problem, Requirements
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,16 @@ class NominalMargin:
     value: float | None = None
     limit: float | None = None
     at: Mapping[str, float] = field(default_factory=dict)
+    corner: str | None = None
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class NominalValue:
+    """An objective or an output at the nominal design. It is None if the model was not run."""
+
+    value: float | None
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -39,66 +49,110 @@ class Reading:
     constraints: tuple[NominalMargin, ...]
     nominal_constraints: tuple[NominalMargin, ...]
     warnings: tuple[str, ...]
+    objective: NominalValue | None
+    outputs: Mapping[str, NominalValue]
 
 
 def check(problem: Problem, *, run_model: bool = False) -> Reading:
     """A `model:` is code, so it is run only on request."""
-    limits, nominal = Limits(), problem.design.nominal[None]
-    warnings = [*problem.warnings, *_doubts(problem)]
+    limits, warnings = Limits(), [*problem.warnings, *_doubts(problem)]
+    objective = problem.objective.requirements if problem.objective else None
+    asked = [problem.requirements if problem.has_constraints else None, objective]
+    wanted = problem.outputs.constraints if problem.outputs else ()
+    values: Sequence[float | None] = [None] * len(wanted)
     if problem.model is None or run_model:
         with open_evaluator(problem, limits, Execution(jobs=1)) as evaluator:
-            constraints = _evaluated(evaluator)
+            batch = evaluator.run(evaluator.problem.design.nominal[None])
+            if batch.faults:
+                raise ModelError(f"the model failed at the nominal design: {batch.faults[0]}")
+            found = [_evaluated(evaluator, each, batch) if each else () for each in asked]
+            if wanted:
+                from cutmap_cli.studies.outputs import nominal_outputs
+
+                values = nominal_outputs(problem, batch)
             warnings += evaluator.simulator.warnings if evaluator.simulator else []
     else:
+        from cutmap_cli.models.corners import corner_problems
         from cutmap_cli.models.external.preparation import prepare
 
-        warnings += prepare(problem).warnings
-        constraints = tuple(NominalMargin(c.name, c.text) for c in problem.requirements.constraints)
+        warnings += [text for each in corner_problems(problem) for text in prepare(each).warnings]
+        found = [
+            tuple(NominalMargin(c.name, c.text, unit=c.unit) for c in each.constraints)
+            if each
+            else ()
+            for each in asked
+        ]
     own: tuple[NominalMargin, ...] = ()
     if problem.nominal_requirements.rows:
         formulas = Margins(problem.nominal_requirements)
-        inputs = formulas.inputs(nominal)
-        own = _by_constraint(formulas, inputs, formulas.values(inputs)[0])
-    reason = _reason(constraints + own)
-    return Reading(reason, limits.seconds, limits.evaluations, constraints, own, tuple(warnings))
+        inputs = formulas.inputs(problem.design.nominal[None])
+        margins = formulas.values(inputs)[0]
+        own = _by_constraint(formulas, margins, inputs, np.zeros(len(margins), dtype=np.intp))
+    constraints, aims = found
+    return Reading(
+        _reason(constraints + own),
+        limits.seconds,
+        limits.evaluations,
+        constraints,
+        own,
+        tuple(dict.fromkeys(warnings)),
+        NominalValue(aims[0].value, aims[0].unit) if aims else None,
+        {c.name: NominalValue(value, c.unit) for c, value in zip(wanted, values, strict=True)},
+    )
 
 
-def _evaluated(evaluator: Evaluator) -> tuple[NominalMargin, ...]:
-    batch = evaluator.run(evaluator.problem.design.nominal[None])
-    if batch.faults:
-        raise ModelError(f"the model failed at the nominal design: {batch.faults[0]}")
-    return _by_constraint(evaluator.formulas, batch.inputs, batch.margins[0])
+def _evaluated(
+    evaluator: Evaluator, requirements: Requirements, batch: Batch
+) -> tuple[NominalMargin, ...]:
+    own = requirements is evaluator.problem.requirements
+    formulas = evaluator.formulas if own else Margins(requirements)
+    if evaluator.service is None or batch.runs is None:
+        margins = batch.margins[0] if own else formulas.values(batch.inputs)[0]
+        return _by_constraint(
+            formulas, margins, batch.inputs, np.zeros(len(margins), dtype=np.intp)
+        )
+    margins, runs = evaluator.service.least(formulas, batch.runs, 1)
+    return _by_constraint(
+        formulas, margins[0], batch.runs.inputs, runs[0], evaluator.problem.conditions
+    )
 
 
-def _by_constraint(formulas: Margins, inputs: Floats, margins: Floats) -> tuple[NominalMargin, ...]:
+def _by_constraint(
+    formulas: Margins,
+    margins: Floats,
+    inputs: Floats,
+    runs: Ints,
+    conditions: Sequence[Condition] = (),
+) -> tuple[NominalMargin, ...]:
+    """Each constraint at its worst row. `runs` says which of the `inputs` each row is worst at."""
     requirements = formulas.requirements
     margins = np.where(np.isnan(margins), -np.inf, margins)
     rows = [
         c.rows[int(margins[c.rows.start : c.rows.stop].argmin())] for c in requirements.constraints
     ]
-    ranged = [row for row in rows if requirements.rows[row].ranges]
-    pinned, places = inputs.copy(), {}
-    if ranged:
-        found = formulas.locate(np.repeat(inputs, len(ranged), axis=0), np.array(ranged))
-        for row, values in zip(ranged, found.tolist(), strict=True):
-            ranges = {i: requirements.ranges[i] for i in requirements.rows[row].ranges}
-            places[row] = {span.name: values[i] for i, span in ranges.items()}
-            pinned[0, [span.input for span in ranges.values()]] = [values[i] for i in ranges]
+    pinned, runs = inputs.copy(), runs[rows]
+    places = [{c.name: float(inputs[run, c.input]) for c in conditions} for run in runs]
+    if ranged := [i for i, row in enumerate(rows) if requirements.rows[row].ranges]:
+        found = formulas.locate(inputs[runs[ranged]], np.array(rows)[ranged])
+        for index, values in zip(ranged, found.tolist(), strict=True):
+            for position in requirements.rows[rows[index]].ranges:
+                span = requirements.ranges[position]
+                places[index][span.name] = pinned[runs[index], span.input] = values[position]
     wanted = [2 * row + side for row in rows for side in (0, 1)]
-    sides = Program(requirements.sides.select(wanted)).values(pinned).reshape(-1, 2).tolist()
+    sides = Program(requirements.sides.select(wanted)).values(pinned).reshape(len(pinned), -1, 2)
     return tuple(
         NominalMargin(
             constraint.name,
             constraint.text,
             float(margins[row]),
             bool(margins[row] >= 0),
-            value,
-            limit,
-            dict(requirements.rows[row].at) | places.get(row, {}),
+            float(sides[runs[index], index, 0]),
+            float(sides[runs[index], index, 1]),
+            dict(requirements.rows[row].at) | places[index],
+            requirements.rows[row].corner or None,
+            constraint.unit,
         )
-        for constraint, row, (value, limit) in zip(
-            requirements.constraints, rows, sides, strict=True
-        )
+        for index, (constraint, row) in enumerate(zip(requirements.constraints, rows, strict=True))
     )
 
 
@@ -116,10 +170,12 @@ def _reason(margins: tuple[NominalMargin, ...]) -> str:
 
 def _doubts(problem: Problem) -> Iterator[str]:
     """What is allowed, but is often a slip."""
+    objective = problem.objective.requirements if problem.objective else None
+    asked = problem.requirements, problem.nominal_requirements, objective, problem.outputs
     used = {
         int(node.value)
-        for graph in (problem.requirements.margins, problem.nominal_requirements.margins)
-        for node in graph.nodes
+        for requirements in filter(None, asked)
+        for node in requirements.margins.nodes
         if node.op == "input"
     }
     for index, parameter in enumerate(problem.parameters):

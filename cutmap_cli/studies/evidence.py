@@ -6,6 +6,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.models.witness import Witness
+from cutmap_cli.problem.problem import Problem
 from cutmap_cli.proof.outcome import Proof
 from cutmap_cli.search.survey import Survey
 from cutmap_cli.studies.results import ProofSummary, WorstCase
@@ -20,6 +21,7 @@ def describe(survey: Survey, proof: Proof | None = None) -> dict[str, Any]:
         fields["proof"] = ProofSummary(proof.boxes, proof.open_share)
     if len(survey.offsets) and survey.evaluator.problem.has_constraints:
         requirements = survey.evaluator.problem.requirements
+        fields["coverage"] = None if proof and proof.proved else survey.coverage
         fields["constraints"] = tuple(
             _worst_case(survey, proof, index, survey.worst(constraint.rows))
             for index, constraint in enumerate(requirements.constraints)
@@ -50,7 +52,20 @@ def _worst_case(survey: Survey, proof: Proof | None, index: int, witness: Witnes
         contributions=_shares(problem.names, survey.sensitivity[row]),
         undefined=margin == -np.inf and _is_undefined(survey, witness, row),
         corner=problem.requirements.rows[row].corner or None,
+        unit=constraint.unit,
     )
+
+
+def point_of(problem: Problem, case: WorstCase) -> Floats:
+    """What the model saw in a worst case: the inverse of its `point` and `tuned`."""
+    built = [case.point[name] for name in problem.stated_names]
+    if not problem.corner_trims:
+        return np.array([case.tuned.get(name, case.point[name]) for name in problem.names])
+    for trim in problem.corner_trims:
+        value = built[trim.parameter]
+        tuned = case.tuned[problem.names[trim.parameter]]
+        built.append(tuned / value if trim.relative else tuned - value)
+    return np.array(built)
 
 
 def _tuned_values(survey: Survey, point: Floats, row: int) -> dict[str, float]:

@@ -12,6 +12,7 @@ from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.sampling import Production
 from cutmap_cli.problem.problem import Constraint, Problem
 from cutmap_cli.search.status import Status
+from cutmap_cli.studies.evidence import point_of
 from cutmap_cli.studies.results import Result
 from cutmap_cli.studies.run import Options, Run, start
 from cutmap_cli.studies.verify import verify
@@ -79,6 +80,8 @@ def report(
     on_stage("the worst case")
     result = verify(problem, **stages.share(0.6))
     stages.limits.evaluations += result.evaluations
+    if not problem.has_constraints:
+        return Report(problem, replace(result, command="report"), history)
     warnings = [*result.warnings, *history.warnings]
     if samples is None and problem.model and len(problem.design.tuned):
         samples = _TUNED_SIMULATIONS
@@ -136,7 +139,7 @@ def _with_charts(found: Report, run: Run) -> Report:
     cases = {case.constraint: case for case in found.result.constraints}
     charted = _tightest(problem, found.result)
     worst = [
-        [(dict(case.point) | dict(case.tuned))[name] for name in problem.names]
+        point_of(problem, case)
         for constraint in charted
         if (case := cases.get(constraint.name)) and case.at
     ]
@@ -180,8 +183,9 @@ def _tuned(run: Run, parts: Floats) -> Floats:
 
 def _sound(batch: Batch) -> Floats:
     """The graph inputs, with NaN for every part at which the model failed."""
-    inputs = batch.inputs.copy()
-    inputs[list(batch.faults)] = np.nan
+    calls = batch.runs or batch
+    inputs = calls.inputs.copy()
+    inputs[list(calls.faults)] = np.nan
     return inputs
 
 

@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from cutmap_cli.engine.records import Iteration
 from cutmap_cli.models.evaluator import Fault
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.montecarlo.estimates import Statistics
 from cutmap_cli.studies.montecarlo.estimates import YieldEstimate as YieldEstimate
+
+if TYPE_CHECKING:
+    from cutmap_cli.search.survey import Coverage
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,8 @@ class Result:
     worst: WorstCase | None = None
     constraints: tuple[WorstCase, ...] = ()
     proof: ProofSummary | None = None
+    coverage: "Coverage | None" = None
+    """Where the search behind a verdict without a proof has looked."""
     yield_: YieldEstimate | None = None
     """`yield` in the JSON."""
     statistics: tuple[Statistics, ...] = ()

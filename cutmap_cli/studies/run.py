@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from cutmap_cli.errors import LimitReached
+from cutmap_cli.errors import InputError, LimitReached, Place
 from cutmap_cli.models.evaluator import Evaluator, open_evaluator
 from cutmap_cli.models.execution import Execution
 from cutmap_cli.models.limits import Limits
@@ -18,6 +18,8 @@ from cutmap_cli.problem.saved import with_design
 from cutmap_cli.search.nominal import seems_positive
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.results import Interrupted, Result
+
+_NEED_LIMITS = ("widen", "allocate", "tune", "plot")
 
 
 class Options(TypedDict, total=False):
@@ -60,6 +62,10 @@ class Run:
     def result(self, status: Status, reason: str, design: Design, **fields: Any) -> Result:
         """The study's result, or after Ctrl-C an `Interrupted` that carries it."""
         evaluator, simulator = self.evaluator, self.evaluator.simulator
+        if self.problem.outputs is not None and self.command != "tune":
+            status, reason = self._add_outputs(status, reason, design, fields)
+        if tolerances := fields.get("tolerances"):
+            fields["tolerances"] = {name: tolerances[name] for name in self.problem.stated_names}
         result = Result(
             command=self.command,
             status=status,
@@ -82,12 +88,46 @@ class Run:
             raise Interrupted(result)
         return result
 
+    def _add_outputs(
+        self, status: Status, reason: str, design: Design, fields: dict[str, Any]
+    ) -> tuple[Status, str]:
+        """Add the outputs' ranges. A failing part that their search meets overturns `sampled`."""
+        from cutmap_cli.search.verdict import assess
+        from cutmap_cli.studies.evidence import describe
+        from cutmap_cli.studies.outputs import output_ranges
+
+        evaluator = self.evaluator
+        with self.until_stopped():
+            if not self.stopped:
+                fields["outputs"] = output_ranges(evaluator, design, self.rng)
+        if "outputs" not in fields:
+            self.warnings.append("the run ended before the ranges of `outputs` were found")
+            status, reason = (
+                (Status.UNDECIDED, self.stopped) if status == "ok" else (status, reason)
+            )
+        seen = [] if len(design.tuned) or "worst" not in fields else evaluator.failed
+        if status is Status.SAMPLED and any(design.contains(each.point) for each in seen):
+            verdict = assess(evaluator, design, self.rng)
+            fields |= describe(verdict.survey)
+            return verdict.status, verdict.reason
+        return status, reason
+
+
+def only_ranges(command: str, problem: Problem, options: Options) -> Result:
+    """The result for a file that has `outputs`, and nothing to meet or to improve."""
+    with start(command, problem, options) as run:
+        reason = "The file sets no limits, so these are just the ranges of its outputs."
+        return run.result(Status.OK, reason, run.problem.design)
+
 
 @contextmanager
 def start(command: str, problem: Problem, options: Options) -> Iterator[Run]:
     unknown = sorted(set(options) - set(Options.__annotations__))
     if unknown:
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    if problem.has_only_outputs and command in _NEED_LIMITS:
+        message = f"`{command}` needs `constraints`, and this file has only `outputs`"
+        raise InputError(message, Place(problem.file), "`cutmap verify` gives their ranges")
     design, seed, cache = options.get("design"), options.get("seed"), options.get("cache")
     if isinstance(design, Result):
         problem = with_design(problem, design.design, design.tolerances)

@@ -11,7 +11,7 @@ from cutmap_cli.engine.state import GiveUp, State
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.studies.conclusion import conclude
 from cutmap_cli.studies.results import Result
-from cutmap_cli.studies.run import Options, Run, start
+from cutmap_cli.studies.run import Options, Run, only_ranges, start
 
 
 class Solving:
@@ -58,6 +58,8 @@ def solve(
     a fraction.
     """
     method = method or problem.algorithm.method
+    if problem.has_only_outputs:
+        return only_ranges("solve", problem, options)
     with start("solve", problem, options) as run:
         solving, gave_up = Solving(run, method), None
         with run.until_stopped():

@@ -9,7 +9,7 @@ from cutmap_cli.search.survey import Survey
 from cutmap_cli.search.verdict import assess, deepened
 from cutmap_cli.studies.evidence import describe
 from cutmap_cli.studies.results import Result, WorstCase
-from cutmap_cli.studies.run import Options, start
+from cutmap_cli.studies.run import Options, only_ranges, start
 
 
 def verify(problem: Problem, **options: Unpack[Options]) -> Result:
@@ -17,6 +17,8 @@ def verify(problem: Problem, **options: Unpack[Options]) -> Result:
 
     A design that misses one of its nominal constraints is `violated` too.
     """
+    if problem.has_only_outputs:
+        return only_ranges("verify", problem, options)
     with start("verify", problem, options) as run:
         design = run.problem.design
         survey, verdict = Survey(run.evaluator, design), None

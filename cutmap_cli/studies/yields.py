@@ -14,7 +14,7 @@ from cutmap_cli.search.status import Status
 from cutmap_cli.studies.montecarlo.batches import Batches
 from cutmap_cli.studies.montecarlo.tally import Tally
 from cutmap_cli.studies.results import Result, YieldEstimate
-from cutmap_cli.studies.run import Options, Run, start
+from cutmap_cli.studies.run import Options, Run, only_ranges, start
 
 Progress = Callable[[int, int], None]
 
@@ -38,6 +38,8 @@ def estimate_yield(
     is_count = isinstance(samples, Real) and samples >= 1 and samples % 1 == 0
     if samples is not None and not is_count:
         raise InputError(f"the number of samples must be a whole number from 1 up, not {samples!r}")
+    if problem.has_only_outputs:
+        return only_ranges("yield", problem, options)
     with start("yield", problem, options) as run:
         design = run.problem.design
         asked = int(samples or _default_samples(run.evaluator))

@@ -31,7 +31,9 @@ def test_output_fits_80_columns_and_shows_the_design_that_was_verified(count):
     solved = cutmap("solve", stack(count), "-o", "design.json")
     verified = cutmap("verify", "stack.yaml", "--design", "design.json", "--json").json
     rows = [line.split() for line in solved.out.splitlines() if line.startswith("  length_")]
-    assert {row[0]: float(row[1]) for row in rows[:count]} == verified["design"]
+    powers = {"m": 0, "mm": -3, "µm": -6}
+    shown = {row[0]: float(f"{row[1]}e{powers[row[2]]}") for row in rows[:count]}
+    assert shown == verified["design"]
     others = [cutmap(command, "stack.yaml").out for command in ("check", "verify", "yield")]
     assert max(len(line) for text in (solved.out, *others) for line in text.splitlines()) <= 80
 

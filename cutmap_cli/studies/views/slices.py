@@ -69,7 +69,7 @@ def slices(
     """Without `pairs`, up to 1, 3 or 6 planes are taken, along the parameters that matter most."""
     chosen = [(_index(problem, x), _index(problem, y)) for x, y in pairs]
     with start("plot", problem, options) as run:
-        survey = Survey(run.evaluator, problem.design)
+        survey = Survey(run.evaluator, run.problem.design)
         with run.until_stopped():
             plan = _PLAN if run.evaluator.exact else _SIMULATED_PLAN
             explore(survey, run.rng, survey.offsets, plan)
@@ -160,7 +160,8 @@ def _offsets(survey: Survey) -> Floats:
 
 def _planes(survey: Survey, most: int) -> list[tuple[int, int]]:
     """Pairs of the parameters that do most to the tightest rows. Movable ones come first."""
-    parameters = survey.evaluator.problem.parameters
+    problem = survey.evaluator.problem
+    parameters = problem.parameters[: len(problem.stated_names)]
     slopes = np.nan_to_num(survey.sensitivity, posinf=0.0)
     shares = slopes / np.maximum(slopes.sum(axis=1, keepdims=True), 1e-300)
     weights = (1.05 - _safety(survey).clip(0, 1)) ** 2 @ shares
@@ -185,7 +186,9 @@ def _cuts(problem: Problem, history: History, plane: Plane) -> tuple[tuple[Float
 
 
 def _outline(coordinates: Coordinates, problem: Problem, cut: Cut, plane: Plane) -> Floats | None:
-    centre = coordinates.centre(np.array([cut.centre[name] for name in problem.names]))
+    centre = coordinates.centre(
+        np.array([cut.centre.get(p.name, p.nominal) for p in problem.parameters])
+    )
     away = np.delete(centre, plane.axes)
     box = cut.shape == "box"
     distance = float(np.linalg.norm(away, np.inf if box else 2)) if len(away) else 0.0
