@@ -49,6 +49,7 @@ def _runner(command: str, given: dict[str, Any], *also_reads: str) -> "Runner":
 @flags.switch("--interactive", "Stop at a prompt between iterations.")
 @flags.min_yield("Without a 100 % design, exit 0 if the best one reaches this yield.")
 @flags.together(flags.require_proof, flags.problem, flags.work, flags.output, flags.junit)
+@flags.write
 def solve(method: str | None, interactive: bool, **given: Any) -> int:
     """Find nominal values that make every part pass, or else the best there are.
 
@@ -94,6 +95,7 @@ def yield_(samples: int | None, **given: Any) -> int:
 @cutmap.command(short_help="Prove that every part passes, or show one that fails.")
 @flags.files
 @flags.together(flags.require_proof, flags.problem, flags.work, flags.output, flags.junit)
+@flags.write_netlist
 def verify(**given: Any) -> int:
     """Prove that every part of a design passes, or show one that fails.
 
@@ -109,7 +111,7 @@ def verify(**given: Any) -> int:
 
 @cutmap.command(short_help="Find the factor by which all tolerances can grow.")
 @flags.together(flags.files, flags.keep_nominal, flags.require_proof)
-@flags.together(flags.problem, flags.work, flags.output)
+@flags.together(flags.problem, flags.work, flags.output, flags.write)
 def widen(keep_nominal: bool, **given: Any) -> int:
     """Find the largest factor on all tolerances at which every part passes.
 
@@ -129,7 +131,7 @@ def widen(keep_nominal: bool, **given: Any) -> int:
 
 @cutmap.command(short_help="Find the cheapest tolerances.")
 @flags.together(flags.files, flags.keep_nominal, flags.require_proof)
-@flags.together(flags.problem, flags.work, flags.output)
+@flags.together(flags.problem, flags.work, flags.output, flags.write)
 def allocate(keep_nominal: bool, **given: Any) -> int:
     """Find the tolerances of least total cost at which every part passes.
 
@@ -149,12 +151,13 @@ def allocate(keep_nominal: bool, **given: Any) -> int:
 
 @cutmap.command(short_help="Find the trim settings for measured parts.")
 @flags.one_file
-@click.argument("parts", metavar="PARTS.csv", type=flags.PATH)
+@click.argument("parts", metavar="PARTS", type=flags.PATH)
 @flags.together(flags.problem, flags.work, flags.output)
 def tune(file: str, parts: str, **given: Any) -> int:
     """Give each measured part the trim setting with the best margin.
 
-    PARTS.csv has a row for each part, and a column for each measured parameter.
+    PARTS is a CSV or xlsx table: a row for each part, a column for each measured
+    parameter.
     The exit code is 1 if a part cannot be rescued.
 
     \b

@@ -27,6 +27,7 @@ class Flags:
     scheduler: str | None = None
     cache: str | None = None
     min_yield: float | None = None
+    max_ppm: float | None = None
     require_proof: bool = False
     json: bool = False
     format: str | None = None
@@ -34,6 +35,9 @@ class Flags:
     target: str | None = None
     """Where a picture or a report goes."""
     junit: str | None = None
+    write: bool = False
+    write_to: str | None = None
+    write_netlist: str | None = None
     quiet: bool = False
 
 
@@ -92,11 +96,23 @@ output = together(
         type=click.Choice(["table", "json", "jsonl", "csv"]),
         help="The form of stdout. [default: table]",
     ),
-    _value("-o --output", "FILE", PATH, "Also save the result: JSON, unless .csv or .jsonl."),
+    _value("-o --output", "FILE", PATH, "Also save the result: JSON, .jsonl, .csv or .xlsx."),
     quiet,
 )
 
 junit = _value("--junit", "FILE", PATH, "Write JUnit XML, with a case for each constraint.")
+write_netlist = _value(
+    "--write-netlist", "FILE", PATH, "Save the netlist with the design; verify: the worst part."
+)
+write = together(
+    switch("--write", "Put the values into the problem file, if the design passes."),
+    _value("--write-to", "FILE", PATH, "Save a copy of the problem file with the values."),
+    write_netlist,
+)
+rare = together(
+    switch("--rare", "Estimate a small failure rate, down to 1e-9."),
+    _value("--max-ppm", "N", values.ppm, "Like --min-yield, in failing parts per million."),
+)
 require_proof = switch("--require-proof", "Exit 3 when a design passes without a proof.")
 keep_nominal = switch("--keep-nominal", "Do not move the nominal values.")
 samples = _value("-n --samples", "N", values.count, "How many parts to draw, as in 1e6.")

@@ -42,6 +42,14 @@ def share(text: str) -> float:
     return float(value)
 
 
+def ppm(text: str) -> float:
+    """Parts per million, written as 3.4, 3.4ppm or 1ppb."""
+    value = _read(text, {"": 1, "ppm": 1, "ppb": Decimal("0.001")}, "a rate, such as 3.4 or 1ppb")
+    if not 0 <= value <= 10**6:
+        raise ValueError(f"{text} is not between 0 and a million parts per million.")
+    return float(value)
+
+
 def pair(text: str) -> tuple[str, str]:
     """Two names, written as X,Y."""
     names = [name.strip() for name in text.split(",")]

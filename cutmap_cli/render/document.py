@@ -14,7 +14,7 @@ from cutmap_cli.render.outcome import Answered, Checked, Drawn, Failed, Outcome,
 
 if TYPE_CHECKING:
     from cutmap_cli.engine.records import Iteration
-    from cutmap_cli.problem.parameter import Parameter
+    from cutmap_cli.problem.parameter import Band, Parameter
     from cutmap_cli.problem.problem import Condition, Problem
     from cutmap_cli.studies.results import WorstCase
 
@@ -99,7 +99,7 @@ def _result(outcome: Answered) -> Document:
     body["worst"] = result.worst and _worst_case(result.worst)
     body["constraints"] = [_worst_case(case) for case in result.constraints]
     body["iterations"] = list(map(IterationWriter(), result.iterations))
-    body["min_yield"] = outcome.demands.min_yield
+    body["min_yield"], body["max_ppm"] = outcome.demands.min_yield, outcome.demands.max_ppm
     kept = _ALWAYS.get(result.command, ())
     return {key: value for key, value in body.items() if value not in (None, []) or key in kept}
 
@@ -153,8 +153,36 @@ def _drawing(outcome: Drawn) -> Document:
 
 
 def _parameter(parameter: Parameter) -> Document:
-    allocation = parameter.allocation and _record(parameter.allocation, without=("cost",))
-    return _record(parameter, without=("name", "allocation")) | {"allocate": allocation}
+    choice, process = parameter.allocation, parameter.process
+    keys = {
+        "nominal": parameter.nominal,
+        "tolerance": _band(parameter.tolerance),
+        "tuning": _band(parameter.tuning),
+        "bounds": parameter.bounds,
+        "fixed": parameter.fixed,
+        "unit": parameter.unit,
+        "distribution": parameter.distribution,
+        "sigmas": parameter.sigmas,
+        "series": parameter.series,
+        "allocate": choice and _keys(choice, "low high grades relative"),
+    }
+    if_stated = {
+        "class": parameter.standard and parameter.standard.name,
+        "limits": parameter.limits,
+        "contributions": {name: _band(band) for name, band in parameter.contributions},
+        "trim_values": parameter.trim_values,
+        "law": process and _keys(process, "mean sigma cpk mode shape scale"),
+    }
+    document: Document = _plain(keys | {key: value for key, value in if_stated.items() if value})
+    return document
+
+
+def _band(band: Band) -> Document:
+    return _keys(band, "lower upper relative")
+
+
+def _keys(record: object, names: str) -> Document:
+    return {name: getattr(record, name) for name in names.split()}
 
 
 def _condition(condition: Condition) -> Any:

@@ -8,7 +8,16 @@ from cutmap_cli.problem.problem import Condition, Corner
 from cutmap_cli.render import numbers
 from cutmap_cli.render.blocks import Block, Table, Text, table
 from cutmap_cli.render.outcome import Checked
-from cutmap_cli.render.tables import MOST_ROWS, distribution, left_out, margin, model, place, tuning
+from cutmap_cli.render.tables import (
+    MOST_ROWS,
+    distribution,
+    left_out,
+    margin,
+    model,
+    place,
+    tuning,
+    with_class,
+)
 from cutmap_cli.studies.check import NominalMargin
 
 
@@ -43,7 +52,7 @@ def _parameter(parameter: Parameter) -> dict[str, str]:
     return {
         "parameter": parameter.name,
         "nominal": numbers.stated(parameter.nominal, unit),
-        "tolerance": numbers.band(parameter.tolerance, unit) or "exact",
+        "tolerance": with_class(parameter, parameter.tolerance) or "exact",
         "tuning": tuning(parameter),
         "bounds": bounds if math.isfinite(low) or math.isfinite(high) else "",
         "notes": ", ".join(_notes(parameter)),
@@ -84,6 +93,10 @@ def _values(outcome: Checked) -> Table:
 def _notes(parameter: Parameter) -> Iterator[str]:
     if parameter.fixed:
         yield "fixed"
+    if parameter.limits:
+        yield " to ".join(numbers.stated(end, parameter.unit) for end in parameter.limits)
+    if parts := parameter.contributions:
+        yield " + ".join(f"{name} {numbers.band(band, parameter.unit)}" for name, band in parts)
     if parameter.distribution != "uniform":
         yield distribution(parameter)
     if isinstance(parameter.series, str):

@@ -23,7 +23,7 @@ def design_table(problem: Problem, result: Result) -> Table:
             {
                 "parameter": parameter.name,
                 "nominal": numbers.stated(nominal, parameter.unit),
-                "tolerance": numbers.band(tolerance, parameter.unit),
+                "tolerance": with_class(parameter.moved(nominal), tolerance),
                 "tuning": tuning(parameter),
                 "was": _former(parameter, nominal, tolerance),
             }
@@ -164,6 +164,12 @@ def place(at: Mapping[str, float], corner: str | None, digits: int = 4) -> str:
     return ", ".join(filter(None, (corner and f"corner {corner}", numbers.assignments(at, digits))))
 
 
+def with_class(parameter: Parameter, band: Band) -> str:
+    """A tolerance, after the name of its class if it is still that."""
+    standard = parameter.standard if band == parameter.tolerance else None
+    return (f"{standard.name}: " if standard else "") + numbers.band(band, parameter.unit)
+
+
 def tuning(parameter: Parameter) -> str:
     steps = f" in {len(parameter.trim_values):,} values" if parameter.trim_values else ""
     return numbers.band(parameter.tuning, parameter.unit) + steps
@@ -202,7 +208,7 @@ def _tolerance(
 ) -> Band:
     """The result's tolerance, as a percentage where the file speaks in percentages."""
     if parameter.name not in tolerances:
-        return parameter.tolerance
+        return parameter.moved(nominal).tolerance
     lower, upper = tolerances[parameter.name]
     stated = parameter.tolerance.relative or (
         parameter.allocation and parameter.allocation.relative

@@ -182,7 +182,7 @@ def _doubts(problem: Problem) -> Iterator[str]:
         name, tolerance = parameter.name, parameter.tolerance
         if problem.model is None and index not in used:
             yield f"no constraint depends on {name}"
-        if tolerance.lower > 0 or tolerance.upper < 0:
+        if not parameter.standard and (tolerance.lower > 0 or tolerance.upper < 0):
             yield f"the tolerance of {name} leaves out its nominal, which is never built"
         if not parameter.bounds[0] <= parameter.nominal <= parameter.bounds[1]:
             yield f"the nominal of {name} is outside its bounds"
