@@ -1,4 +1,4 @@
-"""The demands on the nominal design itself: its bounds and the set H."""
+"""The demands on the nominal design itself: its bounds and the nominal constraints."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.problem import Problem
 
 _CLEAR_OF_ZERO = 5
-"""In tolerance bands."""
+"""In tolerance bands. A value known to 10 % or better is a size; an offset is known less well."""
 
 
 def unmet_nominal_constraint(evaluator: Evaluator, nominal: Floats) -> tuple[str, float] | None:

@@ -12,9 +12,12 @@ from cutmap_cli.search.worst import Plan, explore
 from cutmap_cli.tuning.settings import rescue
 
 _LARGEST = 1000.0
+"""Tolerances that can grow by this factor count as unlimited."""
 _ROUNDS = 6
 _RAYS = 8
+"""These two only cap the cost: one or two rounds usually settle the factor."""
 _BISECTIONS = 10
+"""Enough for the three digits that are printed."""
 
 
 def estimate_room(

@@ -15,6 +15,7 @@ _SAMPLE_BATCH = 64
 _TUNED_FULLY = 4
 """Of each batch. The best setting costs some ten times as much to find as one that passes."""
 _RECALLED = 50
+"""The most of a simulator's earlier failures that are kept: one decides, the rest only report."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Coverage:
 
 
 class Survey:
-    """Evaluates parts in a design's box and keeps them, so that a limit loses nothing.
+    """Evaluates parts in a design's box and keeps them, so that a run cut short can report them.
 
     A part is kept with its best setting, or as one that no setting rescued.
     """
@@ -73,7 +74,10 @@ class Survey:
         return tuned
 
     def sample(self, offsets: Floats) -> None:
-        """Evaluate many parts, the first of them first, at the least cost for a simulator."""
+        """Evaluate many parts in order, as far as the budget goes.
+
+        A black box's parts are tuned only until they pass, and most that pass are not kept.
+        """
         evaluator = self.evaluator
         if len(self.design.tuned) and not evaluator.exact:
             for start in range(0, len(offsets), _SAMPLE_BATCH):
@@ -158,7 +162,7 @@ class Survey:
         return drop
 
     def _screen(self, offsets: Floats) -> None:
-        """Only rescue the parts, and tune in full the few that then have the least to spare."""
+        """Tune each part until it passes, and find the best setting of the tightest few."""
         tuned = rescue(self.evaluator, self.design, self._parts(offsets), self._guess(offsets))
         self._count(offsets)
         least = tuned.margins.min(axis=1)
@@ -170,7 +174,7 @@ class Survey:
             self._keep(offsets[closest], best_settings(self.evaluator, self.design, parts, guess))
 
     def _guess(self, offsets: Floats) -> Floats | None:
-        """Settings from an affine fit to the best ones so far."""
+        """Settings for these parts, from an affine fit to the best settings so far."""
         if not len(self.offsets):
             return None
         middle, typical = self.offsets.mean(axis=0), self.seen.settings.mean(axis=0)

@@ -27,8 +27,9 @@ from cutmap_cli.search.worst import (
 from cutmap_cli.tuning.settings import rescue
 
 _TUNED_PARTS_EXAMINED = 50
+"""A cap on the failing parts that get a deep search of their trims, which is slow."""
 _ROUNDING = 1e-10
-"""As a share of a margin's spread over the box."""
+"""A miss this small, as a share of the margin's spread over the box, is put down to rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +139,7 @@ def deepened(verdict: Assessment) -> Assessment:
 
 
 def attempt_proof(survey: Survey) -> Proof | None:
-    """What the prover says of the surveyed design, unless proofs are out of the question."""
+    """The prover's result for the surveyed design; None for a black box or a proof_effort of 0."""
     evaluator = survey.evaluator
     if not _provable(evaluator):
         return None
@@ -205,7 +206,7 @@ def _follow(survey: Survey, parts: Sequence[Witness], plan: Plan) -> None:
 
 
 def _failure(survey: Survey) -> Assessment | None:
-    """The verdict that the surveyed failures support, if any withstands a second look."""
+    """The verdict on the failing parts of a survey; None if none fails, or tuning rescues all."""
     if not survey.found_failure:
         return None
     if survey.evaluator.exact and len(survey.design.tuned):
@@ -217,7 +218,7 @@ def _failure(survey: Survey) -> Assessment | None:
 
 
 def _retune_failures(survey: Survey) -> None:
-    """Give a simulator's failing parts a deep search of Q, until one fails that too."""
+    """Search the trims of a black box's failing parts in depth, until one part still fails."""
     for _ in range(_TUNED_PARTS_EXAMINED):
         worst = survey.worst()
         if not worst.fails:
@@ -230,7 +231,7 @@ def _retune_failures(survey: Survey) -> None:
 
 
 def _untunable(survey: Survey) -> Assessment | None:
-    """With tuning, a part of an exact model fails only if all of Q is shown not to help."""
+    """The verdict on tuned formulas: a part fails only if it is proved that no setting helps."""
     from cutmap_cli.proof.prover import examine_part
 
     for _ in range(_TUNED_PARTS_EXAMINED):
@@ -247,7 +248,7 @@ def _untunable(survey: Survey) -> Assessment | None:
 
 
 def _confirmed(survey: Survey) -> Assessment:
-    """Evaluate the worst part again, unless no evaluation is left for that."""
+    """`violated`, if the worst part fails when evaluated again or no evaluation is left."""
     evaluator, design, worst = survey.evaluator, survey.design, survey.worst()
     requirements = evaluator.problem.requirements
     name = requirements.constraints[requirements.rows[worst.row].constraint].name
