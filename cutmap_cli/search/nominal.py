@@ -17,7 +17,7 @@ def unmet_nominal_constraint(evaluator: Evaluator, nominal: Floats) -> tuple[str
         return None
     margins = evaluator.nominal_margins(nominal)[0]
     row = int(margins.argmin())
-    name = requirements.constraints[requirements.rows[row].constraint].name
+    name = requirements.constraint_of(row).name
     return (name, float(margins[row])) if margins[row] < 0 else None
 
 

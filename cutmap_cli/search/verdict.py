@@ -251,8 +251,10 @@ def _confirmed(survey: Survey) -> Assessment:
     """`violated`, if the worst part fails when evaluated again or no evaluation is left."""
     evaluator, design, worst = survey.evaluator, survey.design, survey.worst()
     requirements = evaluator.problem.requirements
-    name = requirements.constraints[requirements.rows[worst.row].constraint].name
-    reason = f"A part within the tolerances fails {name} by {-worst.margin:.4g}"
+    constraint, corner = requirements.constraint_of(worst.row), requirements.rows[worst.row].corner
+    name = f"{constraint.name} in the corner {corner}" if corner else constraint.name
+    miss = f"{-worst.margin:.4g} {constraint.unit}".strip()
+    reason = f"A part within the tolerances fails {name} by {miss}"
     if worst.margin == -np.inf:
         reason = f"A part within the tolerances gives no finite margin for {name}"
     try:
@@ -275,7 +277,7 @@ def _confirmed(survey: Survey) -> Assessment:
     reason = reason.rstrip(".") + "."
     unmeasured = np.isneginf(survey.seen.margins[~survey.breakdowns()]).any(axis=0)
     if worst.margin > -np.inf and unmeasured.any():
-        other = requirements.constraints[requirements.rows[int(unmeasured.argmax())].constraint]
+        other = requirements.constraint_of(int(unmeasured.argmax()))
         reason += f" For other parts, {other.name} is undefined (NaN) or infinitely far off."
     return Assessment(Status.VIOLATED, reason, survey)
 
