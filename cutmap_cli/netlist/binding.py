@@ -144,7 +144,7 @@ class _Binder:
         param = f"cutmap_{position}"
         if target.role in (FACTOR, OFFSET):
             self._mismatch(target, param)
-            return Link(param, 1.0, target)
+            return Link(param, unit_factor(target, column.unit, None), target)
         scope, card = target.scope, target.card
         if (
             target.text is None

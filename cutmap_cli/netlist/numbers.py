@@ -8,6 +8,7 @@ _EXPONENTS |= {"m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
 SCALES = {prefix: Decimal(10) ** power for prefix, power in _EXPONENTS.items()}
 SCALES["mil"] = Decimal("25.4e-6")
 
+_AS_WRITTEN = {"meg": "Meg", "g": "G"}
 _PREFIX = "|".join(sorted(SCALES, key=len, reverse=True))
 UNSIGNED = rf"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{{1,4}})?)({_PREFIX})[a-z]*"
 """The pattern of a number in lower case, with a group for its digits and one for its prefix."""
@@ -25,6 +26,6 @@ def written(value: float) -> str:
     exact = Decimal(f"{value:.15g}")
     power = exact.adjusted() // 3 * 3 if exact and not 0.1 <= abs(value) < 1 else 0
     prefix = next((prefix for prefix, own in _EXPONENTS.items() if own == power), None)
-    if prefix is None:
+    if prefix is None or prefix == "t":
         return f"{value:.15g}"
-    return f"{exact.scaleb(-power).normalize():f}{prefix.replace('meg', 'Meg')}"
+    return f"{exact.scaleb(-power).normalize():f}{_AS_WRITTEN.get(prefix, prefix)}"

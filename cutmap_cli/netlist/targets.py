@@ -13,6 +13,7 @@
 import math
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from cutmap_cli.netlist.calls import Draw, draws
@@ -129,3 +130,21 @@ def _locate(scope: Scope, key: str) -> Target | None:
         card = element
     is_field = field.isidentifier() and not _ROLE.fullmatch(key)
     return Target(scope, card, field) if card and is_field else None
+
+
+def advice(top: Scope, name: str) -> str:
+    """What to do about a name that the netlist lacks."""
+    key = name.lower()
+    if key in re.split(r"[\s=]+", top.netlist.title.lower())[:2]:
+        return "it is on the first line, which is always the title"
+    known = [target.name for scope in top.levels() for target in targets(scope)]
+    if inner := next((other for other in known if other.lower().endswith(f".{key}")), None):
+        is_field = (found := locate(top, inner)) and found.field and found.card.name != ".param"
+        return (
+            f"did you mean `{inner}`?"
+            if is_field
+            else f"it is inside a subcircuit: write `{inner}`"
+        )
+    by_key = {other.lower(): other for other in known}
+    near = get_close_matches(key, by_key, 1, 0.5)
+    return f"did you mean `{by_key[near[0]]}`?" if near else ""
