@@ -18,13 +18,28 @@ Search = Callable[[Trials], None]
 
 
 def snapped(design: Design, settings: Floats) -> Floats:
-    """The settings, with each discrete trim at the value that `Design.points` takes."""
+    """The settings, with each discrete trim at its nearest value."""
     settings = np.array(settings, dtype=float)
     for trim in np.flatnonzero(design.discrete).tolist():
-        values = design.trim_values[int(design.tuned[trim])]
-        chosen = np.searchsorted(values, design.trims(settings)[..., trim])
-        settings[..., trim] = design.levels(trim)[chosen]
+        levels = design.levels(trim)
+        settings[..., trim] = levels[nearest_level(levels, settings[..., trim])]
     return settings
+
+
+def nearest_level(levels: Floats, settings: Floats) -> Ints:
+    """Positions among rising levels from -1 to 1. Even steps need no search."""
+    last = len(levels) - 1
+    if np.ptp(np.diff(levels)) * last < 1e-9:
+        return np.asarray(np.clip(settings * (last / 2) + (last + 1) / 2, 0, last), dtype=np.intp)
+    return np.asarray(np.searchsorted((levels[:-1] + levels[1:]) / 2, settings))
+
+
+def trimmed_values(design: Design, built: Floats, settings: Floats) -> Floats:
+    """The one tuned parameter of many parts after tuning: a quick form of `Design.points`."""
+    if not design.discrete[0]:
+        return design.tuning.apply(built, settings)
+    deviations = design.trim_values[int(design.tuned[0])][nearest_level(design.levels(0), settings)]
+    return built + (deviations * built if design.tuning.relative[0] else deviations)
 
 
 def count_settings(design: Design) -> int:

@@ -17,7 +17,8 @@ from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.kernel import Kernel
 from cutmap_cli.problem.design import Design
-from cutmap_cli.tuning.polynomials import Polynomial, combine, expand, trimmed
+from cutmap_cli.tuning.discrete import nearest_level
+from cutmap_cli.tuning.polynomials import Polynomial, excess, expand, trimmed
 
 _FLATTEST = 1e-8
 """The least curvature, against the slope, at which the roots keep enough digits."""
@@ -39,20 +40,32 @@ class Windows:
         self._builder = builder = GraphBuilder()
         found = expand(builder, sides, int(design.tuned[0]), trimmed(builder, design))
         pairs = zip(found[::2], found[1::2], strict=True)
-        rows = [row for a, b in pairs if a and b and (row := combine(builder, "sub", a, b))]
+        rows = [row for a, b in pairs if a and b and (row := excess(builder, a, b))]
         self.useful = bool(rows)
         """Whether any row is quadratic. The others are left out."""
-        self._start, self._end, self._blocked = map(builder.constant, (-1, 1, -1))
+        self._start, self._end, self._blocked = map(builder.constant, (-1, 1, -2))
         self._gaps: list[_Gap] = []
         for row in rows:
             self._narrow(row)
-        self._kernel = Kernel(builder.finish(self._first_window()))
+        self._levels = design.levels(0) if design.discrete[0] else None
+        outputs = self._first_window()
+        self._kernel = Kernel(builder.finish(outputs[: 2 if self._levels is None else 3]))
 
     def __call__(self, parts: Floats) -> tuple[Floats, Bools]:
-        """The middle of each part's first window, and the parts that surely have none."""
+        """The middle of each part's first window, and the parts that surely have none.
+
+        For a discrete trim they are the nearest value, and the parts with none in any window.
+        """
         with np.errstate(all="ignore"):
-            middle, overlap = self._kernel(parts)
-        return np.fmin(np.fmax(middle, -1.0), 1.0), overlap > _CLEARLY
+            middle, overlap, *start = self._kernel(parts)
+            settings = np.fmin(np.fmax(middle, -1.0), 1.0)
+            if self._levels is None:
+                return settings, overlap > _CLEARLY
+            settings = nearest = self._levels.take(nearest_level(self._levels, settings))
+            if self._gaps:
+                middle = np.fmin(np.fmax(start[0] - overlap / 2, -1.0), 1.0)
+                nearest = self._levels.take(nearest_level(self._levels, middle))
+            return settings, (overlap > _CLEARLY) | (abs(nearest - middle) + overlap / 2 > _CLEARLY)
 
     def _narrow(self, row: Polynomial) -> None:
         do, constant = self._do, row.terms[0]
@@ -96,8 +109,8 @@ class Windows:
             self._do("min", self._end, last),
         )
 
-    def _first_window(self) -> tuple[int, int]:
-        """Its middle, and by how much its start lies beyond its end."""
+    def _first_window(self) -> tuple[int, int, int]:
+        """Its middle, by how much its start lies beyond the last window's end, and its start."""
         do, end = self._do, self._end
         start = do("min", self._start, 2.0)
         for first, last in self._gaps + self._gaps[-2::-1]:
@@ -107,7 +120,7 @@ class Windows:
         for first, last in self._gaps:
             behind = do("mul", do("sub", do("add", start, _CLEARLY), last), math.inf)
             end = do("min", end, do("max", first, behind))
-        return do("mul", do("add", start, end), 0.5), overlap
+        return do("mul", do("add", start, end), 0.5), overlap, start
 
     def _do(self, op: str, *args: int | float) -> int:
         """An operation on nodes, which are ints, and on numbers, which are floats."""

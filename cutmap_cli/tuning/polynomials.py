@@ -1,7 +1,8 @@
-"""A graph's nodes as polynomials in the setting of a single trim, where they are quadratic."""
+"""A graph's nodes as quotients of quadratics in the setting of a single trim, where they are."""
 
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import NamedTuple
 
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.problem.design import Design
@@ -16,6 +17,12 @@ class Polynomial:
     terms: tuple[int, ...]
     bend: int = 0
     """1 if this is a parabola that is never concave, -1 if it is never convex, else 0."""
+
+
+class Quotient(NamedTuple):
+    above: Polynomial
+    below: Polynomial | None = None
+    """None stands for 1."""
 
 
 def trimmed(builder: GraphBuilder, design: Design) -> Polynomial:
@@ -35,21 +42,59 @@ def trimmed(builder: GraphBuilder, design: Design) -> Polynomial:
 
 def expand(
     builder: GraphBuilder, graph: Graph, column: int, tuned: Polynomial
-) -> list[Polynomial | None]:
+) -> list[Quotient | None]:
     """The outputs when one input is this polynomial; None for those of a higher degree or none."""
-    found: list[Polynomial | None] = []
+    found: list[Quotient | None] = []
     for op, args, value in graph.nodes:
-        given = [polynomial for arg in args if (polynomial := found[arg]) is not None]
+        given = [quotient for arg in args if (quotient := found[arg]) is not None]
         if op == "constant":
-            found.append(Polynomial((builder.constant(value),)))
+            found.append(Quotient(Polynomial((builder.constant(value),))))
         elif op == "input":
-            found.append(tuned if value == column else Polynomial((builder.input(int(value)),)))
+            own = tuned if value == column else Polynomial((builder.input(int(value)),))
+            found.append(Quotient(own))
         else:
-            found.append(combine(builder, op, *given) if len(given) == len(args) else None)
+            found.append(_applied(builder, op, *given) if len(given) == len(args) else None)
     return [found[output] for output in graph.outputs]
 
 
-def combine(builder: GraphBuilder, op: str, *args: Polynomial) -> Polynomial | None:
+def excess(builder: GraphBuilder, left: Quotient, right: Quotient) -> Polynomial | None:
+    """A polynomial with the sign of `left - right` at settings from -1 to 1.
+
+    It is NaN for a part whose denominator may change its sign there.
+    """
+    difference = _applied(builder, "sub", left, right)
+    if difference is None or difference.below is None:
+        return difference and difference.above
+    constant, *others = difference.below.terms
+    room = builder.apply("abs", constant)
+    for term in others:
+        room = builder.apply("sub", room, builder.apply("abs", term))
+    sign = builder.apply("div", constant, builder.apply("sqrt", room))
+    return _scaled(builder, "mul", difference.above, sign)
+
+
+def _applied(builder: GraphBuilder, op: str, *args: Quotient) -> Quotient | None:
+    (a, b), (c, d) = args[0], args[-1]
+    if b is None and d is None and (plain := _combine(builder, op, *(arg.above for arg in args))):
+        return Quotient(plain)
+    if op == "neg" or (op in ("add", "sub") and b == d):
+        above = _combine(builder, op, *(arg.above for arg in args))
+        return above and Quotient(above, b)
+    one = Polynomial((builder.constant(1),))
+    b, d = b or one, d or one
+    if op in ("add", "sub"):
+        crossed = _combine(builder, "mul", a, d), _combine(builder, "mul", c, b)
+        above = crossed[0] and crossed[1] and _sum(builder, op, crossed[0], crossed[1])
+    elif op in ("mul", "square", "div"):
+        c, d = (d, c) if op == "div" else (c, d)
+        above = _combine(builder, "mul", a, c)
+    else:
+        return None
+    below = _combine(builder, "mul", b, d)
+    return above and below and Quotient(above, below)
+
+
+def _combine(builder: GraphBuilder, op: str, *args: Polynomial) -> Polynomial | None:
     first, last = args[0], args[-1]
     if len(first.terms) == len(last.terms) == 1:
         return Polynomial((builder.apply(op, *(arg.terms[0] for arg in args)),))
