@@ -4,7 +4,8 @@ import time
 
 from harness import print_table
 
-from cutmap_cli import estimate_yield, loads
+from cutmap_cli import estimate_yield
+from cutmap_cli.problem.loader import loads
 
 SAMPLES = 4_000_000
 PROBLEMS = {

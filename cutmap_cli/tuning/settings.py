@@ -75,6 +75,13 @@ def resting_setting(design: Design) -> Floats:
     return snapped(design, np.clip(unmoved, -1.0, 1.0))
 
 
+def rests_as_built(design: Design) -> bool:
+    """Whether the trims can leave a part as it is. A set of shims need not hold a blank."""
+    bands, stepped = design.tuning, design.tuned[design.discrete].tolist()
+    within = (bands.lower <= 0).all() and (bands.upper >= 0).all()
+    return bool(within) and all(0 in design.trim_values[number] for number in stepped)
+
+
 def _search(
     evaluator: Evaluator,
     design: Design,
