@@ -30,7 +30,8 @@ def nearest_level(levels: Floats, settings: Floats) -> Ints:
     """Positions among rising levels from -1 to 1. Even steps need no search."""
     last = len(levels) - 1
     if np.ptp(np.diff(levels)) * last < 1e-9:
-        return np.asarray(np.clip(settings * (last / 2) + (last + 1) / 2, 0, last), dtype=np.intp)
+        places = np.asarray(settings * (last / 2) + (last + 1) / 2, dtype=np.intp)
+        return np.asarray(np.minimum(np.maximum(places, 0), last))
     return np.asarray(np.searchsorted((levels[:-1] + levels[1:]) / 2, settings))
 
 

@@ -73,7 +73,10 @@ class Windows:
             self._blocked = do("max", self._blocked, do("mul", constant, -math.inf))
             return
         if len(row.terms) == 2:
-            root = do("div", do("neg", constant), row.terms[1])
+            root = do("div", constant, do("neg", row.terms[1]))
+            if slope := self._builder.value_of(row.terms[1]):
+                self._keep(*((root, None) if slope > 0 else (None, root)))
+                return
             rising = do("mul", row.terms[1], math.inf)
             self._keep(do("min", root, rising), do("max", root, rising))
             return
@@ -103,11 +106,11 @@ class Windows:
         up, down = (do("div", do(op, half, root), square) for op in ("add", "sub"))
         return up, down, square
 
-    def _keep(self, first: int, last: int) -> None:
-        self._start, self._end = (
-            self._do("max", self._start, first),
-            self._do("min", self._end, last),
-        )
+    def _keep(self, first: int | None, last: int | None) -> None:
+        if first is not None:
+            self._start = self._do("max", self._start, first)
+        if last is not None:
+            self._end = self._do("min", self._end, last)
 
     def _first_window(self) -> tuple[int, int, int]:
         """Its middle, by how much its start lies beyond the last window's end, and its start."""

@@ -23,6 +23,8 @@ class Quotient(NamedTuple):
     above: Polynomial
     below: Polynomial | None = None
     """None stands for 1."""
+    around_root: tuple[int, int] | None = None
+    """Nodes a and b, if the value is `a + b*sqrt(above/below)`, as a resonance or a length is."""
 
 
 def trimmed(builder: GraphBuilder, design: Design) -> Polynomial:
@@ -63,6 +65,14 @@ def excess(builder: GraphBuilder, left: Quotient, right: Quotient) -> Polynomial
     It is NaN for a part whose denominator may change its sign there.
     """
     difference = _applied(builder, "sub", left, right)
+    if difference is not None and difference.around_root:
+        # Squaring with the signs kept leaves the order of two numbers as it is.
+        offset, factor = (
+            Quotient(Polynomial((builder.apply("mul", node, builder.apply("abs", node)),)))
+            for node in difference.around_root
+        )
+        scaled = _applied(builder, "mul", factor, difference._replace(around_root=None))
+        difference = scaled and _applied(builder, "add", offset, scaled)
     if difference is None or difference.below is None:
         return difference and difference.above
     constant, *others = difference.below.terms
@@ -74,9 +84,13 @@ def excess(builder: GraphBuilder, left: Quotient, right: Quotient) -> Polynomial
 
 
 def _applied(builder: GraphBuilder, op: str, *args: Quotient) -> Quotient | None:
-    (a, b), (c, d) = args[0], args[-1]
+    if any(arg.around_root for arg in args):
+        return _applied_to_root(builder, op, args[0], args[-1])
+    (a, b, _), (c, d, _) = args[0], args[-1]
     if b is None and d is None and (plain := _combine(builder, op, *(arg.above for arg in args))):
         return Quotient(plain)
+    if op == "sqrt":
+        return Quotient(a, b, (builder.constant(0), builder.constant(1)))
     if op == "neg" or (op in ("add", "sub") and b == d):
         above = _combine(builder, op, *(arg.above for arg in args))
         return above and Quotient(above, b)
@@ -92,6 +106,33 @@ def _applied(builder: GraphBuilder, op: str, *args: Quotient) -> Quotient | None
         return None
     below = _combine(builder, "mul", b, d)
     return above and below and Quotient(above, below)
+
+
+def _applied_to_root(
+    builder: GraphBuilder, op: str, first: Quotient, last: Quotient
+) -> Quotient | None:
+    """One argument has a root. The other, if there is one, must not depend on the trim."""
+    if op == "neg":
+        op, last = "mul", Quotient(Polynomial((builder.constant(-1),)))
+    root, other = (first, last) if first.around_root else (last, first)
+    if other.below or other.around_root or len(other.above.terms) > 1 or not root.around_root:
+        return None
+    (offset, factor), (number,) = root.around_root, other.above.terms
+
+    def with_number(node: int) -> int:
+        return builder.apply(op, *((node, number) if root is first else (number, node)))
+
+    if op in ("add", "sub"):
+        factor = builder.apply("neg", factor) if op == "sub" and root is last else factor
+        return root._replace(around_root=(with_number(offset), factor))
+    no_offset = builder.value_of(offset) == 0
+    if op == "mul" or (op == "div" and root is first):
+        offset = offset if no_offset else with_number(offset)
+        return root._replace(around_root=(offset, with_number(factor)))
+    if op == "div" and no_offset:
+        above = root.below or Polynomial((builder.constant(1),))
+        return Quotient(above, root.above, (offset, with_number(factor)))
+    return None
 
 
 def _combine(builder: GraphBuilder, op: str, *args: Polynomial) -> Polynomial | None:
