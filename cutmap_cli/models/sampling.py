@@ -7,7 +7,7 @@ import numpy as np
 from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.expressions.kernel import aligned
 from cutmap_cli.problem.design import Design
-from cutmap_cli.problem.laws import Law
+from cutmap_cli.problem.laws import Law, Measured, normal_cdf
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.problem.process import Process
@@ -30,19 +30,25 @@ class Joint:
         self._middle = design.parts(np.zeros(1))
         reach = design.tolerance.reach(design.nominal)
         owners: list[int] = []
+        reaches: list[float] = []
         self._laws: list[Law] = []
         for i in sorted(design.varied.tolist(), key=problem.names.__getitem__):
-            values = (float(array[i]) for array in (design.nominal, self._middle, reach))
-            laws = _laws_of(problem.parameters[i], *values)
-            self._laws += laws
-            owners += [i] * len(laws)
+            parameter, middle = problem.parameters[i], float(self._middle[i])
+            process = _process(parameter).moved(float(design.nominal[i]))
+            for share in _shares(parameter):
+                owners.append(i)
+                reaches.append(share * float(reach[i]))
+                law = process.law(parameter.distribution, parameter.sigmas, middle, reaches[-1])
+                self._laws.append(law)
+                middle = 0.0  # Further parts of the tolerance are added to the first.
+        self.reaches = np.abs(reaches)
+        """Half the band of each score's value."""
         self.owners = np.array(owners, dtype=np.intp)
         """The parameter of each score."""
         self.size = len(owners)
         self._exact = reach == 0
         score_of = {problem.names[owner]: score for score, owner in enumerate(owners)}
-        stated = getattr(problem, "correlations", ())
-        pairs = [pair for pair in stated if pair[0] in score_of and pair[1] in score_of]
+        pairs = [pair for pair in problem.correlations if {*pair[:2]} <= score_of.keys()]
         names, matrix = correlation_matrix(pairs)
         self._correlated = [score_of[name] for name in names]
         self._mixing = _square_root(matrix)
@@ -64,13 +70,41 @@ class Joint:
 
     def from_scores(self, scores: Floats) -> Floats:
         """(parts, parameters), from independent normal scores: (parts, size)."""
-        parts, columns = self._blank(len(scores)), np.array(scores.T, order="C")
+        columns = np.array(scores.T, order="C")
         columns[self._correlated] = self._mixing @ columns[self._correlated]
-        for owner, law, adds, column in zip(
-            self.owners, self._laws, self._adds, columns, strict=True
-        ):
-            parts[owner] = parts[owner] + law.at(column) if adds else law.at(column)
-        return parts.T
+        return self._at(columns)
+
+    def box(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest part, (boxes, parameters), over boxes of the scores."""
+        middle, half, mixed = (low + high) / 2, (high - low) / 2, self._correlated
+        middle[:, mixed] = middle[:, mixed] @ self._mixing
+        half[:, mixed] = half[:, mixed] @ abs(self._mixing)
+        return self._at((middle - half).T), self._at((middle + half).T)
+
+    def scores_near(self, part: Floats, edge: float) -> Floats:
+        """Scores that give this part, or the nearest one within so many sigmas of each law."""
+        grid = np.linspace(-edge, edge, 1025)
+        values = self._at(np.tile(grid, (self.size, 1)))
+        scores = np.array([np.interp(part[i], values[:, i], grid) for i in self.owners])
+        scores[self._correlated] = np.linalg.pinv(self._mixing) @ scores[self._correlated]
+        return scores
+
+    @property
+    def stepped(self) -> Bools:
+        """The scores whose value moves in steps."""
+        return np.array([isinstance(law, Measured) for law in self._laws], dtype=bool)
+
+    def share_below_zero(self) -> Floats:
+        """For each parameter. Named parts of a tolerance are added in quadrature."""
+        shares = np.zeros(len(self._middle))
+        for owner in np.flatnonzero((self.support[0] < 0) & (self.design.box[0] > 0)):
+            laws = [self._laws[score] for score in np.flatnonzero(self.owners == owner)]
+            scores = np.linspace(-8, 0, 33)
+            values = np.array([law.at(scores) for law in laws])
+            lows = values[:, -1].sum() - np.linalg.norm(values - values[:, -1:], axis=0)
+            if lows[0] < 0:
+                shares[owner] = normal_cdf(np.interp([0.0], lows, scores))[0]
+        return shares
 
     @cached_property
     def support(self) -> tuple[Floats, Floats]:
@@ -95,6 +129,13 @@ class Joint:
     def _adds(self) -> list[bool]:
         """Whether each score's value is added to that of the score before it."""
         return list(np.diff(self.owners, prepend=-1) == 0)
+
+    def _at(self, mixed: Floats) -> Floats:
+        """The parts at correlated scores: (size, parts)."""
+        parts = self._blank(mixed.shape[1])
+        for owner, law, adds, row in zip(self.owners, self._laws, self._adds, mixed, strict=True):
+            parts[owner] = parts[owner] + law.at(row) if adds else law.at(row)
+        return parts.T
 
     def _blank(self, count: int) -> Floats:
         parts = aligned(len(self._middle), count)
@@ -144,18 +185,13 @@ def power_of_two(most: float) -> int:
 
 
 def _process(parameter: Parameter) -> Process:
-    return getattr(parameter, "process", None) or Process()
+    return parameter.process or Process()
 
 
-def _laws_of(parameter: Parameter, nominal: float, middle: float, reach: float) -> list[Law]:
-    """The laws of the independent values that add up to the parameter."""
-    process = _process(parameter).moved(nominal)
-    widths = [band.upper - band.lower for _, band in getattr(parameter, "contributions", ())]
-    shares = [width / sum(widths) for width in widths if width] or [1.0]
-    return [
-        process.law(parameter.distribution, parameter.sigmas, 0.0 if k else middle, share * reach)
-        for k, share in enumerate(shares)
-    ]
+def _shares(parameter: Parameter) -> list[float]:
+    """The share of the band that each independent part of the tolerance has."""
+    widths = [band.upper - band.lower for _, band in parameter.contributions]
+    return [width / sum(widths) for width in widths if width] or [1.0]
 
 
 def _square_root(matrix: Floats) -> Floats:

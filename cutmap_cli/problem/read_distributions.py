@@ -272,7 +272,7 @@ def _correlated(item: Item, known: dict[str, Parameter]) -> str:
     parameter = known[name]
     if parameter.tolerance.lower == parameter.tolerance.upper and not parameter.allocation:
         raise item.error(f"{quoted(name)} does not vary, so it can have no correlation")
-    if len(getattr(parameter, "contributions", ())) > 1:
+    if len(parameter.contributions) > 1:
         message = f"the tolerance of {quoted(name)} has independent parts, so no correlation"
         raise item.error(message, "make the part that is shared a parameter of its own")
     return name

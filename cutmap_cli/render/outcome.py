@@ -37,28 +37,38 @@ class Demands:
     max_ppm: float | None = None
 
     def judge_yield(self, estimate: YieldEstimate | None) -> Exit:
-        if estimate is None or self.min_yield is None:
-            return Exit.UNDECIDED
-        if estimate.low >= self.min_yield:
-            return Exit.PASSED
-        return Exit.FAILED if estimate.high < self.min_yield else Exit.UNDECIDED
+        """The verdict of the gates on the yield. Without a gate or a sample it is undecided."""
+        gates = [] if estimate is None else list(self.gates(estimate).values())
+        if False in gates:
+            return Exit.FAILED
+        return Exit.PASSED if gates and all(gates) else Exit.UNDECIDED
+
+    def gates(self, estimate: YieldEstimate) -> dict[str, bool | None]:
+        """Whether each gate that was set is met, or None while its limits leave that open."""
+        gates = {}
+        if self.min_yield is not None:
+            gates["min_yield"] = estimate.reaches(self.min_yield)
+        if self.max_ppm is not None:
+            gates["max_ppm"] = estimate.stays_within(self.max_ppm)
+        return gates
 
     def judge(self, result: Result) -> Exit:
         status = result.status
+        gated = self.min_yield is not None or self.max_ppm is not None
+        if result.command == "yield" and gated:
+            return self.judge_yield(result.yield_)
         if status == "ok":
             proved = all(found.proved for found in (result.outputs or {}).values())
             return Exit.PASSED if proved or not self.require_proof else Exit.UNDECIDED
-        if result.command == "yield" and self.min_yield is not None:
-            return self.judge_yield(result.yield_)
         if status == "undecided":
             return Exit.UNDECIDED
         if result.command == "yield":
             return Exit.PASSED
-        if status == "sampled" and self.require_proof:
+        if status in ("sampled", "yield_met") and self.require_proof:
             return Exit.UNDECIDED
         if status == "not_found" and self.judge_yield(result.yield_) is Exit.PASSED:
             return Exit.PASSED
-        if status.passes and self.min_yield is not None and result.yield_ is not None:
+        if status == "yield_met" or (status.passes and gated and result.yield_ is not None):
             return self.judge_yield(result.yield_)  # Tails may reach beyond the bands.
         return Exit.PASSED if status.passes else Exit.FAILED
 

@@ -5,26 +5,34 @@ import io
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 
 from cutmap_cli.render.blocks import printable
 from cutmap_cli.render.outcome import Answered, Checked, Failed, Outcome, file_of
-from cutmap_cli.studies.results import Result
+from cutmap_cli.studies.results import Result, YieldEstimate
 
 Row = dict[str, object]
 
+_STATISTICS = ("of", "unit", "mean", "sigma", "cp", "cpk", "rss", "worst_case", "ppm")
 _SIGNED_NUMBER = re.compile(r"[+-](\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
-def dumps(outcomes: Sequence[Outcome]) -> str:
-    rows: list[Row] = []
+def rows(outcomes: Sequence[Outcome]) -> list[Row]:
+    """The table of all outcomes, with values of their own types."""
+    found: list[Row] = []
     for outcome in outcomes:
         source = {"file": file_of(outcome)} if len(outcomes) > 1 else {}
-        rows += ({**source, **row} for row in _rows(outcome))
-    headings = list(dict.fromkeys(heading for row in rows for heading in row))
+        found += ({**source, **row} for row in _rows(outcome))
+    return found
+
+
+def dumps(outcomes: Sequence[Outcome]) -> str:
+    table = rows(outcomes)
+    headings = list(dict.fromkeys(heading for row in table for heading in row))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, headings))
-    writer.writerows([_cell(row.get(heading)) for heading in headings] for row in rows)
+    writer.writerows([_cell(row.get(heading)) for heading in headings] for row in table)
     return text.getvalue()
 
 
@@ -99,20 +107,27 @@ def _worst_cases(result: Result) -> Iterator[Row]:
 
 
 def _failures(result: Result) -> Iterator[Row]:
+    """The whole design, each corner, and each constraint. Columns are only ever added."""
     found = result.yield_
     if found is None:
         return
-    yield {
-        "status": result.status,
-        "constraint": None,
-        "samples": found.samples,
-        "failures": found.failures,
-        "estimate": found.estimate,
-        "low": found.low,
-        "high": found.high,
-    }
+    yield {"status": result.status, "constraint": None, **_estimate(found)}
+    for corner, each in (found.by_corner or {}).items():
+        yield {**_estimate(each), "corner": corner}
+    entries = {entry.constraint: entry for entry in result.statistics}
     for name, count in found.by_constraint.items():
-        yield {"constraint": name, "samples": found.samples, "failures": count}
+        row: Row = {"constraint": name, "samples": found.samples, "failures": count}
+        if entry := entries.get(name):
+            row["failures"] = (found.by_corner or {}).get(entry.corner, found).by_constraint[name]
+            row |= {key: getattr(entry, key) for key in _STATISTICS}
+            row |= {"corner": entry.corner} if entry.corner else {}
+            row |= _prefixed("at", entry.at) | _prefixed("share", entry.contributions)
+        yield row
+
+
+def _estimate(found: YieldEstimate) -> Row:
+    row = {key: getattr(found, key) for key in ("samples", "failures", "estimate", "low", "high")}
+    return row | (_prefixed("failure", asdict(found.failure)) if found.failure else {})
 
 
 def _tolerances(outcome: Answered) -> Iterator[Row]:
@@ -143,5 +158,5 @@ def _parts(result: Result) -> Iterator[Row]:
         yield {f"input.{k}" if k in found else k: cell for k, cell in part.cells.items()} | found
 
 
-def _prefixed(prefix: str, values: Mapping[str, float]) -> Row:
+def _prefixed(prefix: str, values: Mapping[str, object]) -> Row:
     return {f"{prefix}.{name}": value for name, value in values.items()}

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from cutmap_cli.problem.problem import Problem
-from cutmap_cli.render import numbers, tables
+from cutmap_cli.render import numbers, statistics, tables
 from cutmap_cli.render.advice import next_step
 from cutmap_cli.render.blocks import Block, Table, Text, Tone, table
 from cutmap_cli.render.outcome import Answered, Demands, Drawn, Exit, Failed, Outcome, file_of
@@ -27,7 +26,10 @@ def summary(outcome: Answered, saved_as: str = "") -> Iterator[Block]:
     if result.worst and result.command == "verify":
         yield tables.worst_part_table(problem, result.worst, result.design)
     if result.yield_:
+        yield statistics.corners_table(result.yield_)
         yield tables.failures_table(result.yield_)
+    yield statistics.capability_table(result.statistics, len(problem.design.tuned) > 0)
+    yield statistics.stack_table(result.statistics)
     step = next_step(outcome, saved_as)
     closing = [Text(f"Next: {step}")] if step else []
     closing += [Text(f"Saved in {saved_as}.")] if saved_as and saved_as not in step else []
@@ -72,16 +74,19 @@ def verdict(outcome: Answered) -> Iterator[Text]:
         # The reason for a sample that was cut short already gives its yield.
         if result.command != "yield" or result.status is not Status.UNDECIDED:
             yield from yield_sentences(sampled)
-        if sampled.failures and result.status is Status.PROVED and _has_tails(outcome.problem):
-            yield Text("A normal distribution also makes parts outside the tolerances.")
+        if sampled.estimate < 1 and result.status is Status.PROVED:
+            yield from map(Text, _tails(outcome))
         yield from _demanded_yield(sampled, outcome.demands)
     yield from map(Text, _findings(result))
-    if result.status is Status.SAMPLED and outcome.demands.require_proof:
+    if result.status in (Status.SAMPLED, Status.YIELD_MET) and outcome.demands.require_proof:
         yield Text("A proof was required, and there is none.", "doubt")
 
 
 def yield_sentences(found: YieldEstimate) -> Iterator[Text]:
-    yield Text(f"Yield: {_yield(found)}", "strong")
+    lowest = " in the worst corner" if found.by_corner else ""
+    yield Text(f"Yield{lowest}: {_yield(found)}", "strong")
+    if found.failure:
+        yield Text(f"Failure rate: {statistics.failure_rate(found.failure)}", "strong")
     parts = numbers.counted(found.samples, "sampled part")
     if found.failures:
         yield Text(f"{found.failures:,} of {parts} failed.")
@@ -119,8 +124,11 @@ def effort(result: Result) -> str:
     return f"{', '.join(counts)}, {result.seconds:.2f} s, seed {result.seed}"
 
 
-def _has_tails(problem: Problem) -> bool:
-    return any(parameter.distribution == "normal" for parameter in problem.parameters)
+def _tails(outcome: Answered) -> Iterator[str]:
+    from cutmap_cli.models.sampling import Joint
+
+    if Joint(outcome.problem).has_tails:
+        yield "The distributions also make parts outside the tolerances."
 
 
 def _in_brief(outcome: Outcome) -> str:
@@ -131,20 +139,22 @@ def _in_brief(outcome: Outcome) -> str:
 
 
 def _yield(found: YieldEstimate) -> str:
-    if not found.failures:
+    if found.high == 1:
         return f"≥ {numbers.percent_at_least(found.low)} at 95 % confidence"
     limits = numbers.percent_range(found.low, found.high)
     return f"{numbers.percent(found.estimate)} ({limits} at 95 % confidence)"
 
 
 def _demanded_yield(found: YieldEstimate, demands: Demands) -> Iterator[Text]:
-    if demands.min_yield is None:
-        return
-    code = demands.judge_yield(found)
-    words = {Exit.PASSED: "is met", Exit.FAILED: "is not met"}
-    state = words.get(code, "lies between the confidence limits")
-    target = numbers.rounded(100 * demands.min_yield, 13)
-    yield Text(f"The required yield of {target} % {state}.", _TONES.get(code, "doubt"))
+    for gate, met in demands.gates(found).items():
+        if gate == "min_yield":
+            target = f"required yield of {numbers.rounded(100 * (demands.min_yield or 0), 13)} %"
+        else:
+            target = f"limit of {numbers.exact(demands.max_ppm or 0)} ppm"
+        if met is None:
+            yield Text(f"The {target} lies between the confidence limits.", "doubt")
+        else:
+            yield Text(f"The {target} is {'met' if met else 'not met'}.", "good" if met else "bad")
 
 
 def _findings(result: Result) -> Iterator[str]:

@@ -9,17 +9,17 @@ import math
 import os
 from collections import deque
 from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
-from cutmap_cli.expressions.comparisons import comparisons
+from cutmap_cli.arrays import Floats
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.sampling import Production, power_of_two
 from cutmap_cli.problem.design import Design
-from cutmap_cli.studies.montecarlo.screen import MOST_MARGINS, Screen
+from cutmap_cli.studies.montecarlo.inspector import Inspector
+from cutmap_cli.studies.montecarlo.screen import MOST_MARGINS
 from cutmap_cli.studies.montecarlo.tally import Tally
 
-_WORTH_COMPILING = 20_000
-"""The sample size from which rewriting the margins as comparisons pays."""
 _WORTH_THREADS = 1 << 25
 _BATCH_WORK = 1 << 26
 """Both are counted in operations on one number."""
@@ -33,30 +33,42 @@ _MOST_THREADS = 4
 """Threads take turns between NumPy calls, so more than a few gain nothing."""
 _POLL_SECONDS = 0.1
 
-Counts = tuple[Tally, Tally]
-"""After tuning, and as built."""
+_DESCRIBED = 1 << 18
+_DESCRIBED_WORK = 1 << 25
+_DESCRIBED_SHARE = 128
+"""Margins cost more than comparisons. So the statistics rest on the first parts of a large sample:
+as many as the first two allow, or one in so many if that is more."""
+
+
+class Counts(NamedTuple):
+    """What became of one batch."""
+
+    tuned: Tally
+    as_built: Tally
+    described: tuple[Floats, Floats] | None
+    """For the statistics: (parameters, parts), and their margins as built, (rows, parts)."""
 
 
 class Batches:
     """The first `samples` parts of a design."""
 
-    def __init__(self, evaluator: Evaluator, design: Design, seed: int, samples: int) -> None:
-        requirements = evaluator.problem.requirements
-        compiled = evaluator.exact and not requirements.ranges and samples >= _WORTH_COMPILING
-        sides = comparisons(requirements.margins) if compiled else None
+    def __init__(
+        self, evaluator: Evaluator, design: Design, seed: int, samples: int, *, describe: bool
+    ) -> None:
         self._evaluator = evaluator
         self._samples = samples
-        self._production = Production(evaluator.problem, design, seed)
-        self._screen = Screen(requirements, sides)
-        self._rework = None
-        if len(design.tuned):
-            from cutmap_cli.studies.montecarlo.rework import Rework
-
-            self._rework = Rework(design, self._screen, sides)
+        self.production = Production(evaluator.problem, design, seed)
+        inspector = Inspector(evaluator, design, samples)
+        self._screen, self._rework = inspector.screen, inspector.rework
         self._work = evaluator.formulas.work
-        most = min(_BATCH_WORK / self._work, MOST_MARGINS / len(requirements.rows))
-        least = _NARROWEST_TUNED if self._rework else _NARROWEST
-        self._size = min(self._production.chunk, power_of_two(max(most, least * compiled)))
+        most = min(
+            _BATCH_WORK / self._work, MOST_MARGINS / len(evaluator.problem.requirements.rows)
+        )
+        least = (_NARROWEST_TUNED if self._rework else _NARROWEST) * inspector.compiled
+        self._size = min(self.production.chunk, power_of_two(max(most, least)))
+        affordable = max(min(_DESCRIBED, _DESCRIBED_WORK // self._work), _NARROWEST_TUNED)
+        described = max(affordable, samples // _DESCRIBED_SHARE) if inspector.compiled else samples
+        self._described = described if describe else 0
 
     def counts(self, jobs: int | None) -> Generator[Counts, None, None]:
         evaluator = self._evaluator
@@ -68,10 +80,19 @@ class Batches:
             yield from (self._count(evaluator, *span) for span in self._spans())
 
     def _count(self, evaluator: Evaluator, start: int, stop: int) -> Counts:
-        parts = self._production.parts(start, stop)
+        parts = self.production.parts(start, stop)
         outcome = self._screen.test(evaluator, parts)
-        as_built = Tally.of(outcome)
-        return self._rework.tally(evaluator, parts, outcome) if self._rework else as_built, as_built
+        tuned = as_built = Tally.of(outcome)
+        if self._rework:
+            tuned = Tally.of(self._rework.tune(evaluator, parts, outcome)[1])
+            tuned = tuned._replace(samples=as_built.samples)
+        if start >= self._described:
+            return Counts(tuned, as_built, None)
+        first, formulas = parts[:, : self._described - start], evaluator.formulas
+        margins = outcome.margins
+        if margins is None:
+            margins = formulas.values(formulas.inputs(first.T))
+        return Counts(tuned, as_built, (first, margins[: first.shape[1]].T))
 
     def _spans(self) -> Iterator[tuple[int, int]]:
         """Batches that may be slow start small and grow, so that a stop loses little."""
@@ -82,7 +103,8 @@ class Batches:
                 size = min(size, max(start // 4, 2 if self._rework else simulator.jobs))
             elif self._rework:
                 size = min(size, max(start, size / _FIRST_TUNED_SHARE))
-            size = min(size, limits.evaluations_left / (_TUNED_EVALUATIONS if self._rework else 1))
+            each = self._evaluator.runs_per_point * (_TUNED_EVALUATIONS if self._rework else 1)
+            size = min(size, limits.evaluations_left / each)
             stop = min(start + max(math.floor(size), 1), self._samples)
             yield start, stop
             start = stop

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from cutmap_cli.studies.montecarlo.confidence import confidence_limits
+
 
 @dataclass(frozen=True)
 class FailureRate:
@@ -14,6 +16,11 @@ class FailureRate:
     method: str
     doubt: str | None = None
     """Why the estimate cannot be trusted, if so. The limits are then those of plain sampling."""
+
+    @staticmethod
+    def counted(failures: int, samples: int) -> "FailureRate":
+        limits = confidence_limits(failures, samples)
+        return FailureRate(failures / max(samples, 1), *limits, "plain sampling")
 
 
 @dataclass(frozen=True)
@@ -40,9 +47,19 @@ class YieldEstimate:
 
     def reaches(self, min_yield: float) -> bool | None:
         """Whether the yield is at least this. None while it lies between the limits."""
-        if self.low >= min_yield:
+        # Near 1 a float cannot hold a tiny failure rate, which must still keep a yield from 100 %.
+        flawless = self.failure is None or self.failure.high == 0
+        if self.low >= min_yield and (min_yield < 1 or flawless):
             return True
         return False if self.high < min_yield else None
+
+    def stays_within(self, max_ppm: float) -> bool | None:
+        """Whether at most so many parts per million fail. None while that is open."""
+        if self.failure is None:
+            return self.reaches(1 - max_ppm / 1e6)
+        if self.failure.high <= max_ppm / 1e6:
+            return True
+        return False if self.failure.low > max_ppm / 1e6 else None
 
 
 @dataclass(frozen=True)
@@ -64,9 +81,12 @@ class Statistics:
     """The sampled parts that fail it, per million, after any tuning."""
     contributions: Mapping[str, float] = field(default_factory=dict)
     """Each parameter's share of the variance, largest first."""
+    of: str = "value"
+    """"margin" where the limit varies too: the figures are then those of the margin."""
     lower: float | None = None
     upper: float | None = None
-    """The limits, or their means where they vary."""
     unit: str = ""
     at: Mapping[str, float] = field(default_factory=dict)
     """Of several values of `for` variables, those with the least Cpk."""
+    corner: str = ""
+    """Of several corners, that in which most parts fail it, or else that of the least Cpk."""

@@ -8,7 +8,7 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.design import Design
 from cutmap_cli.studies.montecarlo.audit import Audit
 from cutmap_cli.studies.montecarlo.screen import Screen
-from cutmap_cli.studies.montecarlo.tally import Outcome, Tally
+from cutmap_cli.studies.montecarlo.tally import Outcome
 from cutmap_cli.tuning.parabolas import Windows
 from cutmap_cli.tuning.settings import rescue, resting_setting
 
@@ -26,12 +26,12 @@ class Rework:
         self._audit = Audit(design)
         self._windows = Windows(sides, design) if sides and len(design.tuned) == 1 else None
 
-    def tally(self, evaluator: Evaluator, parts: Floats, as_built: Outcome) -> Tally:
-        """The count after tuning, from the outcome with the trims left alone."""
+    def tune(self, evaluator: Evaluator, parts: Floats, as_built: Outcome) -> tuple[Ints, Outcome]:
+        """The parts that need tuning, and their outcome after it."""
         design, first = self._design, as_built
         if (design.tuning.lower > 0).any() or (design.tuning.upper < 0).any():
             first = self._screen.test(evaluator, design.points(parts.T, resting_setting(design)).T)
-        failing = np.flatnonzero(~first.passes)
+        failing = first.failing
         tuned, outcome = parts.take(failing, axis=1), first.only(failing)
         doubtful = np.arange(len(failing))
         if self._windows is not None:
@@ -41,7 +41,7 @@ class Rework:
                 doubtful = self._attempt(evaluator, tuned, outcome, doubtful, np.array([setting]))
         if len(doubtful):
             self._search(evaluator, tuned, outcome, doubtful)
-        return Tally.of(outcome)._replace(samples=parts.shape[1])
+        return failing, outcome
 
     def _by_windows(
         self, evaluator: Evaluator, windows: Windows, parts: Floats, outcome: Outcome

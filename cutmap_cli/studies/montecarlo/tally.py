@@ -7,7 +7,7 @@ import numpy as np
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.problem.problem import Requirements
 from cutmap_cli.studies.montecarlo.confidence import confidence_limits
-from cutmap_cli.studies.results import YieldEstimate
+from cutmap_cli.studies.montecarlo.estimates import YieldEstimate
 
 
 class Outcome(NamedTuple):
@@ -25,6 +25,10 @@ class Outcome(NamedTuple):
     @property
     def passes(self) -> Bools:
         return np.asarray(self.met.all(axis=0))
+
+    @property
+    def failing(self) -> Ints:
+        return np.flatnonzero(~self.passes)
 
     def only(self, parts: Ints) -> "Outcome":
         margins = None if self.margins is None else self.margins[parts]

@@ -8,7 +8,7 @@ from thesis_data import RUNS
 
 from cutmap_cli import InputError, estimate_yield, load
 from cutmap_cli.problem.loader import loads
-from cutmap_cli.studies.montecarlo import batches, screen
+from cutmap_cli.studies.montecarlo import inspector, screen
 from cutmap_cli.studies.montecarlo.confidence import confidence_limits
 
 
@@ -101,7 +101,7 @@ def test_the_fast_comparisons_count_what_the_margins_count(problems, monkeypatch
     for name in ("lowpass", "thesis/III-6-1", "thesis/V-4-1", "thesis/V-4-4", "thesis/V-2-1"):
         problem, counts = load(problems / f"{name}.yaml"), []
         for threshold in (0, math.inf):
-            monkeypatch.setattr(batches, "_WORTH_COMPILING", threshold)
+            monkeypatch.setattr(inspector, "_WORTH_COMPILING", threshold)
             found = estimate_yield(problem, samples=10_000).yield_
             counts.append((found.failures, (found.untuned or found).by_constraint))
         assert counts[0] == counts[1]

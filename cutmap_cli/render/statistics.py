@@ -1,0 +1,136 @@
+"""The tables and sentences of a statistical design review."""
+
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR
+
+from cutmap_cli.problem.parameter import Parameter
+from cutmap_cli.render import numbers
+from cutmap_cli.render.blocks import Table, table
+from cutmap_cli.render.tables import MOST_ROWS, left_out, place
+from cutmap_cli.studies.montecarlo.estimates import FailureRate, Statistics, YieldEstimate
+
+_CONTRIBUTORS = 3
+_WITHOUT_SIGMA = ("uniform", "triangular", "exponential")
+
+
+def capability_table(entries: Sequence[Statistics], tuned: bool, most: int = MOST_ROWS) -> Table:
+    """The spread of each constrained value against its limits."""
+    shown = _worst(entries, most)
+    rows = [
+        {
+            "constraint": numbers.shortened(entry.constraint),
+            "at": place(entry.at, entry.corner),
+            "mean": _mean(entry),
+            "sigma": _value(entry.sigma, entry.unit),
+            "Cp": _index(entry.cp),
+            "Cpk": _index(entry.cpk),
+            "ppm failing": ppm(entry.ppm / 1e6),
+        }
+        for entry in shown
+    ]
+    notes = [
+        "Only ppm is after tuning." * tuned,
+        "* Of the margin, since the limit varies too." * any(e.of == "margin" for e in shown),
+        left_out(len(entries), len(shown)),
+    ]
+    title = "Capability" + " as built" * tuned
+    numeric = ("mean", "sigma", "Cp", "Cpk", "ppm failing")
+    return table(title, rows, numeric=numeric, note=" ".join(filter(None, notes)))
+
+
+def stack_table(entries: Sequence[Statistics], most: int = MOST_ROWS) -> Table:
+    """What the tolerances add up to at the nominal slopes, and which of them count most."""
+    rows = [
+        {
+            "constraint": numbers.shortened(entry.constraint),
+            "RSS": _value(entry.rss, entry.unit, "±"),
+            "worst case": _value(entry.worst_case, entry.unit, "±"),
+            "share of the variance": ", ".join(
+                f"{name} {100 * share:.0f} %"
+                for name, share in list(entry.contributions.items())[:_CONTRIBUTORS]
+                if share >= 0.005
+            ),
+        }
+        for entry in _worst(entries, most)
+        if entry.rss or entry.contributions
+    ]
+    return table("Stack-up at the nominal slopes", rows, numeric=("RSS", "worst case"))
+
+
+def corners_table(found: YieldEstimate) -> Table:
+    rows = [
+        {
+            "corner": name,
+            "yield": numbers.percent(each.estimate),
+            "95 % limits": numbers.percent_range(each.low, each.high),
+            "ppm failing": ppm(each.failure.estimate) if each.failure else "",
+        }
+        for name, each in (found.by_corner or {}).items()
+        if each.samples
+    ]
+    return table("Yield by corner", rows, numeric=("yield", "95 % limits", "ppm failing"))
+
+
+def failure_rate(rate: FailureRate) -> str:
+    high = f"{ppm(rate.high, ROUND_CEILING)} ppm"
+    if not rate.low:
+        return f"≤ {high}, by {rate.method}" if rate.high else f"0, by {rate.method}"
+    limits = f"{ppm(rate.low, ROUND_FLOOR)} to {high} at 95 % confidence"
+    return f"{ppm(rate.estimate)} ppm ({limits}), by {rate.method}"
+
+
+def ppm(share: float, *rounding: str) -> str:
+    value = float(f"{1e6 * share:.12g}")
+    return f"{value:,.0f}" if value >= 1000 else numbers.rounded(value, 3, *rounding)
+
+
+def distribution(parameter: Parameter) -> str:
+    """A law's name, with what the file states about it."""
+    name, process = parameter.distribution.replace("_", " "), parameter.process
+    if process is None:
+        return f"{name} (±{parameter.sigmas:g}σ)" if name.endswith("normal") else name
+    process = process.moved(parameter.nominal)
+    amounts = {
+        "mean": process.mean,
+        "σ": process.sigma,
+        "mode": process.mode,
+        "scale": process.scale,
+    }
+    plain = {"shape": process.shape, "Cpk": process.cpk}
+    stated = [
+        f"{key} {numbers.stated(value, unit, 8)}"
+        for values, unit in ((plain, ""), (amounts, parameter.unit))
+        for key, value in values.items()
+        if value is not None
+    ]
+    if process.data:
+        stated = [numbers.counted(len(process.data), "value")]
+    elif not (process.sigma or process.cpk or process.shape) and name not in _WITHOUT_SIGMA:
+        stated.append(f"±{parameter.sigmas:g}σ")
+    return f"{name} ({', '.join(stated)})" if stated else name
+
+
+def _worst(entries: Sequence[Statistics], most: int) -> Sequence[Statistics]:
+    if len(entries) <= most:
+        return entries
+    return sorted(entries, key=lambda e: (-e.ppm, e.cpk is None, e.cpk or 0.0))[:most]
+
+
+def _mean(entry: Statistics) -> str:
+    """With enough digits to show a shift of a hundredth of a sigma."""
+    if entry.mean is None:
+        return ""
+    ratio = abs(entry.mean) / entry.sigma if entry.sigma else 1e3
+    digits = min(max(len(f"{ratio:.0f}") + 2, 4), 15)
+    return numbers.quantity(entry.mean, entry.unit, digits) + "*" * (entry.of == "margin")
+
+
+def _value(value: float | None, unit: str, sign: str = "") -> str:
+    return "" if value is None else sign + numbers.quantity(value, unit, 3)
+
+
+def _index(value: float | None) -> str:
+    """Rounded down, so that 1.329 does not read as the 1.33 that is often required."""
+    if value is None:
+        return ""
+    return f"{value * 100 // 1 / 100:.2f}" if abs(value) < 1000 else numbers.at_least(value, 3)

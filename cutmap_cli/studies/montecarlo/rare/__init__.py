@@ -1,0 +1,1 @@
+"""Small failure rates. All of it works on the independent normal scores of `Joint`."""

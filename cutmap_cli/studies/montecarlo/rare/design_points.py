@@ -1,0 +1,177 @@
+"""The design points: for each failure region, its likeliest part.
+
+Searches start from each row's slope at the origin, and from failing parts of a sample with
+widened scores, which needs no slope. They go on while such parts lead to new regions.
+"""
+
+import math
+
+import numpy as np
+
+from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.problem.laws import normal_cdf
+from cutmap_cli.studies.montecarlo.rare import descent
+from cutmap_cli.studies.montecarlo.rare.limit_state import LimitState
+
+_WIDENINGS = (2.5, 3.5)
+"""A half-space of probability 1e-9 holds 0.8 % and 4 % of such parts, in any dimension."""
+_FINE_WIDENINGS = (1.5, 2.0, 2.5, 3.5, 5.0)
+_SLACK = 0.5
+"""A part so little short of a design point's tangent plane is still sampled well from there."""
+_PATIENCE = 4
+"""So many searches in a row must find nothing new before the rest are given up."""
+_NEGLIGIBLE = 1e-3
+"""Of the likeliest region's probability."""
+_TOUCHING = 1e-3
+"""A margin that has fallen to this share of its value at the origin may dip below 0 nearby."""
+
+
+class DesignPoints:
+    """The points found so far, with the depth of the region behind each."""
+
+    def __init__(self, state: LimitState, rng: np.random.Generator) -> None:
+        self._state, self._rng = state, rng
+        self.points = np.empty((0, state.size))
+        self.depths = np.empty(0)
+        """How far failures go on behind each point; infinite if as far as it matters."""
+        self.unresolved = 0.0
+        """The probability near places where a margin touches 0, but no part was seen to fail."""
+        self.exhausted = False
+        """Whether new regions were still turning up when the searches ran out."""
+        self.guided = False
+        """Whether any margin was seen to vary, and so could lead to a failure."""
+        self._wave = min(max(state.budget // (400 * (state.size + 1)), 1), 32)
+        self._searches = 64 if self._wave == 1 else 24 * self._wave
+        self._origin = state.margins(np.zeros((1, state.size)))[0]
+
+    @property
+    def masses(self) -> Floats:
+        """The first-order probability of each region."""
+        distance = np.linalg.norm(self.points, axis=1)
+        return normal_cdf(-distance) - normal_cdf(-distance - self.depths)
+
+    def search(self, known_failures: Floats) -> None:
+        state = self._state
+        if self._origin.min() < 0:
+            self._add(np.zeros((1, state.size)), np.array([np.inf]))
+        count = min(max(state.budget // 8, 300), 20_000)
+        widenings = np.resize(_WIDENINGS if count < 2000 else _FINE_WIDENINGS, (count, 1))
+        widened = widenings * self._rng.standard_normal((count, state.size))
+        self._follow_slopes(widened)
+        self.follow(np.vstack([known_failures, widened[state.fails(widened)]]))
+
+    def follow(self, failing: Floats) -> None:
+        """Search from those failing parts that no known region accounts for.
+
+        The nearest of them and the least accounted for take turns.
+        """
+        fruitless = turn = 0
+        while fruitless < max(_PATIENCE // self._wave, 2):
+            shortfall = self._shortfall(failing)
+            failing, shortfall = failing[shortfall > _SLACK], shortfall[shortfall > _SLACK]
+            if not len(failing):
+                return
+            if self._searches <= 0:
+                self.exhausted = not fruitless
+                return
+            radius = np.linalg.norm(failing, axis=1)
+            by_radius = turn % 2 == 0 or not np.isfinite(shortfall).all()
+            order = np.argsort(radius if by_radius else -shortfall)
+            starts = descent.pulled_in(self._state, failing[order[: self._wave]])
+            failing, turn = failing[order[self._wave :]], turn + 1
+            rows = self._relative(self._state.margins(starts)).argmin(axis=1)
+            fruitless = 0 if self._search(starts, rows, from_failures=True) else fruitless + 1
+
+    def _follow_slopes(self, widened: Floats) -> None:
+        """Search each row from where its tangent at the origin reaches 0, nearest first."""
+        state, origin = self._state, self._origin
+        slopes = descent.slopes(state, np.zeros((1, state.size)), origin[None], None)[0].T
+        with np.errstate(all="ignore"):
+            steepness = np.linalg.norm(slopes, axis=1)
+            distance = origin / steepness
+            starts = -slopes * (np.minimum(distance, 8) / steepness)[:, None]
+        sloped = np.isfinite(starts).all(axis=1) & (origin > 0)
+        self.guided = bool(sloped.any())
+        if not self.guided:
+            self.guided = bool((state.margins(widened[:8]) != origin).any())
+        if self._wave > 1:  # Where searches are cheap, a flat row starts from anywhere.
+            flat = ~sloped & (origin > 0)
+            starts[flat] = np.resize(widened, (flat.sum(), state.size))
+            distance[flat], sloped = np.inf, sloped | flat
+        rows = np.flatnonzero(sloped)
+        rows = rows[np.argsort(distance[rows])]
+        searches = self._searches // 2
+        while len(rows) and searches > 0:
+            self._search(starts[rows[: self._wave]], rows[: self._wave], from_failures=False)
+            rows, searches = rows[self._wave :], searches - self._wave
+            rows = rows[self._shortfall(starts[rows]) > _SLACK]
+            if self._wave == 1:  # A costly search is only for a row whose tangent comes near.
+                tangents = normal_cdf(-distance[rows] / 1.25)
+                rows = rows[tangents >= _NEGLIGIBLE * self.masses.max(initial=0)]
+        rows = rows[distance[rows] < 8]
+        self._add(starts[rows], np.full(len(rows), np.inf))
+
+    def _search(self, starts: Floats, rows: Ints, *, from_failures: bool) -> bool:
+        """Whether a new region was found that is likely enough to matter."""
+        state, before = self._state, len(self.points)
+        self._searches -= len(starts)
+        deep = self.points[np.isinf(self.depths)]
+        points, margins, converged = descent.descend(state, starts, rows, deep)
+        new = descent.distances(points, deep) >= descent.SAME_POINT
+        inside, depths = self._probed(points[new])
+        points, margins, converged = points[new], margins[new], converged[new]
+        found = depths > 0
+        self._add(inside[found & converged], depths[found & converged])
+        # Where slopes led nowhere, or to a kink, go on from the nearest part known to fail.
+        stuck = inside[found & ~converged]
+        if from_failures:
+            stuck = np.vstack([stuck, starts[new][~found]])
+        if len(stuck):
+            crawled = descent.crawl(state, stuck, self._rng)
+            self._add(crawled, np.maximum(self._probed(crawled)[1], 0.03))
+        touching = ~found & (converged | (abs(margins) < _TOUCHING * self._origin[rows[new]]))
+        self._note_touches(points[touching], rows[new][touching])
+        return bool((self.masses[before:] >= _NEGLIGIBLE * self.masses.max(initial=0)).any())
+
+    def _probed(self, points: Floats) -> tuple[Floats, Floats]:
+        """The first failing part on the ray from each point outwards, and the depth of its region.
+
+        The depth is 0 if there is none.
+        """
+        ahead = np.geomspace(1e-9, 2, 32) if self._wave > 1 else np.array([0.02, 0.15, 0.6, 2])
+        ahead = np.append(0.0, ahead)
+        radius = np.maximum(np.linalg.norm(points, axis=1), 1e-300)
+        probes = points[:, None] * (1 + ahead / radius[:, None])[:, :, None]
+        fails = self._state.fails(probes.reshape(-1, self._state.size)).reshape(-1, len(ahead))
+        first = fails.argmax(axis=1)
+        beyond = ~fails & (np.arange(len(ahead)) > first[:, None])
+        depths = np.where(beyond.any(axis=1), ahead[beyond.argmax(axis=1)] - ahead[first], np.inf)
+        return probes[np.arange(len(points)), first], np.where(fails.any(axis=1), depths, 0.0)
+
+    def _note_touches(self, points: Floats, rows: Ints) -> None:
+        """A region that the probes missed is thinner than the step of the differences."""
+        state = self._state
+        doubtful = points[[not state.never_fails(row) for row in rows.tolist()]]
+        density = np.exp(-(doubtful**2).sum(axis=1) / 2) / math.sqrt(2 * math.pi)
+        thickness = 2 * descent.difference_steps(state).min()
+        self.unresolved = max(self.unresolved, thickness * density.max(initial=0))
+
+    def _add(self, points: Floats, depths: Floats) -> None:
+        for index in np.argsort(np.linalg.norm(points, axis=1)).tolist():
+            point, depth = points[index : index + 1], depths[index]
+            alike = self.depths >= depth / 2
+            if descent.distances(point, self.points[alike])[0] >= descent.SAME_POINT:
+                self.points = np.vstack([self.points, point])
+                self.depths = np.append(self.depths, depth)
+
+    def _shortfall(self, points: Floats) -> Floats:
+        """How far each point lies outside the nearest slab behind a design point."""
+        distance = np.linalg.norm(self.points, axis=1)
+        behind = points @ self.points.T / np.maximum(distance, 1e-300) - distance
+        outside = np.maximum(-behind, behind - self.depths)
+        wide = (self.depths > _SLACK) & (distance > 0)
+        return np.asarray(outside[:, wide].min(axis=1, initial=np.inf))
+
+    def _relative(self, margins: Floats) -> Floats:
+        scale = np.where(np.isfinite(self._origin) & (self._origin != 0), abs(self._origin), 1.0)
+        return margins / scale
