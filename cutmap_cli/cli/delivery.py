@@ -1,7 +1,8 @@
 """Takes outcomes to standard output and to files, so that no result is lost."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -16,6 +17,9 @@ from cutmap_cli.render.outcome import Answered, Checked, Drawn, Failed, Outcome,
 
 _SAVED_FORMATS = {".json": "json", ".jsonl": "jsonl", ".csv": "csv"}
 
+Keeper = Callable[[Answered], tuple[str, list[str]]]
+"""Writes a design into a file of its own. It returns what it did, and warnings."""
+
 
 class Delivery:
     """Making one tests the output files, before any work is done."""
@@ -29,6 +33,8 @@ class Delivery:
         self._flags = flags
         self._written: dict[str, str] = {}
         """The name of the file that each format was saved in."""
+        self._notes: list[str] = []
+        self._errors: list[InputError] = []
         if flags.output is not None:
             file = OutputFile(flags.output, inputs)
             usual = "json" if self.format == "table" else self.format
@@ -46,17 +52,30 @@ class Delivery:
         if self.format == "table" and len(self._flags.files) > 1:
             self.stdout.show([*([] if first else [Text()]), Text(f"== {file}", "strong")])
 
+    def kept(self, outcome: Outcome, keeper: Keeper) -> Outcome:
+        """The outcome with the keeper's warnings. An error of the keeper loses no result."""
+        if not isinstance(outcome, Answered):
+            return outcome
+        try:
+            note, warnings = keeper(outcome)
+        except InputError as error:
+            self._errors.append(error)
+            return outcome
+        self._notes += [note] if note else []
+        result = outcome.result
+        return replace(outcome, result=replace(result, warnings=(*result.warnings, *warnings)))
+
     def finish(self, outcomes: Sequence[Outcome]) -> int:
         """Save the files, show the last outcome, and return the exit code."""
         code = worst_of(outcomes).code
-        errors = [Failed.of(None, None, error) for error in self._save(outcomes)]
+        errors = [Failed.of(None, None, error) for error in (*self._errors, *self._save(outcomes))]
         if errors:
             code = worst_of([*outcomes, *errors]).code
         self.show(outcomes[-1])
         if self.format == "json":
             self.stdout.write(document.dumps(document.of_all(outcomes) | {"exit_code": int(code)}))
         elif self.format in ("csv", "junit"):
-            self.stdout.write(_rendered(outcomes, self.format))
+            self.stdout.write(_rendered(outcomes, self.format).encode(errors="backslashreplace"))
         elif self.format == "drawing":
             self.stdout.write(_content(outcomes, self.format) or b"")
         elif self.format == "table" and len(outcomes) > 1:
@@ -80,6 +99,8 @@ class Delivery:
             return
         if self.format == "table":
             self.stdout.show(_blocks(outcome, self._written if len(self._flags.files) == 1 else {}))
+            self.stdout.show(map(Text, self._notes))
+        self._notes.clear()
         show_warnings(self.stderr, _warnings(outcome))
 
     def _add(self, file: OutputFile, format: str) -> None:

@@ -16,8 +16,10 @@ _STREAMS = ("/dev/std", "/dev/fd/", "/proc/")
 class OutputFile:
     """A path that the user gave for output. Making one tests that it can be written."""
 
-    def __init__(self, name: str, inputs: Iterable[str | Path] = ()) -> None:
-        self.name = name
+    def __init__(
+        self, name: str, inputs: Iterable[str | Path] = (), *, is_problem: bool = False
+    ) -> None:
+        self.name, self._is_problem = name, is_problem
         self.suffix = Path(name).suffix.lower()
         self.is_stdout = name == "-" or _is_stdout(name)
         self._target = Path(os.path.realpath(name))
@@ -31,13 +33,17 @@ class OutputFile:
 
     def keep_apart(self, others: Iterable[str | Path]) -> None:
         """Refuse to stand in the place of any of these files."""
-        for other in others:
-            same = os.path.realpath(other) == str(self._target)
-            with suppress(OSError, ValueError):
-                same = same or os.path.samefile(other, self.name)
-            if same and not self.is_stdout and not self._is_stream():
-                message = f"cannot write {self.name}: this command also uses that file"
-                raise InputError(message, hint="choose another name for the output")
+        if any(map(self.is_same, others)) and not self.is_stdout and not self._is_stream():
+            message = f"cannot write {self.name}: this command also uses that file"
+            raise InputError(message, hint="choose another name for the output")
+
+    def is_same(self, other: str | Path) -> bool:
+        with suppress(OSError, ValueError):
+            return os.path.samefile(other, self.name)
+        return os.path.realpath(other) == str(self._target)
+
+    def is_beside(self, other: str) -> bool:
+        return Path(self.name).absolute().parent.samefile(Path(other).absolute().parent)
 
     def write(self, content: bytes) -> None:
         try:
@@ -57,7 +63,7 @@ class OutputFile:
             os.stat(self.name)
             if not os.access(self.name, os.W_OK):
                 raise OSError(errno.EACCES, "it is read-only")
-            if self.suffix in (".yaml", ".yml"):
+            if self.suffix in (".yaml", ".yml") and not self._is_problem:
                 raise OSError(errno.EEXIST, "it looks like a problem file")
         if not self._is_stream():
             self._through_draft(b"\n", keep=False)

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import click
+
 from cutmap_cli.cli import process
 from cutmap_cli.cli.activity import Activity
-from cutmap_cli.cli.delivery import Delivery
+from cutmap_cli.cli.delivery import Delivery, Keeper
 from cutmap_cli.cli.flags import Flags
 from cutmap_cli.cli.inputs import Inputs
 from cutmap_cli.cli.terminal import show_error
@@ -20,10 +22,11 @@ class Runner:
 
     def __init__(self, command: str, flags: Flags, also_reads: Sequence[str] = ()) -> None:
         self.command, self.flags = command, flags
+        _check_writing(flags)
         self.reads = [*flags.files, *also_reads, *([flags.cache] if flags.cache else [])]
         self.delivery = Delivery(flags, self.reads)
         self.inputs = Inputs(flags, self.reads)
-        self.demands = Demands(flags.min_yield, flags.require_proof)
+        self.demands = Demands(flags.min_yield, flags.require_proof, flags.max_ppm)
         self.options = Options(
             seed=flags.seed,
             max_evals=flags.max_evals,
@@ -57,21 +60,45 @@ class Runner:
     def _answered(self, problem: Problem, result: Result, interrupted: bool = False) -> Answered:
         return Answered(problem, self.inputs.completed(problem, result), self.demands, interrupted)
 
+    def _keepers(self, file: str, problem: Problem, used: list[Path]) -> list[Keeper]:
+        """What writes the design into further files. Each is tried before the work starts."""
+        flags = self.flags
+        if not flags.write and flags.write_to is None and flags.write_netlist is None:
+            return []
+        from cutmap_cli.cli.keeping import keepers
+
+        taken = [name for name in (flags.output, flags.junit, flags.design) if name]
+        return keepers(file, problem, flags, [*self.reads, *taken, *used])
+
     def _attempt(self, file: str, work: Callable[[Problem], Outcome]) -> Outcome:
         try:
             problem = self.inputs.problem(file)
+            used = _files_of(problem)
+            self.delivery.keep_apart(used)
+            keepers = self._keepers(file, problem, used)
             if problem.model:
-                self.delivery.keep_apart(_model_files(problem))
                 process.restore_environment()
             try:
-                return work(problem)
+                outcome = work(problem)
             except Interrupted as stop:
-                return self._answered(problem, stop.result, interrupted=True)
+                outcome = self._answered(problem, stop.result, interrupted=True)
+            for keeper in keepers:
+                outcome = self.delivery.kept(outcome, keeper)
+            return outcome
         except (Exception, KeyboardInterrupt) as error:
             failure = Failed.of(self.command, file, error)
             show_error(self.delivery.stderr, failure, error)
             return failure
 
 
-def _model_files(problem: Problem) -> list[Path]:
+def _check_writing(flags: Flags) -> None:
+    if flags.write and flags.write_to is not None:
+        raise click.UsageError("Give either --write or --write-to.")
+    if len(flags.files) > 1 and (flags.write_to, flags.write_netlist) != (None, None):
+        raise click.UsageError("--write-to and --write-netlist take one problem file.")
+    if (flags.write or flags.write_to is not None) and "-" in flags.files:
+        raise click.UsageError("A design can be written only for a problem that is in a file.")
+
+
+def _files_of(problem: Problem) -> list[Path]:
     return [problem.model.folder / word for word in problem.model.target] if problem.model else []

@@ -40,12 +40,14 @@ def compose(text: str, name: str, *, is_override: bool = False) -> Item:
         place = Place(place.file, place.line, place.column, shown)
         raise InputError(f"the control character U+{ord(found[0]):04X} is not allowed", place)
     try:
-        return _Composer(text, origin).document()
+        return Composer(text, origin).document()
     except yaml.MarkedYAMLError as error:
         raise _explained(error, origin) from None
 
 
-class _Composer:
+class Composer:
+    """Builds the items of one text."""
+
     def __init__(self, text: str, origin: Origin) -> None:
         self._origin = origin
         self._events: Iterator[Any] = yaml.parse(text, _LOADER)

@@ -2,6 +2,7 @@
 
 import codecs
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from cutmap_cli.errors import InputError, Place
@@ -64,6 +65,19 @@ def decode(data: bytes, name: str = "") -> str:
     if "\0" in text:
         raise InputError("this is not a text file", Place(name), "save it as plain text, in UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode_exactly(data: bytes) -> tuple[str, str]:
+    """The text with its own line ends and byte order mark, and the encoding that gives it back.
+
+    For a file that mixes two encodings, that is UTF-8.
+    """
+    text = plain_spacing(decode(data))
+    for encoding in "utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be":
+        with suppress(UnicodeDecodeError):
+            if plain_spacing(exact := data.decode(encoding)) == text:
+                return exact, encoding
+    return _with_windows_bytes(data), "utf-8"
 
 
 def guessed_lines(data: bytes) -> list[int]:

@@ -31,6 +31,12 @@ def overridden_parameters(overrides: Iterable[str], key: str) -> set[str]:
     return {steps[1] for steps in paths if len(steps) > 1 and steps[2:3] in ([], [key])}
 
 
+def sets_design(override: str) -> bool:
+    """Whether it sets a nominal or a tolerance, and nothing else."""
+    steps = _steps(override)
+    return steps[0] == "parameters" and bool({"nominal", "tolerance", "min", "max"} & {*steps[2:]})
+
+
 def _with_entry_expanded(document: Item, steps: list[str], at: Item) -> Item:
     """To set one key of an entry such as `25 ±0.1`, the entry is first written as a mapping."""
     entries = document.get("parameters") if isinstance(document, Table) else None

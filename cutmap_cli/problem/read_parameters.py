@@ -43,6 +43,10 @@ class ParameterReader:
     def parameter(self) -> Parameter:
         """Without its allocation, whose cost may use the file's constants."""
         table, values = self._table, self._values
+        if mismatch := table.get("mismatch"):
+            raise mismatch.error(
+                "`mismatch` is for a parameter of a netlist's model, as in `QN.bf`"
+            )
         fixed = self._is_fixed()
         stated = read_tolerance(table, values, fixed)
         if stated.nominal is None and not isinstance(table.get("distribution"), Table):

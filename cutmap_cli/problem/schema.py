@@ -78,6 +78,7 @@ PARAMETER_KEYS = {
     ),
     "min": _key("A data sheet's lower limit, in place of a tolerance.", _VALUE),
     "max": _key("A data sheet's upper limit.", _VALUE),
+    "mismatch": _key("How far each device of a netlist's model may differ from it.", _BAND),
     "tuning": _key(
         "How far a built part can be trimmed, or the steps in which it can.",
         _BAND,
@@ -95,10 +96,6 @@ PARAMETER_KEYS = {
     "allocate": _key("The tolerances that `allocate` may choose.", _RANGE, _list(_VALUE)),
     "cost": _key("The cost of a tolerance, in `tol` and `nominal`. By default 1/tol.", _VALUE),
 }
-_ENTRY = _record(PARAMETER_KEYS) | {
-    "anyOf": [{"required": keys} for keys in (["nominal"], ["min", "max"], ["distribution"])]
-}
-
 _VARIABLES = _named({"anyOf": [_list(_VALUE), _RANGE, _VALUE]})
 _WORST = _record({"worst": _key("A formula, taken at the worst part.", _VALUE)}, "worst")
 CONSTRAINT_KEYS = {
@@ -129,7 +126,7 @@ FILE_KEYS = {
     "format": _key("The version of the file format.", {"enum": list(FORMATS)}),
     "name": _key("A title for results.", _VALUE),
     "description": _key("Any text.", _VALUE),
-    "parameters": _key("What is made.", _named({"anyOf": [_ENTRY, _VALUE]}, 1)),
+    "parameters": _key("What is made.", _named({"anyOf": [_record(PARAMETER_KEYS), _VALUE]}, 1)),
     "constants": _key("Named numbers.", _named(_VALUE)),
     "define": _key("Named expressions. A key such as `gain(s)` takes arguments.", _named(_VALUE)),
     "constraints": _key("What every part must meet.", _named(_CONSTRAINT, 1), _list(_LISTED)),
@@ -182,7 +179,7 @@ def json_schema() -> Schema:
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "cutmap problem file",
-        **deepcopy(_record(tables, "parameters")),
+        **deepcopy(_record(tables)),
         "anyOf": [{"required": [key]} for key in _QUESTIONS],
     }
 

@@ -134,6 +134,7 @@ def _with_unit(nominal: str, tolerance: str) -> dict[str, str]:
             message = f"{quoted(nominal)} could be in {last}, or in a larger unit"
             raise InputError(message, hint="give the nominal its own unit")
         own, nominal = last, f"{nominal} {last}"
+    own = own or "mm" * names_class(tolerance)
     return {"nominal": nominal, "tolerance": tolerance} | _unit_of_length(own)
 
 
