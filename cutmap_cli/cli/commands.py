@@ -74,8 +74,8 @@ def solve(method: str | None, interactive: bool, **given: Any) -> int:
 @cutmap.command("yield", short_help="Estimate the share of parts that passes.")
 @flags.together(flags.files, flags.samples)
 @flags.min_yield("Exit 0 if this yield is reached, 1 if it is not, 3 if that is still open.")
-@flags.together(flags.problem, flags.work, flags.output, flags.junit)
-def yield_(samples: int | None, **given: Any) -> int:
+@flags.together(flags.rare, flags.problem, flags.work, flags.output, flags.junit)
+def yield_(samples: int | None, rare: bool, **given: Any) -> int:
     """Estimate the share of parts that passes, by Monte Carlo, with 95 % limits.
 
     \b
@@ -87,7 +87,12 @@ def yield_(samples: int | None, **given: Any) -> int:
     runner = _runner("yield", given)
     return runner.answer(
         lambda problem, activity: estimate_yield(
-            problem, samples=samples, on_progress=activity.advance, **runner.options
+            problem,
+            samples=samples,
+            rare=rare,
+            max_ppm=runner.flags.max_ppm,
+            on_progress=activity.advance,
+            **runner.options,
         )
     )
 
@@ -164,9 +169,10 @@ def tune(file: str, parts: str, **given: Any) -> int:
     Example:
       cutmap tune filter.yaml measured.csv -o settings.csv
     """
+    from cutmap_cli.problem.sheets.grids import split_sheet
     from cutmap_cli.studies.tune import tune
 
-    runner = _runner("tune", given | {"files": (file,)}, parts)
+    runner = _runner("tune", given | {"files": (file,)}, split_sheet(parts)[0])
     return runner.answer(lambda problem, _: tune(problem, parts, **runner.options))
 
 

@@ -15,7 +15,7 @@ from cutmap_cli.render import document
 from cutmap_cli.render.blocks import Block, Text
 from cutmap_cli.render.outcome import Answered, Checked, Drawn, Failed, Outcome, worst_of
 
-_SAVED_FORMATS = {".json": "json", ".jsonl": "jsonl", ".csv": "csv"}
+_SAVED_FORMATS = {".json": "json", ".jsonl": "jsonl", ".csv": "csv", ".xlsx": "xlsx"}
 
 Keeper = Callable[[Answered], tuple[str, list[str]]]
 """Writes a design into a file of its own. It returns what it did, and warnings."""
@@ -76,7 +76,7 @@ class Delivery:
             self.stdout.write(document.dumps(document.of_all(outcomes) | {"exit_code": int(code)}))
         elif self.format in ("csv", "junit"):
             self.stdout.write(_rendered(outcomes, self.format).encode(errors="backslashreplace"))
-        elif self.format == "drawing":
+        elif self.format in ("drawing", "xlsx"):
             self.stdout.write(_content(outcomes, self.format) or b"")
         elif self.format == "table" and len(outcomes) > 1:
             from cutmap_cli.render.summary import overview
@@ -145,6 +145,10 @@ def _content(outcomes: Sequence[Outcome], format: str) -> bytes | None:
         return outcomes[0].content if isinstance(outcomes[0], Drawn) else None
     if format != "junit" and all(isinstance(outcome, Failed) for outcome in outcomes):
         return None
+    if format == "xlsx":
+        from cutmap_cli.render import workbook
+
+        return workbook.dumps(outcomes)
     return _rendered(outcomes, format).encode(errors="backslashreplace")
 
 
