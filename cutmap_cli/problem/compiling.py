@@ -88,7 +88,7 @@ class Compiler:
         constraints = []
         for number, variable in enumerate(self._set_outside, len(self._names.parameters)):
             terms = [self._known(tree)[0] for tree in variable.values]
-            self._outside[variable.key] = self._input_like(number, terms)
+            self._outside[variable.key] = self._like(self._graph.input(number), terms)
         for index, statement in enumerate(self._statements):
             start = len(self._rows)
             self._unroll(index, statement)
@@ -141,7 +141,7 @@ class Compiler:
         ranged = {v.key: self._range(v) for v in statement.variables if v.continuous}
         ranges = tuple(range(first, len(self._ranges)))
         listed = [variable for variable in statement.variables if not variable.continuous]
-        lists = [[(v, *self._known(tree)) for tree in v.values] for v in listed]
+        lists = [[(v, *each) for each in self._listed(v)] for v in listed]
         corners = {c.name: self._in_corner(c) for c in statement.corners} or {"": {}}
         count, start = math.prod(map(len, lists)) * len(corners), 0
         for done, (corner, choice) in enumerate(product(corners, product(*lists)), start=1):
@@ -218,16 +218,22 @@ class Compiler:
             raise tree.error("the value of a `for` variable must be a finite number", hint)
         return term, value
 
+    def _listed(self, variable: Variable) -> list[tuple[Term, float]]:
+        known = [self._known(tree) for tree in variable.values]
+        if not variable.points:
+            return known
+        ends = [term for term, _ in reversed(known)]
+        return [(self._like(self._graph.constant(x), ends), x) for x in variable.points]
+
     def _range(self, variable: Variable) -> Term:
         (first, low), (last, high) = map(self._known, variable.values)
         _check_range(variable, low, high)
         number = len(self._names.parameters) + len(self._outside) + len(self._ranges)
         self._ranges.append(Range(variable.name.text, low, high, number))
-        return self._input_like(number, [last, first])
+        return self._like(self._graph.input(number), [last, first])
 
-    def _input_like(self, number: int, values: Sequence[Term]) -> Term:
-        """A graph input in the unit of these values."""
-        node = self._graph.input(number)
+    def _like(self, node: int, values: Sequence[Term]) -> Term:
+        """A node in the unit of these values."""
         measured = [value for value in values if isinstance(value, Measured)]
         return measured[0]._replace(value=node) if measured else node
 
@@ -253,10 +259,13 @@ class Compiler:
             hint = suggestion(tree.name, [*names.parameters, *names.definitions])
             message = f"unknown name {quoted(tree.name)}"
             raise tree.error(message, hint or "a nominal constraint cannot use a model's outputs")
-        key = tree.key.lower() if names.spice else tree.key
-        if key not in self._outputs:
+        return self.output(tree.name, tree, tree.key.lower() if names.spice else tree.key)
+
+    def output(self, name: str, tree: Tree, key: str = "") -> int:
+        """The input node of a model's output, which is first used at this tree."""
+        if (key := key or name) not in self._outputs:
             number = self._first_output + len(self._outputs)
-            self._outputs[key] = Output(tree.name, number, False, tree.source.place_at(tree.offset))
+            self._outputs[key] = Output(name, number, False, tree.source.place_at(tree.offset))
         return self._graph.input(self._outputs[key].input)
 
 

@@ -4,10 +4,11 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.wording import quoted
-from cutmap_cli.problem.compiling import Compiler
+from cutmap_cli.problem.compiling import Compiler, Probe
 from cutmap_cli.problem.composing import MOST_CHARACTERS, compose
 from cutmap_cli.problem.decoding import (
     STDIN,
@@ -33,6 +34,9 @@ from cutmap_cli.problem.read_goals import always_met, read_objective, read_outpu
 from cutmap_cli.problem.read_parameters import ParameterReader, read_number
 from cutmap_cli.problem.read_settings import read_algorithm, read_model
 from cutmap_cli.problem.schema import FILE_KEYS, FORMAT
+
+if TYPE_CHECKING:
+    from cutmap_cli.netlist.cards import Netlist
 
 MOST_PARAMETERS = 10_000
 _MOST_WARNINGS = 10
@@ -71,10 +75,13 @@ def _problem(
     file = _file_table(text, name, overrides)
     model = _model(file, folder, allow_model)
     spice = model is not None and model.kind == "spice"
-    entries = _parameter_entries(file, spice)
-    readers = [
-        ParameterReader(read_name(key, dotted=spice), item, spice=spice) for key, item in entries
-    ]
+    netlist = None
+    if model is not None and spice:
+        from cutmap_cli.problem.netlists import model_netlist
+
+        netlist = model_netlist(model, file)
+    entries, doubts = _parameter_entries(file, netlist, spice)
+    readers = [ParameterReader(key, item, spice=spice, folder=folder) for key, item in entries]
     parameters = [reader.parameter() for reader in readers]
     corners = read_corners(file, has_netlist=spice)
     trims = corner_trims(parameters, [corner.name for corner in corners])
@@ -92,15 +99,25 @@ def _problem(
     nominal = conditions.applied(nominal)
     names.refuse_idle_overrides([*stated, *nominal], has_model=has_model)
     written_in = {p.name: r.written_in for r, p in zip(readers, parameters, strict=True)}
-    for_parts = Compiler(
-        names,
-        stated,
-        written_in,
-        has_model=has_model,
-        nominal=False,
-        trims=trims,
-        set_outside=conditions.variables if has_model else (),
-    )
+
+    def compiler(statements: Sequence[Statement], probe: Probe | None = None) -> Compiler:
+        return Compiler(
+            names,
+            statements,
+            written_in,
+            has_model=has_model,
+            nominal=False,
+            trims=trims,
+            set_outside=conditions.variables if has_model else (),
+            probe=probe,
+        )
+
+    if netlist is None:
+        for_parts = compiler(stated)
+    else:
+        from cutmap_cli.problem.curves import curve_compiler
+
+        for_parts = curve_compiler(netlist, names, stated, compiler)
     compiled, outputs = for_parts.compile()
     for_nominal = Compiler(names, nominal, written_in, has_model=has_model, nominal=True)
     nominal_requirements, _ = for_nominal.compile()
@@ -109,7 +126,7 @@ def _problem(
     else:
         model = replace(model, outputs=outputs, settings=conditions.read_by_formulas())
 
-    doubts = [d for r, p in zip(readers, parameters, strict=True) for d in r.doubts(p)]
+    doubts += [d for r, p in zip(readers, parameters, strict=True) for d in r.doubts(p)]
     doubts += [*for_parts.doubts.items(), *for_nominal.doubts.items()]
 
     content = "\0".join([text, *overrides]).encode(errors="replace")
@@ -179,18 +196,29 @@ def _model(file: Table, folder: Path, allowed: bool) -> Model | None:
     return read_model(item, folder) if item else None
 
 
-def _parameter_entries(file: Table, spice: bool) -> list[tuple[Scalar, Item]]:
-    example = "parameters: {R: {nominal: 4.7k, tolerance: 5%}}"
-    table = file.require("parameters", "the file").table("`parameters`", example)
-    if not table.entries:
-        raise table.error("`parameters` is empty", f"as in `{example}`")
-    if len(table.entries) > MOST_PARAMETERS:
-        raise table.error(f"a problem may have at most {MOST_PARAMETERS:,} parameters")
+def _parameter_entries(
+    file: Table, netlist: "Netlist | None", spice: bool
+) -> tuple[list[tuple[Scalar, Item]], list[tuple[str, Item]]]:
+    """Each parameter's name and entry, and the doubts about those that a netlist adds to."""
+    doubts: list[tuple[str, Item]] = []
+    if netlist is None:
+        example = "parameters: {R: {nominal: 4.7k, tolerance: 5%}}"
+        table = file.require("parameters", "the file").table("`parameters`", example)
+        if not table.entries:
+            raise table.error("`parameters` is empty", f"as in `{example}`")
+        entries = [(read_name(key, dotted=spice), item) for key, item in table.entries.values()]
+    else:
+        from cutmap_cli.problem.netlist_parameters import netlist_entries
+
+        entries, doubts = netlist_entries(file, netlist)
+    if len(entries) > MOST_PARAMETERS:
+        message = f"a problem may have at most {MOST_PARAMETERS:,} parameters"
+        raise (file.get("parameters") or file).error(message)
     by_letters: dict[str, str] = {}
-    for text, (key, _) in table.entries.items() if spice else ():
-        if (other := by_letters.setdefault(text.lower(), text)) != text:
-            raise key.error(f"SPICE cannot tell {quoted(text)} from {quoted(other)}")
-    return list(table.entries.values())
+    for key, _ in entries if spice else ():
+        if (other := by_letters.setdefault(key.text.lower(), key.text)) != key.text:
+            raise key.error(f"SPICE cannot tell {quoted(key.text)} from {quoted(other)}")
+    return entries, doubts
 
 
 def _text(file: Table, key: str) -> str:

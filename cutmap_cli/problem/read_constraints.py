@@ -22,6 +22,8 @@ class Variable:
     continuous: bool
     shared: bool = False
     """Whether it is a condition or a corner's value, which a constraint need not use."""
+    points: tuple[float, ...] = ()
+    """Where a range is read on a netlist's sweep. `values` are then still its ends."""
 
     @property
     def key(self) -> str:
@@ -51,7 +53,7 @@ class Statement:
     def row_count(self) -> int:
         count = max(1, len(self.comparison.relations)) * max(1, len(self.corners))
         for variable in self.variables:
-            count *= 1 if variable.continuous else len(variable.values)
+            count *= 1 if variable.continuous else len(variable.points or variable.values)
         return count
 
     def trees(self) -> Iterator[Tree]:
