@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from cutmap_cli.arithmetic.intervals import EPSILON, Intervals
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Bools, Floats
 
 _DIGITS = 12
 """More than any drawing has, and so few that a double is seldom near such a decimal by chance."""
@@ -22,6 +22,13 @@ def as_meant(value: float) -> Fraction:
     """The decimal that a sum or product of short decimals came from: 0.8 for `0.7 + 0.1`."""
     short = float(f"{value:.{_DIGITS}g}")
     return as_written(short if abs(short - value) <= _DRIFT * abs(value) else value)
+
+
+def is_short(values: Floats) -> Bools:
+    """Where `as_meant` finds a short decimal."""
+    with np.errstate(all="ignore"):
+        digits = values * 10.0 ** (_DIGITS - 1 - np.floor(np.log10(abs(values))))
+        return np.asarray((values == 0) | (abs(digits - np.rint(digits)) <= _DRIFT * abs(digits)))
 
 
 def covering(ends: Floats) -> Intervals:

@@ -17,13 +17,13 @@ from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.enclosures import Enclosure
-from cutmap_cli.expressions.graph import Graph
+from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.structure import renumbered
 from cutmap_cli.problem.parameter import MOST_TRIM_VALUES
 from cutmap_cli.proof.boxes import Boxes, split
 from cutmap_cli.proof.budget import Budget
-from cutmap_cli.proof.cases import ExactBuilder, cases_of
+from cutmap_cli.proof.cases import cases_of
 from cutmap_cli.proof.pieces import Template
 from cutmap_cli.proof.rules import after_tuning
 from cutmap_cli.proof.staircase import Attempt, Cases, climb_staircase
@@ -78,7 +78,7 @@ def trimmed_cases(subject: Subject) -> tuple[Graph, Ints]:
 
 @lru_cache(maxsize=64)
 def _cases(graph: Graph, first: int, trims: tuple[tuple[int, bool], ...]) -> tuple[Graph, Ints]:
-    build = ExactBuilder()
+    build = GraphBuilder()
     tuned = {
         number: after_tuning(build, number, relative, build.input(first + trim))
         for trim, (number, relative) in enumerate(trims)

@@ -10,19 +10,13 @@ _MOST_CHOICES = 2
 _MOST_CASES = 1024
 
 
-class ExactBuilder(GraphBuilder):
-    def append(self, op: str, *args: int) -> int:
-        """Add a node as it is: folding constants would round them."""
-        return self._add(op, args)
-
-
-def cases_of(builder: ExactBuilder, margin: int) -> list[int]:
+def cases_of(builder: GraphBuilder, margin: int) -> list[int]:
     """Nodes whose least value is the margin. If none of them is undefined, neither is it."""
     found, choices = _cases(builder, margin, True, _DEEPEST)
     return found if choices <= _MOST_CHOICES else [margin]
 
 
-def _cases(builder: ExactBuilder, node: int, least: bool, depth: int) -> tuple[list[int], int]:
+def _cases(builder: GraphBuilder, node: int, least: bool, depth: int) -> tuple[list[int], int]:
     """Nodes whose least (or greatest) is this one, and how many choices were added up in them."""
     op, args, _ = builder.nodes[node]
     if not depth or not args:
@@ -31,7 +25,7 @@ def _cases(builder: ExactBuilder, node: int, least: bool, depth: int) -> tuple[l
         (first, _), (second, _) = (_cases(builder, arg, least, depth - 1) for arg in args)
         return ([*first, *second] if len(first) + len(second) <= _MOST_CASES else [node]), 1
     if op == "abs" and not least:
-        return [args[0], builder.append("neg", args[0])], 1
+        return [args[0], builder.apply("neg", args[0])], 1
     signs = _signs(builder, op, args)
     below = [
         _cases(builder, arg, least == (s > 0), depth - 1)
@@ -41,14 +35,14 @@ def _cases(builder: ExactBuilder, node: int, least: bool, depth: int) -> tuple[l
     if not 0 < choices <= _MOST_CHOICES:
         return [node], choices
     if op == "neg":
-        return [builder.append(op, case) for case in below[0][0]], choices
+        return [builder.apply(op, case) for case in below[0][0]], choices
     (first, _), (second, _) = below
     if len(first) * len(second) > _MOST_CASES:
         return [node], choices
-    return [builder.append(op, a, b) for a in first for b in second], choices
+    return [builder.apply(op, a, b) for a in first for b in second], choices
 
 
-def _signs(builder: ExactBuilder, op: str, args: tuple[int, ...]) -> tuple[float, ...]:
+def _signs(builder: GraphBuilder, op: str, args: tuple[int, ...]) -> tuple[float, ...]:
     """Whether a linear operation rises or falls with each argument; nothing for any other."""
     if op in ("mul", "div"):
         factor = builder.value_of(args[1]) or (op == "mul" and builder.value_of(args[0]))

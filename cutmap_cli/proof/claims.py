@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
@@ -21,7 +22,7 @@ class Claims:
     def __init__(
         self, pieces: Sequence[Piece], cells: Floats, which: Ints, targets: Floats, owners: Ints
     ) -> None:
-        count = len(pieces)
+        count, cells = len(pieces), covering(cells)
         self.targets, self.owners = targets, owners
         self.fallen = np.zeros(owners.max(initial=0) + 1, dtype=bool)
         self.first_bounds = np.full(count, -np.inf)
@@ -84,7 +85,7 @@ class Search:
         self._claims, self.members, self.template = claims, members, pieces[0].template
         self.batch = self.template.batch
         self._targets = claims.targets[members]
-        self._constants = constants_of(pieces, cells[0], which, self._targets)
+        self._constants = constants_of(pieces, cells, which, self._targets)
         ends = cells[:, which, np.array([piece.variables for piece in pieces]).T]
         self._lengths = ends[1] - ends[0]
         self._seen = np.zeros(len(members), dtype=bool)
@@ -187,9 +188,9 @@ class Search:
         return split(smaller, scores, self._lengths, self.batch)
 
 
-def constants_of(pieces: Sequence[Piece], inputs: Floats, which: Ints, targets: Floats) -> Floats:
-    """(constants, pieces), for pieces of one template, each at one of these rows of inputs."""
+def constants_of(pieces: Sequence[Piece], cells: Floats, which: Ints, targets: Floats) -> Floats:
+    """Intervals, (2, constants, pieces), for pieces of one template, each in one of the cells."""
     sources = np.array([piece.sources for piece in pieces]).T
-    literals = np.array([piece.literals for piece in pieces]).T
-    given = np.where(sources == TARGET, targets, inputs[which, np.maximum(sources, 0)])
+    literals = np.stack([piece.literals for piece in pieces], axis=-1)
+    given = np.where(sources == TARGET, targets, cells[:, which, np.maximum(sources, 0)])
     return np.where(sources == LITERAL, literals, given)

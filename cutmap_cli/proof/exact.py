@@ -1,86 +1,84 @@
-"""Decides a margin of zero in rational arithmetic, where a row is monotone over a whole box."""
+"""Decides a row whose least margin is zero, or so near it that rounding hides its sign.
 
-import math
-import operator
-from collections.abc import Callable
-from fractions import Fraction
+The box is halved until the row is safe in each piece or monotone, and the lowest corner of a
+monotone piece is computed on its decimals without rounding. Like terms are collected first, so
+that sides which are equal throughout cancel.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cutmap_cli.arithmetic import intervals
+from cutmap_cli.arithmetic.decimals import as_written, covering
 from cutmap_cli.arrays import Floats
-from cutmap_cli.expressions.enclosures import Enclosure
+from cutmap_cli.expressions.enclosures import Enclosure, plain_ranges
+from cutmap_cli.expressions.exact import collected, known_value, reaches, with_inputs
 from cutmap_cli.expressions.graph import Graph
-from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.structure import renumbered
+from cutmap_cli.proof.budget import Budget
 
-_MOST_BITS = 20_000
-_HIGHEST_POWER = 64
-
-
-def reaches(graph: Graph, box: Floats, goal: float) -> bool:
-    """Whether a graph's one output is shown to be `goal` or more throughout a box (2, inputs)."""
-    graph, inputs = renumbered(graph, np.flatnonzero(box[0] < box[1]).tolist())
-    corner = _lowest_corner(graph, box[:, inputs])
-    if corner is None or not Program(graph).values(corner[None])[0, 0] >= goal:
-        return False
-    try:
-        return _value(graph, corner) >= Fraction(goal)
-    except (ArithmeticError, LookupError, ValueError):
-        return False
+_MOST_BOXES = 200
+"""A few for each corner at which a row may tie. No number settles a tie inside the box."""
 
 
-def _lowest_corner(graph: Graph, box: Floats) -> Floats | None:
-    while (varying := box[0] < box[1]).any():
-        count = int(np.flatnonzero(varying)[-1]) + 1
-        enclosure = Enclosure(graph, list(box.T[..., None]), count, 1)
-        gradient, trusted = (each[..., 0] for each in enclosure.gradient(0))
-        rising = varying[:count] & trusted & (gradient[0] >= 0)
-        falling = varying[:count] & trusted & (gradient[1] <= 0) & ~rising
-        if intervals.undefined(enclosure.range(0)).any() or not (rising | falling).any():
-            return None
-        low, high = box[:, :count]
-        box[:, :count] = np.where(falling, high, low), np.where(rising, low, high)
-    return np.asarray(box[0])
+class Tie(NamedTuple):
+    """Neither field is set where rounding decides."""
+
+    holds: bool = False
+    failing: Floats | None = None
+    """Inputs at which the row is below its goal."""
 
 
-def _power(base: Fraction, exponent: Fraction) -> Fraction:
-    if exponent.denominator != 1 or abs(exponent) > _HIGHEST_POWER:
-        raise ValueError
-    return base ** int(exponent)
+def at_point(row: Graph, point: Floats, goal: float) -> bool | None:
+    """Whether a graph's one output reaches a goal at some decimals; None if that is not known."""
+    return reaches(known_value(_fixed(row, np.array([point, point]))), goal)
 
 
-def _root(a: Fraction) -> Fraction:
-    root = Fraction(math.isqrt(a.numerator), math.isqrt(a.denominator))
-    if root * root != a:
-        raise ValueError
-    return root
-
-
-_RATIONAL: dict[str, Callable[..., Fraction]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
-    "abs": abs,
-    "min": min,
-    "max": max,
-    "square": lambda a: a * a,
-    "pow": _power,
-    "sqrt": _root,
-}
-
-
-def _value(graph: Graph, point: Floats) -> Fraction:
-    """Raises an error where the value is not a rational number of moderate length."""
-    values: list[Fraction] = []
-    for op, args, number in graph.nodes:
-        if args:
-            value = _RATIONAL[op](*(values[arg] for arg in args))
+def settle(row: Graph, box: Floats, goal: float, budget: Budget) -> Tie:
+    """Whether a graph's one output reaches a goal throughout a box, (2, inputs)."""
+    waiting, unknown = [box], False
+    lengths = box[1] - box[0]
+    for _ in range(_MOST_BOXES):
+        if not waiting or budget.exhausted:
+            break
+        box = waiting.pop()
+        budget.spend(1e-3 + 1.5e-4 * len(row.nodes))
+        graph = _fixed(row, box)
+        if np.isfinite(plain_ranges(graph, covering(box))).all():
+            graph = collected(graph)
+        if (value := known_value(graph)) is None:
+            pieces = _pieces(graph, box, lengths, goal)
+            waiting += pieces or []
+            unknown |= pieces is None
+        elif (reached := reaches(value, goal)) is False:
+            return Tie(failing=box[0])
         else:
-            value = Fraction(number if op == "constant" else float(point[int(number)]))
-        if value.numerator.bit_length() + value.denominator.bit_length() > _MOST_BITS:
-            raise OverflowError
-        values.append(value)
-    return values[graph.outputs[0]]
+            unknown |= reached is None
+    return Tie(holds=not waiting and not unknown)
+
+
+def _fixed(row: Graph, box: Floats) -> Graph:
+    read = (int(node.value) for node in row.nodes if node.op == "input")
+    return with_inputs(row, {n: as_written(box[0, n]) for n in read if box[0, n] == box[1, n]})
+
+
+def _pieces(graph: Graph, box: Floats, lengths: Floats, goal: float) -> list[Floats] | None:
+    """What is left to decide of a box: nothing, a face or two halves. None if it is stuck."""
+    graph, read = renumbered(graph, [])
+    if not read:
+        return None
+    enclosure = Enclosure(graph, list(covering(box)[:, read].T[..., None]), len(read), 1)
+    defined = not intervals.undefined(enclosure.range(0))[0]
+    if defined and enclosure.range(0)[0, 0] >= goal:
+        return []
+    gradient, trusted = (each[..., 0] for each in enclosure.gradient(0))
+    rising = defined & trusted & (gradient[0] >= 0)
+    falling = defined & trusted & (gradient[1] <= 0) & ~rising
+    (low, high), pieces = box[:, read], [box.copy(), box.copy()]
+    if (rising | falling).any():
+        pieces[0][:, read] = np.where(falling, high, low), np.where(rising, low, high)
+        return pieces[:1]
+    side = read[int(((high - low) / lengths[read]).argmax())]
+    pieces[0][1, side] = pieces[1][0, side] = middle = box[0, side] / 2 + box[1, side] / 2
+    return pieces if box[0, side] < middle < box[1, side] else None

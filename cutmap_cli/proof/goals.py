@@ -1,40 +1,40 @@
 """Shows that rows reach goals throughout cells, by way of claims about their pieces."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from cutmap_cli.arithmetic.intervals import EPSILON
+from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.expressions.calls import has_calls
+from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.proof.budget import Budget
-from cutmap_cli.proof.claims import Claims
-from cutmap_cli.proof.exact import reaches
+from cutmap_cli.proof.exact import Tie, at_point, settle
 from cutmap_cli.proof.outcome import Doubt
 from cutmap_cli.proof.pieces import Pieces
+from cutmap_cli.proof.sums import Sums, Tasks
 
-_MOST_ROUNDS = 60
-
-
-class Tasks(NamedTuple):
-    """Each says that a row reaches a goal throughout a cell. An owner needs all of its tasks."""
-
-    rows: Ints
-    cells: Ints
-    goals: Floats
-    owners: Ints
+_CLEAR = 1e3
+"""So many times the rounding at one point is taken to be beyond the rounding at any."""
 
 
 class Findings:
-    """What could be shown of some tasks within a budget. Cells are (2, cells, inputs)."""
+    """What could be shown of some tasks within a budget. Cells are (2, cells, inputs).
 
-    def __init__(self, pieces: Pieces, cells: Floats, tasks: Tasks, budget: Budget) -> None:
+    With `exact`, a margin that meets its goal to within rounding is decided on the decimals.
+    """
+
+    def __init__(
+        self, pieces: Pieces, cells: Floats, tasks: Tasks, budget: Budget, *, exact: bool = False
+    ) -> None:
         cases = [pieces.cases(row) for row in tasks.rows.tolist()]
         counts = [len(each) for each in cases]
         self._starts = np.cumsum([0, *counts])
         repeated = (np.repeat(field, counts) for field in tasks[1:])
-        self._sums = sums = _Sums(
+        self._sums = sums = Sums(
             pieces, cells, Tasks._make([np.concatenate(cases), *repeated]), budget
         )
+        if exact:
+            with np.errstate(all="ignore"):
+                _break_ties(sums, pieces, budget)
         starts = self._starts[:-1]
         self.bounds: Floats = np.minimum.reduceat(sums.bounds, starts)
         self.least: Floats = np.minimum.reduceat(sums.least, starts)
@@ -51,109 +51,51 @@ class Findings:
         return self._sums.lowest_point(int(start + self._sums.least[start:stop].argmin()))
 
 
-class _Sums:
-    """Tasks whose rows are cases, each a sum of pieces.
+def _break_ties(sums: Sums, pieces: Pieces, budget: Budget) -> None:
+    """Decide the tasks that rounding left open or refuted, and resume those that fell with them."""
+    tasks, was_refuted = sums.tasks, sums.refuted.copy()
+    floors = _decide_ties(sums, pieces, budget)
+    spared = ~np.isin(tasks.owners, tasks.owners[sums.refuted])
+    spared &= np.isin(tasks.owners, tasks.owners[was_refuted]) & ~sums.holds
+    if not len(left := np.flatnonzero(spared)) or budget.exhausted:
+        return
+    # Where rounding decides, a part that fails by more may still be found.
+    resumed = Tasks(tasks.rows[left], tasks.cells[left], floors[left], np.arange(len(left)))
+    again = Sums(pieces, sums.cells, resumed, budget)
+    _decide_ties(again, pieces, budget)
+    for number, task in enumerate(left.tolist()):
+        if again.refuted[number]:
+            sums.refute(task, again.least[number], again.lowest_point(number))
+        elif floors[task] == tasks.goals[task]:
+            sums.bounds[task], sums.open[task] = again.bounds[number], again.open[number]
+            sums.doubts[task] = again.doubts[number]
 
-    The least value of a sum of pieces is the sum of their least values. So each piece gets a
-    target a little below the least value known of it, until the bounds add up to the goal.
-    """
 
-    def __init__(self, pieces: Pieces, cells: Floats, tasks: Tasks, budget: Budget) -> None:
-        self._cells, self._tasks = cells, tasks
-        grouped = [pieces.of(int(row)) for row in tasks.rows]
-        self._counts = np.array([len(group) for group in grouped], dtype=np.intp)
-        self._pieces = [piece for group in grouped for piece in group]
-        budget.spend(
-            sum(
-                2e-5 + 4e-6 * len(piece.template.graph.nodes)
-                for case in set(tasks.rows.tolist())
-                for piece in pieces.of(case)
-            )
-        )
-        self._task = np.repeat(np.arange(len(grouped)), self._counts)
-        self._alone = self._counts[self._task] == 1
-        self._bounds = np.full(len(self._task), -np.inf)
-        self._least = np.full(len(self._task), np.inf)
-        self._points: dict[int, Floats] = {}
-        self._doubts = np.zeros(len(self._task), dtype=np.intp)
-        self._open = np.ones(len(self._task))
-        with np.errstate(all="ignore"):
-            self._settle(budget)
-            self.bounds: Floats = self._proved_sums()
-            self.least: Floats = self._sums(self._least)
-            self.holds: Bools = self.bounds >= tasks.goals
-            self.refuted: Bools = self.least < tasks.goals
-            self.doubts = self._task_doubts()
-            self._decide_zeros(pieces, budget)
-        shares = np.where(self._counts == 1, np.bincount(self._task, self._open), 1.0)
-        self.open: Floats = np.where(self.holds, 0.0, shares)
-
-    def lowest_point(self, task: int) -> Floats:
-        low, high = self._cells[:, self._tasks.cells[task]]
-        point = np.clip(low / 2 + high / 2, low, high)
-        for index in np.flatnonzero(self._task == task).tolist():
-            if index in self._points:
-                point[self._pieces[index].variables] = self._points[index]
-        return np.asarray(point)
-
-    def _settle(self, budget: Budget) -> None:
-        goals, owners = self._tasks.goals, self._tasks.owners
-        targets = np.where(self._alone, goals[self._task], -np.inf)
-        chosen = np.arange(len(self._task))
-        for _ in range(_MOST_ROUNDS):
-            self._decide(chosen, targets[chosen], budget)
-            slack = self._sums(self._least) - goals
-            wanted = (self._counts > 1) & (self._proved_sums() < goals)
-            wanted &= ~np.isin(owners, owners[slack < 0]) & (slack > 4 * self._rounding())
-            wanted &= np.bincount(self._task, self._doubts > Doubt.UNFINISHED) == 0
-            share = (slack / self._counts)[self._task]
-            loose = ~(self._bounds >= self._least - 0.7 * share)
-            chosen = np.flatnonzero(wanted[self._task] & loose & np.isfinite(share))
-            targets = self._least - share / 2
-            if not len(chosen) or budget.exhausted:
-                return
-
-    def _decide(self, chosen: Ints, targets: Floats, budget: Budget) -> None:
-        tasks = self._task[chosen]
-        # A term that misses its target refutes nothing: it only gets a lower one.
-        separate = self._tasks.owners.max() + 1 + np.arange(len(chosen))
-        owners = np.where(self._alone[chosen], self._tasks.owners[tasks], separate)
-        pieces = [self._pieces[index] for index in chosen]
-        claims = Claims(pieces, self._cells, self._tasks.cells[tasks], targets, owners)
-        claims.decide(budget)
-        self._bounds[chosen] = np.maximum(self._bounds[chosen], claims.bounds)
-        self._doubts[chosen] = np.where(claims.refuted, Doubt.NONE, claims.doubts)
-        self._open[chosen] = claims.open
-        for index in np.flatnonzero(claims.least < self._least[chosen]):
-            self._least[chosen[index]] = claims.least[index]
-            self._points[int(chosen[index])] = claims.points[index]
-
-    def _decide_zeros(self, pieces: Pieces, budget: Budget) -> None:
-        tasks = self._tasks
-        for task in np.flatnonzero((self.doubts == Doubt.ZERO) & ~self.refuted).tolist():
-            row, goal = pieces.graph(int(tasks.rows[task])), float(tasks.goals[task])
-            budget.spend(2e-4 * len(row.nodes))
-            if budget.exhausted or not reaches(row, self._cells[:, tasks.cells[task]], goal):
-                return
-            self.bounds[task], self.holds[task], self.doubts[task] = goal, True, Doubt.NONE
-
-    def _sums(self, values: Floats) -> Floats:
-        sums = np.bincount(self._task, values)
-        return np.where(np.isnan(sums), -np.inf, sums)
-
-    def _rounding(self) -> Floats:
-        """How far a sum over pieces may be off, here or in the model's own order of adding."""
-        sizes = np.where(np.isfinite(self._bounds), abs(self._bounds), 0.0)
-        return np.asarray(np.bincount(self._task, sizes) * (self._counts - 1) * 2 * EPSILON)
-
-    def _proved_sums(self) -> Floats:
-        # Terms far below 0 might add up to -inf, and that to NaN.
-        bounds = np.where(self._alone | (self._bounds > -1e60), self._bounds, -np.inf)
-        proved = self._sums(bounds) - self._rounding()
-        return np.where(np.isnan(proved), -np.inf, proved)
-
-    def _task_doubts(self) -> Ints:
-        doubts = np.full(len(self._counts), int(Doubt.UNFINISHED))
-        np.maximum.at(doubts, self._task, self._doubts)
-        zero = (self._counts > 1) & (self.least - self._tasks.goals <= 4 * self._rounding())
-        return np.where(self.holds, Doubt.NONE, np.where(zero, Doubt.ZERO, doubts))
+def _decide_ties(sums: Sums, pieces: Pieces, budget: Budget) -> Floats:
+    """Returns the goals, each lowered past the reach of rounding if its tie stays undecided."""
+    tasks, floors = sums.tasks, sums.tasks.goals.copy()
+    for case in np.unique(tasks.rows[sums.refuted | (sums.doubts == Doubt.ZERO)]).tolist():
+        if has_calls(row := pieces.graph(case)):
+            continue
+        mine = np.flatnonzero((tasks.rows == case) & (sums.refuted | (sums.doubts == Doubt.ZERO)))
+        points = np.array([sums.lowest_point(task) for task in mine.tolist()])
+        held = list(covering(np.array([points, points])).transpose(2, 0, 1))
+        for task, point, low, high in zip(
+            mine.tolist(), points, *Enclosure(row, held, 0, 1).range(0), strict=True
+        ):
+            goal, cell = float(tasks.goals[task]), sums.cells[:, tasks.cells[task]]
+            if sums.refuted[task] and high < goal:
+                continue
+            tie = Tie(failing=point)
+            if at_point(row, point, goal) is not False:
+                tie = settle(row, cell, goal, budget)
+            if tie.failing is not None:
+                sums.refute(task, min(sums.least[task], np.nextafter(goal, -1)), tie.failing)
+                continue
+            sums.least[task] = max(sums.least[task], goal)
+            if tie.holds:
+                sums.bounds[task], sums.doubts[task], sums.open[task] = goal, Doubt.NONE, 0.0
+            else:
+                sums.doubts[task] = Doubt.ZERO if low <= high else Doubt.UNDEFINED
+                floors[task] = np.nan_to_num(min(low, goal) - _CLEAR * (high - low), nan=-1e300)
+    return floors

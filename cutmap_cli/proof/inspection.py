@@ -25,7 +25,10 @@ class Remainder(NamedTuple):
 
 
 class Inspection:
-    """One template over boxes, (2, variables, boxes), each with its constants and its target."""
+    """One template over boxes, (2, variables, boxes), each with its constants and its target.
+
+    The constants are intervals too: (2, constants, boxes).
+    """
 
     def __init__(
         self,
@@ -38,7 +41,7 @@ class Inspection:
     ) -> None:
         self._template, self._ends, self._constants = template, ends, constants
         self._middle, self._radius = intervals.middle_and_radius(ends)
-        inputs = [*ends.transpose(1, 0, 2), *np.stack([constants, constants], axis=1)]
+        inputs = [*ends.transpose(1, 0, 2), *constants.transpose(1, 0, 2)]
         self.enclosure = enclosure = Enclosure(
             template.graph, inputs, template.variables, template.order, where_defined=where_defined
         )
@@ -95,7 +98,7 @@ class Inspection:
         np.fmax(ends[0], self._middle + self._radius - reach, out=ends[0], where=from_high)
 
     def _values(self, points: Floats) -> Floats:
-        graph, inputs = self._template.graph, [*points, *self._constants]
+        graph, inputs = self._template.graph, [*points, *self._constants.mean(axis=0)]
         values: list[Floats] = []
         for op, args, number in graph.nodes[: graph.outputs[0] + 1]:
             given = (values[arg] for arg in args)

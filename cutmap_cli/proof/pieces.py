@@ -14,10 +14,11 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.comparisons import Rewriter, copy_into
+from cutmap_cli.expressions.constants import bounds
 from cutmap_cli.expressions.functions import OPERATIONS
-from cutmap_cli.expressions.graph import Graph, Node
+from cutmap_cli.expressions.graph import Graph, GraphBuilder, Node
 from cutmap_cli.expressions.structure import bits, connected
-from cutmap_cli.proof.cases import ExactBuilder, cases_of
+from cutmap_cli.proof.cases import cases_of
 
 LITERAL, TARGET = -1, -2
 """Sources of a constant, beside the number of an exact input."""
@@ -73,13 +74,14 @@ class Piece(NamedTuple):
     """The input that each variable of the template is."""
     sources: Ints
     literals: Floats
+    """(2, constants): the ends of an interval that holds each."""
 
 
 class Pieces:
     """The pieces of a graph's rows, made when they are first asked for."""
 
     def __init__(self, graph: Graph, varying: frozenset[int]) -> None:
-        self._builder = ExactBuilder()
+        self._builder = GraphBuilder()
         self._margins = copy_into(self._builder, graph, {})
         self._rewriter = Rewriter(self._builder)
         self._nodes = self._builder.nodes
@@ -110,7 +112,7 @@ class Pieces:
 
     def _whole(self, margin: int) -> Piece:
         sides = self._rewriter.sides(margin, self._builder.input(TARGET))
-        return self._piece([margin, self._builder.append("sub", *sides)] if sides else [margin])
+        return self._piece([margin, self._builder.apply("sub", *sides)] if sides else [margin])
 
     def _describe(self) -> None:
         """For new nodes: a hash that ignores what the leaves are, and the variables as bits."""
@@ -132,8 +134,8 @@ class Pieces:
             total = None
             for node, scalings in (terms[member] for member in group):
                 for op, *factor in scalings:
-                    node = self._builder.append(op, node, *factor)
-                total = node if total is None else self._builder.append("add", total, node)
+                    node = self._builder.apply(op, node, *factor)
+                total = node if total is None else self._builder.apply("add", total, node)
             assert total is not None
             sums.append(total)
         return sums
@@ -167,7 +169,7 @@ class Pieces:
         self._describe()
         steps: list[tuple[str, tuple[int, ...], int]] = []
         variables: list[int] = []
-        constants: list[tuple[int, float]] = []
+        constants: list[tuple[int, float, float]] = []
         position: dict[int, int] = {}
 
         def leaf(index: int) -> int:
@@ -177,7 +179,7 @@ class Pieces:
                 variables.append(int(value))
             else:
                 steps.append(("constant", (), len(constants)))
-                constants.append((int(value), 0.0) if op == "input" else (LITERAL, value))
+                constants.append((int(value), 0, 0) if op == "input" else (LITERAL, *bounds(value)))
             return len(steps) - 1
 
         for index in self._in_order(outputs):
@@ -191,10 +193,8 @@ class Pieces:
             elif op == "input" or index in outputs:
                 position[index] = leaf(index)
         template = self._template(steps, tuple(position[o] for o in outputs), len(variables))
-        sources, literals = np.array(constants).reshape(-1, 2).T
-        return Piece(
-            template, np.array(variables, dtype=np.intp), sources.astype(np.intp), literals
-        )
+        table = np.array(constants, dtype=float).reshape(-1, 3).T
+        return Piece(template, np.array(variables, np.intp), table[0].astype(np.intp), table[1:])
 
     def _template(
         self, steps: list[tuple[str, tuple[int, ...], int]], outputs: tuple[int, ...], count: int

@@ -21,7 +21,7 @@ _REASONS = {
     Doubt.UNFINISHED: "its budget ran out with {share} of the box still open (raise "
     "`algorithm.proof_effort` for more)",
     Doubt.UNRESOLVED: "{name} cannot be bounded closely enough near some part",
-    Doubt.ZERO: "the worst margin of {name} is zero, to within rounding",
+    Doubt.ZERO: "the worst margin of {name} is zero to within rounding, so rounding decides",
     Doubt.UNDEFINED: "{name} may be undefined for some part",
 }
 _WORK_ON_BOUNDS = 1.0

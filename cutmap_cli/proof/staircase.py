@@ -18,8 +18,9 @@ from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.proof.budget import Budget
-from cutmap_cli.proof.goals import Findings, Tasks
+from cutmap_cli.proof.goals import Findings
 from cutmap_cli.proof.pieces import pieces_of
+from cutmap_cli.proof.sums import Tasks
 
 _FIRST_LINKS = 64
 """A longer chain starts with settings left out, which are put back where a link fails."""
@@ -40,7 +41,7 @@ class Cases(NamedTuple):
 
     def findings(self, outputs: Ints, cells: Floats, owners: Ints, budget: Budget) -> Findings:
         tasks = Tasks(outputs, np.arange(len(outputs)), np.zeros(len(outputs)), owners)
-        return Findings(pieces_of(self.graph, self.varying), cells, tasks, budget)
+        return Findings(pieces_of(self.graph, self.varying), cells, tasks, budget, exact=True)
 
 
 class Attempt(NamedTuple):

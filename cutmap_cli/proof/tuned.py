@@ -9,7 +9,7 @@ from cutmap_cli.models.witness import Witness
 from cutmap_cli.proof.boxes import splittable
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.fitting import HINTS, Fit, fit
-from cutmap_cli.proof.goals import Findings, Tasks
+from cutmap_cli.proof.goals import Findings
 from cutmap_cli.proof.outcome import Doubt, Outcome
 from cutmap_cli.proof.pieces import pieces_of
 from cutmap_cli.proof.rescue import examine_group
@@ -17,6 +17,7 @@ from cutmap_cli.proof.rules import Rules
 from cutmap_cli.proof.samples import Sampler, Samples
 from cutmap_cli.proof.starts import compensating, constant, most_promising
 from cutmap_cli.proof.subject import Subject
+from cutmap_cli.proof.sums import Tasks
 from cutmap_cli.tuning.settings import best_settings, resting_setting
 
 _BATCH = 128

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.enclosures import plain_ranges
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.proof.budget import Budget
-from cutmap_cli.proof.goals import Findings, Tasks
+from cutmap_cli.proof.goals import Findings
 from cutmap_cli.proof.outcome import Doubt, Outcome
 from cutmap_cli.proof.pieces import pieces_of
 from cutmap_cli.proof.subject import Subject
+from cutmap_cli.proof.sums import Tasks
 
 FINE_GAP, _COARSE_GAP = 0.01, 0.2
 """Bounds are sought this far below the least margin, as shares of it. The coarse one goes first."""
@@ -20,7 +22,7 @@ _MOST_WORSE_PARTS = 16
 
 def plain_bounds(subject: Subject) -> Floats:
     """What intervals alone say of the rows."""
-    low, high = plain_ranges(subject.graph, subject.box)[:, subject.plain_rows]
+    low, high = plain_ranges(subject.graph, covering(subject.box))[:, subject.plain_rows]
     return np.where(low <= high, low, -np.inf)
 
 
@@ -77,7 +79,8 @@ def _findings(
     subject: Subject, rows: Ints, goals: Floats, owners: Ints, budget: Budget
 ) -> Findings:
     tasks = Tasks(rows, np.zeros_like(rows), goals, owners)
-    return Findings(pieces_of(subject.graph, subject.varying), subject.box[:, None], tasks, budget)
+    pieces = pieces_of(subject.graph, subject.varying)
+    return Findings(pieces, subject.box[:, None], tasks, budget, exact=not goals.any())
 
 
 def _witness(subject: Subject, inputs: Floats, row: int, margin: float) -> Witness:

@@ -2,18 +2,18 @@
 
 from collections import defaultdict
 from fractions import Fraction
-from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 
+from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arrays import Floats
 from cutmap_cli.expressions.enclosures import plain_ranges
+from cutmap_cli.expressions.exact import WeightedSum, weighted_sum
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.structure import supports
 
 _MOST_RIVALS = 4
-_Sum = dict[int, Fraction]
 
 
 class Window(NamedTuple):
@@ -30,13 +30,15 @@ def windows(graph: Graph, box: Floats, trims: int, excluded: int) -> list[Window
     `trims` and `excluded` are sets of inputs, as bits.
     """
     every = Graph(graph.nodes, tuple(range(len(graph.nodes))))
-    masks, ranges = supports(every), plain_ranges(every, box)
-    earlier: dict[frozenset[tuple[int, Fraction]], list[tuple[int, _Sum]]] = defaultdict(list)
+    masks, ranges = supports(every), plain_ranges(every, covering(box))
+    earlier: dict[frozenset[tuple[int, Fraction]], list[tuple[int, WeightedSum]]] = defaultdict(
+        list
+    )
     found = []
     for output, node in enumerate(graph.outputs):
         if masks[node] & excluded or not masks[node] & trims:
             continue
-        terms = _as_sum(graph, node)
+        terms = weighted_sum(graph, node)
         tuned = [(term, weight) for term, weight in terms.items() if masks[term] & trims]
         opposite = frozenset((term, -weight) for term, weight in tuned)
         for other, others in earlier[opposite][:_MOST_RIVALS]:
@@ -46,33 +48,7 @@ def windows(graph: Graph, box: Floats, trims: int, excluded: int) -> list[Window
     return found
 
 
-def _as_sum(graph: Graph, top: int) -> _Sum:
-    """A node as a weighted sum of nodes that are not linear in others, exactly."""
-    nodes, terms = graph.nodes, {}
-    weights, pending = {top: Fraction(1)}, [-top]
-    while pending:
-        index = -heappop(pending)
-        weight, (op, args, _) = weights.pop(index), nodes[index]
-        factors = [nodes[arg].value if nodes[arg].op == "constant" else 0.0 for arg in args]
-        usable = [0 < abs(factor) < np.inf for factor in factors]
-        if op in ("add", "sub"):
-            flows = [(args[0], weight), (args[1], weight if op == "add" else -weight)]
-        elif op == "neg":
-            flows = [(args[0], -weight)]
-        elif op in ("mul", "div") and usable[1]:
-            flows = [(args[0], weight * Fraction(factors[1]) ** (1 if op == "mul" else -1))]
-        elif op == "mul" and usable[0]:
-            flows = [(args[1], weight * Fraction(factors[0]))]
-        else:
-            flows, terms[index] = [], weight
-        for arg, flow in flows:
-            if arg not in weights:
-                heappush(pending, -arg)
-            weights[arg] = weights.get(arg, 0) + flow
-    return terms
-
-
-def _least(first: _Sum, second: _Sum, ranges: Floats) -> float:
+def _least(first: WeightedSum, second: WeightedSum, ranges: Floats) -> float:
     """A lower bound on the total of two sums, or 0."""
     total = Fraction(0)
     for term in first.keys() | second.keys():
