@@ -74,17 +74,19 @@ def _break_ties(sums: Sums, pieces: Pieces, budget: Budget) -> None:
 def _decide_ties(sums: Sums, pieces: Pieces, budget: Budget) -> Floats:
     """Returns the goals, each lowered past the reach of rounding if its tie stays undecided."""
     tasks, floors = sums.tasks, sums.tasks.goals.copy()
-    for case in np.unique(tasks.rows[sums.refuted | (sums.doubts == Doubt.ZERO)]).tolist():
+    refuted = sums.refuted
+    suspect = refuted | (sums.doubts == Doubt.ZERO)
+    for case in np.unique(tasks.rows[suspect]).tolist():
         if has_calls(row := pieces.graph(case)):
             continue
-        mine = np.flatnonzero((tasks.rows == case) & (sums.refuted | (sums.doubts == Doubt.ZERO)))
+        mine = np.flatnonzero((tasks.rows == case) & suspect)
         points = np.array([sums.lowest_point(task) for task in mine.tolist()])
         held = list(covering(np.array([points, points])).transpose(2, 0, 1))
         for task, point, low, high in zip(
             mine.tolist(), points, *Enclosure(row, held, 0, 1).range(0), strict=True
         ):
             goal, cell = float(tasks.goals[task]), sums.cells[:, tasks.cells[task]]
-            if sums.refuted[task] and high < goal:
+            if refuted[task] and high < goal:
                 continue
             tie = Tie(failing=point)
             if at_point(row, point, goal) is not False:

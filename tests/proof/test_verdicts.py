@@ -110,7 +110,7 @@ def test_a_rational_margin_of_zero_is_decided(constraint):
     assert attempt(PLANE, constraint.replace("=", "")).counterexample
 
 
-@pytest.mark.parametrize("constraint", ["sin(2*x) + y <= 2", "exp(x - 1) + y <= 2"])
+@pytest.mark.parametrize("constraint", ["sin(2*x) + y <= 2", "exp(x)/exp(1) + y <= 2"])
 def test_any_other_margin_of_zero_ends_quickly_and_says_so(constraint):
     proof = attempt(PLANE, constraint)
     assert "is zero" in proof.reason
