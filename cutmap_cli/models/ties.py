@@ -58,7 +58,7 @@ class Ties:
                     margins[points[which.ravel() == number], row] = exact
 
     def rounding_decides(self, point: Floats, row: int) -> bool:
-        """Whether a point fails a row by no more than rounding, and more digits do not confirm it."""
+        """Whether a point fails a row by mere rounding: more digits do not confirm it."""
         inputs = self._formulas.inputs(point[None])
         if not abs(self._formulas.values(inputs)[0, row]) <= self._rounding[row]:
             return False

@@ -1,17 +1,22 @@
 """Branch and bound over the tuning region Q: can any setting rescue one part?"""
 
+import sys
+
 import numpy as np
 
 from cutmap_cli.arithmetic import forms, intervals
-from cutmap_cli.arithmetic.decimals import covering
+from cutmap_cli.arithmetic.decimals import as_meant, covering
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.minima import minimum
 from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.expressions.comparisons import reopened
 from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.expressions.structure import renumbered
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
+from cutmap_cli.proof.bracketing import trimmed_cases
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
+from cutmap_cli.proof.exact import settle
 from cutmap_cli.proof.maximin import maximin
 from cutmap_cli.proof.pieces import Template
 from cutmap_cli.proof.subject import Subject
@@ -40,8 +45,26 @@ def examine_group(subject: Subject, witness: Witness, budget: Budget) -> tuple[W
     """The same, for a subject whose trims are one group."""
     search = _Search(subject, witness, budget.share(np.inf))
     with np.errstate(all="ignore"):
-        shown = search.run()
+        shown = _stays_on_strict_limit(subject, witness, budget) or search.run()
     return search.best, shown
+
+
+def _stays_on_strict_limit(subject: Subject, witness: Witness, budget: Budget) -> bool:
+    """Whether the part just reaches a strict limit, and no setting does better for that row."""
+    if witness.margin != -sys.float_info.min:
+        return False
+    design, formulas = subject.design, subject.model.formulas
+    point = formulas.inputs(design.points(witness.part, witness.setting)[None])
+    inputs = point[0].copy()
+    inputs[subject.ranges] = formulas.locate(point, np.array([witness.row]))[0]
+    inputs[: subject.parameters] = [float(as_meant(value)) for value in witness.part]
+    box = np.hstack([[inputs, inputs], [design.tuning.lower, design.tuning.upper]])
+    graph, rows = trimmed_cases(subject)
+    build, cases = reopened(graph)
+    return any(
+        settle(build.finish([build.apply("neg", cases[case])]), box, intervals.LEAST, budget).holds
+        for case in np.flatnonzero(rows == witness.row).tolist()
+    )
 
 
 class _Search:
