@@ -1,0 +1,1 @@
+"""Linear circuits: their nodal equations, solved for points and enclosed over boxes."""

@@ -1,0 +1,214 @@
+"""Rigorous enclosures of phasors over boxes: intervals, Taylor forms and slopes."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cutmap_cli.arithmetic import elementary, forms, intervals
+from cutmap_cli.arithmetic.forms import Form
+from cutmap_cli.arithmetic.intervals import Intervals
+from cutmap_cli.arithmetic.minima import minimum
+from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.circuit.balls import INFLATION, ROUNDING, Ball, responses, times
+from cutmap_cli.circuit.expansion import (
+    Changes,
+    Coupling,
+    Drift,
+    Expansion,
+    Jet,
+    logarithmic_jet,
+    plain_jet,
+)
+from cutmap_cli.circuit.phasors import Aspect, Phasors
+
+_TAU = intervals.outward(intervals.exactly(math.tau))
+_HALF_TURN = _TAU[1, 0] / 2
+
+
+class _Bounds(NamedTuple):
+    """Of one real function."""
+
+    range: Intervals
+    form: Form
+    slopes: Floats
+    """(2, arguments, boxes)."""
+
+
+class EnclosedPhasors:
+    """The outputs of `Phasors`, for arguments that are given as forms and as intervals."""
+
+    def __init__(
+        self, solver: Phasors, given: Sequence[Form], ranges: Sequence[Intervals], order: int
+    ) -> None:
+        self._solver, self._order, self._ranges = solver, order, np.stack(ranges, axis=1)
+        network, count = solver.network, len(given[-1].centre)
+        values = [forms.constant(np.full((2, count), value)) for value in network.constants]
+        for term, form in zip(network.varying.tolist(), given, strict=False):
+            values[term] = form
+        omega = forms.multiply(given[-1], forms.constant(_TAU.repeat(count, axis=1)), 2)
+        for term in np.flatnonzero(network.reactive).tolist():
+            values[term] = forms.multiply(values[term], omega, 2)
+        self._live = live = np.flatnonzero([len(value.linear) for value in values])
+        self.changes = Changes([values[term] for term in live], count)
+        units = network.units * (np.where(network.reactive, 1j, 1) if network.reactive.any() else 1)
+        centres, errors = np.array([(value.centre, value.error) for value in values]).transpose(
+            1, 2, 0
+        )
+        errors[:, live] = 0.0
+        weights = Ball(centres * units, errors)
+        self._responses = responses(network, weights, network.left[live].T * units[live])
+        felt = self._responses.combined(network.right[live])
+        self.felt, self.coupling = felt[..., 0], Coupling(felt[..., 1:], self.changes)
+        self.defined: Bools = np.asarray(np.isfinite(self._responses.radius).all(axis=(1, 2)))
+        self.defined &= np.isfinite(self.coupling.bound).all(axis=(1, 2))
+        self.defined &= (self._ranges[0, :-1] >= solver.floors[:, None]).all(axis=0)
+        self.defined &= np.isfinite(self._ranges).all(axis=(0, 1))
+        self._probes: dict[int, EnclosedProbe] = {}
+        self._bounds: dict[int, _Bounds] = {}
+
+    def range(self, output: int) -> Intervals:
+        return intervals.unless(~self.defined, self._output(output).range)
+
+    def form(self, output: int) -> Form:
+        form = self._output(output).form
+        error = np.where(self.defined, form.error, np.nan)
+        if self._order == 1:
+            return Form(form.start, form.centre, form.linear, None, (error + form.bend) * INFLATION)
+        return Form(form.start, form.centre, form.linear, form.quadratic, error)
+
+    def slopes(self, output: int) -> Sequence[Intervals]:
+        return list(np.where(self.defined, self._output(output).slopes, np.nan).swapaxes(0, 1))
+
+    def probe(self, number: int) -> "EnclosedProbe":
+        if number not in self._probes:
+            weights = np.append(self._solver.probes[number], 0.0)[None]
+            self._probes[number] = EnclosedProbe(self, self._responses.combined(weights)[:, 0])
+        return self._probes[number]
+
+    @cached_property
+    def feels(self) -> Drift:
+        return self.coupling.drift(self.felt)
+
+    def bounds(self, jet: Jet, *, imaginary: bool = False) -> _Bounds:
+        expansion = Expansion(jet.part(imaginary=imaginary), self.changes)
+        return _Bounds(_range_of(expansion.form), expansion.form, self._by_argument(expansion))
+
+    def _output(self, output: int) -> _Bounds:
+        if output not in self._bounds:
+            number, aspect = self._solver.meaning(output)
+            self._bounds[output] = self.probe(number).aspect(aspect)
+        return self._bounds[output]
+
+    def _by_argument(self, expansion: Expansion) -> Floats:
+        """The chain rule from the terms, whose value is an argument or that times `2 pi f`."""
+        network, live, ranges = self._solver.network, self._live, self._ranges
+        gradient, count = expansion.jet.gradient.centre, ranges.shape[2]
+        radius = (expansion.swing + expansion.doubt) * INFLATION + ROUNDING * abs(gradient)
+        by_term = np.zeros((2, len(network.constants), count))
+        by_term[:, live] = (gradient - radius).T, (gradient + radius).T
+        reactive = network.reactive[:, None]
+        factors = np.where(reactive, intervals.multiply(_TAU, ranges[:, -1])[:, None], 1.0)
+        by_value = _product(by_term, factors)[:, network.varying]
+
+        values = np.tile(network.constants[:, None], (2, 1, count))
+        values[:, network.varying] = ranges[:, :-1]
+        middle, reach = (
+            each.T for each in intervals.middle_and_radius((values * reactive)[:, live])
+        )
+        centre = (middle * gradient).sum(axis=1)
+        loose = abs(middle) * expansion.doubt + (reach + ROUNDING * abs(middle)) * (
+            abs(gradient) + radius
+        )
+        width = (
+            abs(times(expansion.turning.mT, middle)).sum(axis=1) + loose.sum(axis=1)
+        ) * INFLATION
+        by_frequency = intervals.multiply(
+            _TAU, intervals.outward(np.array((centre - width, centre + width)))
+        )
+        return np.concatenate([by_value, by_frequency[:, None]], axis=1)
+
+
+class EnclosedProbe:
+    """One probe. Its logarithm is the smoother, but says nothing near a zero."""
+
+    def __init__(self, phasors: EnclosedPhasors, response: Ball) -> None:
+        self._phasors, self.value = phasors, response[:, 0]
+        self.pushes = phasors.coupling.drift(response[:, 1:], transposed=True)
+
+    def aspect(self, aspect: Aspect) -> _Bounds:
+        if aspect == Aspect.NORM:
+            return self._norm()
+        if aspect == Aspect.ANGLE:
+            return self._angle()
+        return self._phasors.bounds(self._plain, imaginary=aspect == Aspect.IMAG)
+
+    @cached_property
+    def _plain(self) -> Jet:
+        return plain_jet(self.value, self.pushes, self._phasors.feels)
+
+    @cached_property
+    def _logarithm(self) -> Jet:
+        phasors = self._phasors
+        return logarithmic_jet(
+            self.value, self.pushes, phasors.felt, phasors.coupling, phasors.changes
+        )
+
+    def _angle(self) -> _Bounds:
+        angle = self._phasors.bounds(self._logarithm, imaginary=True)
+        smooth = intervals.magnitude(angle.range) < math.pi
+        known = np.where(smooth, angle.range, np.array([[-_HALF_TURN], [_HALF_TURN]]))
+        form = _chosen(smooth, angle.form, forms.constant(known))
+        return _Bounds(known, form, np.where(smooth, angle.slopes, np.nan))
+
+    def _norm(self) -> _Bounds:
+        level = self._phasors.bounds(self._logarithm)
+        known = elementary.exp(2 * level.range)
+        at_centre = elementary.exp(intervals.exactly(2 * level.form.centre))
+        spanned = 2 * intervals.hull(np.vstack([known, at_centre]))
+        form = forms.expand([(level.form, level.range)], at_centre, [2 * at_centre], spanned, 2)
+        slopes = _product(level.slopes, 2 * known[:, None])
+        if (level.form.error[self._phasors.defined] <= _SMOOTH).all():
+            return _Bounds(known, form, slopes)
+        real, imag = self.aspect(Aspect.REAL), self.aspect(Aspect.IMAG)
+        plain = forms.add(
+            forms.multiply(real.form, real.form, 2), forms.multiply(imag.form, imag.form, 2)
+        )
+        squares = intervals.add(intervals.square(real.range), intervals.square(imag.range))
+        halves = (_product(part.slopes, 2 * part.range[:, None]) for part in (real, imag))
+        plain_slopes = intervals.add(*(half.reshape(2, -1) for half in halves)).reshape(
+            slopes.shape
+        )
+        return _Bounds(
+            _common(known, _common(squares, _range_of(plain))),
+            _chosen(form.error < plain.error, form, plain),
+            _common(slopes, plain_slopes),
+        )
+
+
+_SMOOTH = 0.02
+"""Where the logarithm's form is off by more, a zero may be near, and the parts are tried too."""
+
+
+def _range_of(form: Form) -> Intervals:
+    """NaN where the form says nothing."""
+    low, high = (minimum(each, form.stop).bound for each in (form, forms.negative(form)))
+    return intervals.unless(~np.isfinite(low + high), np.array((low, -high)))
+
+
+def _product(a: Floats, b: Floats) -> Floats:
+    """Of arrays of intervals."""
+    a, b = np.broadcast_arrays(a, b)
+    return intervals.multiply(a.reshape(2, -1), b.reshape(2, -1)).reshape(a.shape)
+
+
+def _common(a: Floats, b: Floats) -> Floats:
+    """What two enclosures of one value leave. One that is NaN says nothing."""
+    return np.array((np.fmax(a[0], b[0]), np.fmin(a[1], b[1])))
+
+
+def _chosen(where: Bools, first: Form, second: Form) -> Form:
+    share = where.astype(float)
+    return forms.add(forms.weighted(first, share), forms.weighted(second, 1 - share))
