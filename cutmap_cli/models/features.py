@@ -4,6 +4,7 @@ A narrow resonance or a Gaussian line can lie between two grid points and leave 
 But it comes from something inside the formula that does leave one: a denominator or an exponent
 that dips towards 0, or the two arguments of `min` that approach each other. These are the
 *gauges*. Likewise the *phases*, the arguments of `sin` and `cos`, tell how fine a ripple is.
+A solver names its own gauges: for a circuit, the distances to its poles and zeros.
 """
 
 from collections.abc import Collection, Iterator
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.calls import Call, unbundled
 from cutmap_cli.expressions.comparisons import reopened
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
@@ -48,6 +50,9 @@ class Features:
         gauges: list[int] = []
         phases: list[int] = []
         for index, (op, args, _) in enumerate(builder.nodes[: len(usable)]):
+            if isinstance(op, Call):
+                given = unbundled(builder.nodes, args[0])
+                gauges += op.solver.gauges(builder, given, op.output) if usable[index] else ()
             gauges += _gauges(builder, index, usable) if args else ()
             phases += args if op in ("sin", "cos", "tan") and usable[args[0]] else ()
         self._column = column

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.calls import work_of
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.problem.problem import Requirements
 
@@ -48,7 +49,7 @@ class Margins:
     @property
     def work(self) -> int:
         """Roughly how many operations one point takes."""
-        return len(self.requirements.margins.nodes) + sum(sweep.work for sweep in self.sweeps)
+        return work_of(self.requirements.margins) + sum(sweep.work for sweep in self.sweeps)
 
     @cached_property
     def _program(self) -> Program:

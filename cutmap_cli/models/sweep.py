@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.calls import work_of
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.models.features import Features
 from cutmap_cli.models.ranges import Axis, grid_of, lowest, with_points
@@ -42,7 +43,7 @@ class Sweep:
         """Roughly how many operations one point takes, with the refinement of its dips."""
         sizes = [2 * len(axis.grid) for axis in self.axes]
         tries = math.prod(sizes) if self._nested else 4 * len(self.rows) * sum(sizes)
-        return tries * len(self._graph.nodes)
+        return tries * work_of(self._graph)
 
     def watch(self, at: Floats) -> None:
         """Add values to the grids: (values, axes)."""

@@ -28,7 +28,8 @@ from cutmap_cli.problem.document import Scalar, Table
 from cutmap_cli.problem.netlists import open_netlist
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.problem import Requirements
-from cutmap_cli.problem.read_constraints import StatedCorner, Statement, Variable
+from cutmap_cli.problem.read_conditions import Conditions
+from cutmap_cli.problem.read_constraints import Statement
 
 STABILITY = "stability"
 _STABLE = "no pole in the right half plane"
@@ -51,15 +52,12 @@ class StatedCircuit:
     """The circuit in each section of its library that a corner chooses."""
 
     def __init__(
-        self,
-        file: Table,
-        netlist: Netlist,
-        parameters: Sequence[Parameter],
-        conditions: Sequence[Variable],
-        corners: Sequence[StatedCorner],
+        self, file: Table, netlist: Netlist, parameters: Sequence[Parameter], conditions: Conditions
     ) -> None:
+        """Tells `conditions` which names the netlist reads."""
         self._key, self._netlist = file.entries["circuit"][0], netlist
-        given = (*conditions, *(value for corner in corners for value in corner.values))
+        corners = conditions.corners
+        given = (*conditions.variables, *(value for corner in corners for value in corner.values))
         settings = list(dict.fromkeys(variable.name.text for variable in given))
         columns = [Column(p.name, p.nominal, p.unit) for p in parameters]
         columns += [Column(name, 1.0, exact=True) for name in settings]
@@ -71,8 +69,8 @@ class StatedCircuit:
         self._unbound = set.intersection(*(set(flat.unbound) for flat in flats.values()))
         """The parameters and conditions that the netlist lacks."""
         elements = [element for flat in flats.values() for element in flat.elements]
-        self.reads = {key_of(n) for e in elements for v in e.values.values() for n in v.names()}
-        """The keys of the names that its values depend on."""
+        formulas = [formula for element in elements for formula in element.values.values()]
+        conditions.behind_probes = {key_of(name) for each in formulas for name in each.names()}
         wirings = {section: self._wiring(flat.elements) for section, flat in flats.items()}
         required = _requires_stability(file)
         self._checked = required and any(may_oscillate(w, self._spans) for w in wirings.values())
