@@ -15,7 +15,8 @@ from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import LEAST, Intervals
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.circuit import exact
-from cutmap_cli.circuit.balls import INFLATION, ROUNDING, Ball, resolvent, responses
+from cutmap_cli.circuit.discs import INFLATION, ROUNDING, Disc, involvement, resolvent, responses
+from cutmap_cli.circuit.expansion import Changes, work_of_a_box
 from cutmap_cli.circuit.network import Network, Numbers
 from cutmap_cli.circuit.stability import Stability
 
@@ -40,12 +41,14 @@ class Verdict(NamedTuple):
 class EnclosedStability:
     """The margin of `Stability` over boxes: only its sign is bounded."""
 
-    def __init__(self, solver: Stability, ranges: Sequence[Intervals]) -> None:
+    def __init__(self, solver: Stability, given: Sequence[Form], ranges: Sequence[Intervals]) -> None:
         boxes = np.stack(ranges, axis=2)[..., :-1].swapaxes(0, 1)
         self.verdicts = [decide(solver, box) for box in boxes]
         signs = {True: (0.0, 1.0), False: (-np.inf, -LEAST), None: (np.nan, np.nan)}
         self._range = np.array([signs[verdict.stable] for verdict in self.verdicts]).T
-        self._arguments = len(ranges)
+        self._given = given
+        cells = sum(verdict.cells for verdict in self.verdicts)
+        self.work = 5e-3 * len(boxes) + cells * work_of_a_box(solver.network) / 3
 
     def range(self, output: int) -> Intervals:
         return self._range
@@ -54,7 +57,12 @@ class EnclosedStability:
         return forms.constant(self._range)
 
     def slopes(self, output: int) -> Sequence[Intervals]:
-        return [np.full(self._range.shape, np.nan)] * self._arguments
+        return [np.full(self._range.shape, np.nan)] * len(self._given)
+
+    def blame(self) -> Floats:
+        """For each variable and box, its share in leaving the sign open."""
+        changes = Changes(self._given[:-1], len(self.verdicts))
+        return changes.by_variable(np.array([verdict.blame for verdict in self.verdicts]))
 
 
 def decide(solver: Stability, box: Floats, most_cells: int = _MOST_CELLS) -> Verdict:
@@ -146,17 +154,10 @@ def _examine(network: Network, cells: Numbers) -> tuple[Bools, Ints]:
     reach = (own + abs(values) * step) * INFLATION
     live = np.flatnonzero(network.reactive | np.isnan(network.constants))
     weights = network.weights(values, s)
-    solution = responses(network, Ball(weights, ROUNDING * abs(weights)), network.left[live].T)
+    solution = responses(network, Disc(weights, ROUNDING * abs(weights)), network.left[live].T)
     loops = solution[..., 1:].combined(network.right[live]).size * reach[:, None, live]
     shares = np.zeros(reach.shape)
-    shares[:, live] = _involvement(loops) / (reach[:, live] + LEAST)
+    shares[:, live] = involvement(loops) / (reach[:, live] + LEAST)
     scores = np.column_stack([shares * own, (shares * abs(values) * step).sum(axis=1)])
     scores[~np.isfinite(scores).all(axis=1), -1] = np.inf
     return np.isfinite(resolvent(loops)[:, 0, 0]), np.nan_to_num(scores).argmax(axis=1)
-
-
-def _involvement(loops: Floats) -> Floats:
-    """Roughly the share of each term in the spectral radius: the diagonal of a high power."""
-    for _ in range(2):
-        loops = loops @ loops
-    return np.asarray((loops * loops.mT).sum(axis=2))

@@ -12,15 +12,15 @@ from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import Intervals
 from cutmap_cli.arithmetic.minima import minimum
 from cutmap_cli.arrays import Bools, Floats
-from cutmap_cli.circuit.balls import INFLATION, ROUNDING, Ball, responses, times
+from cutmap_cli.circuit.discs import INFLATION, ROUNDING, Disc, involvement, responses, times
 from cutmap_cli.circuit.expansion import (
     Changes,
     Coupling,
     Drift,
     Expansion,
     Jet,
-    logarithmic_jet,
     plain_jet,
+    work_of_a_box,
 )
 from cutmap_cli.circuit.phasors import Aspect, Phasors
 
@@ -58,7 +58,7 @@ class EnclosedPhasors:
             1, 2, 0
         )
         errors[:, live] = 0.0
-        weights = Ball(centres * units, errors)
+        weights = Disc(centres * units, errors)
         self._responses = responses(network, weights, network.left[live].T * units[live])
         felt = self._responses.combined(network.right[live])
         self.felt, self.coupling = felt[..., 0], Coupling(felt[..., 1:], self.changes)
@@ -66,6 +66,7 @@ class EnclosedPhasors:
         self.defined &= np.isfinite(self.coupling.bound).all(axis=(1, 2))
         self.defined &= (self._ranges[0, :-1] >= solver.floors[:, None]).all(axis=0)
         self.defined &= np.isfinite(self._ranges).all(axis=(0, 1))
+        self.work = 3e-3 + count * work_of_a_box(network)
         self._probes: dict[int, EnclosedProbe] = {}
         self._bounds: dict[int, _Bounds] = {}
 
@@ -81,6 +82,11 @@ class EnclosedPhasors:
 
     def slopes(self, output: int) -> Sequence[Intervals]:
         return list(np.where(self.defined, self._output(output).slopes, np.nan).swapaxes(0, 1))
+
+    def blame(self) -> Floats:
+        """For each variable and box, its share in the loops that weaken the bounds."""
+        loops = [self.coupling.loops, *(p.zeros.loops for p in self._probes.values())]
+        return self.changes.by_variable(np.sum([np.nan_to_num(involvement(each)) for each in loops], axis=0))
 
     def probe(self, number: int) -> "EnclosedProbe":
         if number not in self._probes:
@@ -134,7 +140,7 @@ class EnclosedPhasors:
 class EnclosedProbe:
     """One probe. Its logarithm is the smoother, but says nothing near a zero."""
 
-    def __init__(self, phasors: EnclosedPhasors, response: Ball) -> None:
+    def __init__(self, phasors: EnclosedPhasors, response: Disc) -> None:
         self._phasors, self.value = phasors, response[:, 0]
         self.pushes = phasors.coupling.drift(response[:, 1:], transposed=True)
 
@@ -150,11 +156,21 @@ class EnclosedProbe:
         return plain_jet(self.value, self.pushes, self._phasors.feels)
 
     @cached_property
+    def _relative(self) -> Disc:
+        return self._phasors.felt * self.value.reciprocal()[:, None]
+
+    @cached_property
+    def zeros(self) -> Coupling:
+        """How the terms answer each other while the probe is held at 0."""
+        change = self._relative[..., None] * self.pushes.vector[:, None]
+        return Coupling(self._phasors.coupling.matrix - change, self._phasors.changes)
+
+    @cached_property
     def _logarithm(self) -> Jet:
-        phasors = self._phasors
-        return logarithmic_jet(
-            self.value, self.pushes, phasors.felt, phasors.coupling, phasors.changes
-        )
+        """It is NaN unless the probe is shown to vanish nowhere in the box."""
+        jet = plain_jet(self.value.logarithm(), self.pushes, self.zeros.drift(self._relative))
+        echo = self._phasors.coupling.echo + self.zeros.echo
+        return jet._replace(remainder=np.minimum(jet.remainder, echo))
 
     def _angle(self) -> _Bounds:
         angle = self._phasors.bounds(self._logarithm, imaginary=True)

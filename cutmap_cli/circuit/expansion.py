@@ -17,10 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutmap_cli.arithmetic.elementary import LIBRARY_ERROR
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arrays import Floats
-from cutmap_cli.circuit.balls import INFLATION, ROUNDING, Ball, resolvent, times
+from cutmap_cli.circuit.discs import INFLATION, ROUNDING, Disc, resolvent, times
+from cutmap_cli.circuit.network import Network
+
+
+def work_of_a_box(network: Network) -> float:
+    """In the units of a proof's budget, as measured on filters of 5 to 100 parts."""
+    size = max(network.size, int((network.reactive | np.isnan(network.constants)).sum()))
+    return 2e-5 + 3e-7 * size**2 + 2e-9 * size**3
 
 
 class Changes:
@@ -38,7 +44,12 @@ class Changes:
             self.error[:, term], self.rest[:, term] = form.error, form.error + form.bend
         self.reach: Floats = (abs(self.linear).sum(axis=2) + self.rest) * INFLATION
 
-    def spread(self, matrix: Ball) -> Floats:
+    def by_variable(self, shares: Floats) -> Floats:
+        """Shares of the terms, handed on to the variables that move them: (variables, boxes)."""
+        each = np.nan_to_num(shares / self.reach, posinf=0.0)
+        return np.nan_to_num(times(abs(self.linear).mT, each).T)
+
+    def spread(self, matrix: Disc) -> Floats:
         """A bound on `matrix @ change`. Terms that move together, as by frequency, may cancel."""
         centre, linear = matrix.centre, self.linear
         moved = np.hypot(centre.real @ linear, centre.imag @ linear).sum(axis=2)
@@ -50,13 +61,13 @@ class Changes:
 class Coupling:
     """A matrix M, and what bounds `(I + M D)^-1` for every change D."""
 
-    def __init__(self, matrix: Ball, changes: Changes) -> None:
+    def __init__(self, matrix: Disc, changes: Changes) -> None:
         self.matrix, self._changes = matrix, changes
         self.loops: Floats = matrix.size * changes.reach[:, None]
         self.bound: Floats = resolvent(self.loops) @ matrix.size
         """On `(I + M D)^-1 M`."""
 
-    def drift(self, vector: Ball, *, transposed: bool = False) -> "Drift":
+    def drift(self, vector: Disc, *, transposed: bool = False) -> "Drift":
         matrix = self.matrix.transposed if transposed else self.matrix
         scaled = matrix * vector[:, None]
         first = self._changes.spread(scaled)
@@ -73,8 +84,8 @@ class Coupling:
 class Drift(NamedTuple):
     """The vector `(I + M D)^-1 v`. To first order it is `v - scaled @ change`."""
 
-    vector: Ball
-    scaled: Ball
+    vector: Disc
+    scaled: Disc
     whole: Floats
     """It is no further than this from v."""
     second: Floats
@@ -86,40 +97,26 @@ class Jet(NamedTuple):
     `t^2 remainder` of `gradient + t hessian @ d`.
     """
 
-    value: Ball
-    gradient: Ball
-    hessian: Ball
+    value: Disc
+    gradient: Disc
+    hessian: Disc
     remainder: Floats
 
     def part(self, *, imaginary: bool) -> "Jet":
         """The real or the imaginary part."""
         value, gradient, hessian = (
-            Ball(np.ascontiguousarray(b.centre.imag if imaginary else b.centre.real), b.radius)
+            Disc(np.ascontiguousarray(b.centre.imag if imaginary else b.centre.real), b.radius)
             for b in self[:3]
-            if isinstance(b, Ball)
+            if isinstance(b, Disc)
         )
         return Jet(value, gradient, hessian, self.remainder)
 
 
-def plain_jet(value: Ball, pushes: Drift, feels: Drift) -> Jet:
+def plain_jet(value: Disc, pushes: Drift, feels: Drift) -> Jet:
     remainder = pushes.vector.size * feels.second + feels.vector.size * pushes.second
     hessian = pushes.vector[..., None] * feels.scaled + feels.vector[..., None] * pushes.scaled
     gradient = -(pushes.vector * feels.vector)
     return Jet(value, gradient, hessian, remainder + pushes.whole * feels.whole)
-
-
-def logarithmic_jet(
-    value: Ball, pushes: Drift, felt: Ball, coupling: Coupling, changes: Changes
-) -> Jet:
-    """It is NaN unless the probe is shown to vanish nowhere in the box."""
-    inverse = value.reciprocal()
-    relative = felt * inverse[:, None]
-    zeros = Coupling(coupling.matrix - relative[..., None] * pushes.vector[:, None], changes)
-    # The series of log(1 + x) is below that of |x| / (1 - |x|).
-    logarithm = np.log(value.length) + 1j * np.angle(value.centre)
-    error = value.radius * inverse.size + LIBRARY_ERROR * (2 + 2 * abs(logarithm))
-    jet = plain_jet(Ball.rounded(logarithm, error), pushes, zeros.drift(relative))
-    return jet._replace(remainder=np.minimum(jet.remainder, coupling.echo + zeros.echo))
 
 
 class Expansion:

@@ -69,7 +69,7 @@ class Stability:
     def enclose(self, forms: Sequence["Form"], ranges: Sequence[Intervals], order: int) -> Enclosed:
         from cutmap_cli.circuit.contour import EnclosedStability
 
-        return EnclosedStability(self, ranges)
+        return EnclosedStability(self, forms, ranges)
 
     def gauges(self, builder: GraphBuilder, arguments: Sequence[int], output: int) -> list[int]:
         return []

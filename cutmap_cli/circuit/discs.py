@@ -22,7 +22,7 @@ _MOST_SQUARINGS = 7
 """128 terms of a Neumann series reach `_SLACK` for a spectral radius up to 0.89."""
 
 
-class Ball:
+class Disc:
     """Numbers that lie within `radius` of `centre`.
 
     Each operation adds `ROUNDING` times its result's size. That is more than it needs, and
@@ -33,10 +33,10 @@ class Ball:
         self.centre, self.radius = centre, radius
 
     @staticmethod
-    def rounded(centre: Numbers, radius: Floats) -> "Ball":
-        ball = Ball(centre, radius)
-        ball.radius = radius * INFLATION + (ROUNDING * ball.length + _FLOOR)
-        return ball
+    def rounded(centre: Numbers, radius: Floats) -> "Disc":
+        disc = Disc(centre, radius)
+        disc.radius = radius * INFLATION + (ROUNDING * disc.length + _FLOOR)
+        return disc
 
     @cached_property
     def length(self) -> Floats:
@@ -44,38 +44,43 @@ class Ball:
 
     @cached_property
     def size(self) -> Floats:
-        """No number in the ball is larger."""
+        """No number in the disc is larger."""
         return self.length + self.radius
 
     @property
-    def transposed(self) -> "Ball":
-        return Ball(self.centre.mT, self.radius.mT)
+    def transposed(self) -> "Disc":
+        return Disc(self.centre.mT, self.radius.mT)
 
-    def __getitem__(self, index: Any) -> "Ball":
-        return Ball(self.centre[index], self.radius[index])
+    def __getitem__(self, index: Any) -> "Disc":
+        return Disc(self.centre[index], self.radius[index])
 
-    def __neg__(self) -> "Ball":
-        return Ball(-self.centre, self.radius)
+    def __neg__(self) -> "Disc":
+        return Disc(-self.centre, self.radius)
 
-    def __add__(self, other: "Ball") -> "Ball":
-        return Ball.rounded(self.centre + other.centre, self.radius + other.radius)
+    def __add__(self, other: "Disc") -> "Disc":
+        return Disc.rounded(self.centre + other.centre, self.radius + other.radius)
 
-    def __sub__(self, other: "Ball") -> "Ball":
-        return Ball.rounded(self.centre - other.centre, self.radius + other.radius)
+    def __sub__(self, other: "Disc") -> "Disc":
+        return Disc.rounded(self.centre - other.centre, self.radius + other.radius)
 
-    def __mul__(self, other: "Ball") -> "Ball":
+    def __mul__(self, other: "Disc") -> "Disc":
         radius = self.length * other.radius + self.radius * other.size
-        return Ball.rounded(self.centre * other.centre, radius)
+        return Disc.rounded(self.centre * other.centre, radius)
 
-    def reciprocal(self) -> "Ball":
+    def reciprocal(self) -> "Disc":
         gap = self.length * (1 - ROUNDING) - self.radius
         radius = np.where(gap > 0, self.radius / (self.length * gap), np.nan)
-        return Ball.rounded(1 / self.centre, radius)
+        return Disc.rounded(1 / self.centre, radius)
 
-    def combined(self, weights: Floats) -> "Ball":
+    def logarithm(self) -> "Disc":
+        """On the branch of the centre. `ROUNDING` also exceeds the error of NumPy's functions."""
+        centre = np.log(self.length) + 1j * np.angle(self.centre)
+        return Disc.rounded(centre, self.radius * self.reciprocal().size + ROUNDING)
+
+    def combined(self, weights: Floats) -> "Disc":
         """`weights @ self`, for exact weights."""
         radius = abs(weights) @ (self.radius + ROUNDING * self.length)
-        return Ball.rounded(weights @ self.centre, radius)
+        return Disc.rounded(weights @ self.centre, radius)
 
 
 def resolvent(matrices: Floats) -> Floats:
@@ -98,11 +103,11 @@ def resolvent(matrices: Floats) -> Floats:
     return np.where(holds.all(axis=(1, 2), keepdims=True), total, np.nan)
 
 
-def responses(network: Network, weights: Ball, injected: Numbers) -> Ball:
+def responses(network: Network, weights: Disc, injected: Numbers) -> Disc:
     """The unknowns under the sources, and then under each injected column, with a last row that
     is 1 for the first and 0 for the others: (points, unknowns + 1, 1 + columns).
 
-    They hold for all weights within their balls. With R close to the inverse of A, the error of
+    They hold for all weights within their discs. With R close to the inverse of A, the error of
     an approximate solution is at most `(I - |I - R A|)^-1 |R| |residual|`.
     """
     count, size = len(weights.centre), network.size
@@ -122,8 +127,15 @@ def responses(network: Network, weights: Ball, injected: Numbers) -> Ball:
     sizes = abs(inverse)
     contraction = abs(identity - inverse @ matrices) + sizes @ doubt[..., :size]
     radius = resolvent(contraction) @ (sizes @ residual)
-    return Ball.rounded(centre, np.concatenate([radius, 0 * drive], axis=1))
+    return Disc.rounded(centre, np.concatenate([radius, 0 * drive], axis=1))
 
 
 def times(matrices: Numbers, vectors: Numbers) -> Numbers:
     return np.asarray((matrices @ vectors[..., None])[..., 0])
+
+
+def involvement(loops: Floats) -> Floats:
+    """Roughly the share of each row in the spectral radius: the diagonal of a high power."""
+    for _ in range(2):
+        loops = loops @ loops
+    return np.asarray((loops * loops.mT).sum(axis=2))
