@@ -41,7 +41,9 @@ class Verdict(NamedTuple):
 class EnclosedStability:
     """The margin of `Stability` over boxes: only its sign is bounded."""
 
-    def __init__(self, solver: Stability, given: Sequence[Form], ranges: Sequence[Intervals]) -> None:
+    def __init__(
+        self, solver: Stability, given: Sequence[Form], ranges: Sequence[Intervals]
+    ) -> None:
         boxes = np.stack(ranges, axis=2)[..., :-1].swapaxes(0, 1)
         self.verdicts = [decide(solver, box) for box in boxes]
         signs = {True: (0.0, 1.0), False: (-np.inf, -LEAST), None: (np.nan, np.nan)}

@@ -86,7 +86,9 @@ class EnclosedPhasors:
     def blame(self) -> Floats:
         """For each variable and box, its share in the loops that weaken the bounds."""
         loops = [self.coupling.loops, *(p.zeros.loops for p in self._probes.values())]
-        return self.changes.by_variable(np.sum([np.nan_to_num(involvement(each)) for each in loops], axis=0))
+        return self.changes.by_variable(
+            np.sum([np.nan_to_num(involvement(each)) for each in loops], axis=0)
+        )
 
     def probe(self, number: int) -> "EnclosedProbe":
         if number not in self._probes:

@@ -1,6 +1,6 @@
 """`circuit:` and `stability:`: a linear netlist, whose probes become nodes of the graph."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from cutmap_cli.netlist.cards import Netlist
 from cutmap_cli.netlist.flat import Element, flatten
 from cutmap_cli.netlist.scopes import Scope
 from cutmap_cli.netlist.targets import advice
-from cutmap_cli.problem.compiling import Builtin, NodeOf
+from cutmap_cli.problem.compiling import Builtin, Compiler, NodeOf, Probe
 from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.document import Scalar, Table
 from cutmap_cli.problem.netlists import open_netlist
@@ -79,9 +79,26 @@ class StatedCircuit:
             for section, wiring in wirings.items()
         }
 
-    @property
-    def builtins(self) -> dict[str, Builtin]:
-        return {STABILITY: self._stability} if self._checked else {}
+    def compiler(self, make: Callable[[Probe, Mapping[str, Builtin]], Compiler]) -> Compiler:
+        """The compiler that `make` gives for this circuit's probes and its stability."""
+
+        def probe(
+            lowering: Lowering, function: str, label: str, tree: Tree, at: Value, node_of: NodeOf
+        ) -> Value:
+            if function not in ("v", "i"):
+                message = f"`circuit:` has no {quoted(function)}, only `v` and `i` at a frequency"
+                raise InputError(message, hint="simulate it with `model: {spice: …}`")
+            frequency = lowering.real(at, "a frequency")
+            is_dc = tree.args[1].numeral is not None and lowering.graph.value_of(frequency) == 0
+            circuit = self._circuits[compiler.section]
+            measure = circuit.voltage if function == "v" else circuit.current
+            return measure(Values(lowering, node_of), label, None if is_dc else frequency)
+
+        def stability(lowering: Lowering, node_of: NodeOf) -> int:
+            return self._circuits[compiler.section].stability(Values(lowering, node_of))
+
+        compiler = make(probe, {STABILITY: stability} if self._checked else {})
+        return compiler
 
     @property
     def warnings(self) -> list[str]:
@@ -102,27 +119,6 @@ class StatedCircuit:
         own = Statement(STABILITY, replace(self._key, text=_STABLE), comparison, ())
         return [*(constraint for constraint in constraints if constraint.name), own]
 
-    def probe(
-        self,
-        lowering: Lowering,
-        function: str,
-        label: str,
-        tree: Tree,
-        at: Value,
-        node_of: NodeOf,
-        section: str,
-    ) -> Value:
-        if function not in ("v", "i"):
-            message = f"`circuit:` has no {quoted(function)}, only `v` and `i` at a frequency"
-            raise InputError(
-                message, hint="simulate a sweep or a waveform with `model: {spice: …}`"
-            )
-        frequency = lowering.real(at, "a frequency")
-        is_dc = tree.args[1].numeral is not None and lowering.graph.value_of(frequency) == 0
-        circuit = self._circuits[section]
-        measure = circuit.voltage if function == "v" else circuit.current
-        return measure(Values(lowering, node_of), label, None if is_dc else frequency)
-
     def refuse_idle(self, keys: Iterable[Scalar], *compiled: Requirements) -> None:
         """Refuse a parameter that is neither in the netlist nor in a formula."""
         read = {n.value for each in compiled for n in each.margins.nodes if n.op == "input"}
@@ -130,9 +126,6 @@ class StatedCircuit:
             if key.text in self._unbound and number not in read:
                 message = f"{quoted(key.text)} is not in the netlist, and no formula uses it"
                 raise key.error(message, advice(Scope(self._netlist), key.text))
-
-    def _stability(self, lowering: Lowering, node_of: NodeOf, section: str) -> int:
-        return self._circuits[section].stability(Values(lowering, node_of))
 
     def _wiring(self, elements: Sequence[Element]) -> Wiring:
         if not elements:

@@ -73,7 +73,11 @@ class CircuitInspection(Inspection):
         return np.where(np.isfinite(scores).all(axis=0) | ~(blame > 0).any(axis=0), scores, blame)
 
     def _values(self, points: Floats) -> Floats:
-        constants = np.repeat(self._constants.reshape(-1, *self._constants.shape[-2:]).mean(axis=0)[:, None], points.shape[1], axis=1)
+        constants = np.repeat(
+            self._constants.reshape(-1, *self._constants.shape[-2:]).mean(axis=0)[:, None],
+            points.shape[1],
+            axis=1,
+        )
         inputs = np.concatenate([points, constants])
         return self._program.values(inputs.reshape(len(inputs), -1).T).reshape(points.shape[1:])
 
@@ -91,6 +95,10 @@ class CircuitSearch(Search):
             beyond = claims.targets[members] > 0
             self.set_aside(boxes.select(beyond), Doubt.UNFINISHED)
             self.stack.push(boxes.select(~beyond))
+
+    def step(self, budget: Budget) -> None:
+        if self.stack.batches:
+            super().step(budget)
 
     def inspect(
         self, boxes: Boxes, constants: Floats, targets: Floats, budget: Budget
