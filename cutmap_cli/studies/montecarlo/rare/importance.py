@@ -40,7 +40,7 @@ class Draws:
         weights = self.mixture.weights(scores[which])
         self.count += count
         self._sum += weights.sum()
-        self._squares += weights @ weights
+        self._squares += float(weights @ weights)
         self._by_constraint += missed @ weights
         weights = np.append(self.weights, weights)
         kept = np.argsort(-weights)[: max(_NUMBERS_KEPT // self._state.size, 4000)]
@@ -80,7 +80,7 @@ def importance_sample(
 ) -> Draws:
     """Sample until the error is small and, within a budget, the limits leave no gate `is_open`."""
     batch = min(max(state.budget // 10, 200), 8000)
-    most, target = 3 * state.budget, max(math.sqrt(20 / state.budget), 0.01)
+    most, target = 3 * state.budget, max(math.sqrt(16 / state.budget), 0.01)
     draws = Draws(state, _anchors(found, found.masses.sum()))
     draws.extend(rng, batch)
     fitted, regions = draws.mixture, len(found.points)

@@ -40,13 +40,18 @@ class Component(NamedTuple):
         noise = max(size - 2, 0) * variance / count
         mean = self.mean + step * max(1 - noise / max(step @ step, 1e-300), 0)
         if count < _PARTS_PER_SCORE * size + 10 or size > _MOST_SCORES:
-            return self._replace(mean=mean, scale=math.sqrt(max(variance, 1)))
+            return self._replace(mean=mean, scale=math.sqrt(_bulk(variance, size)))
         values, vectors = np.linalg.eigh(centred.T * weights @ centred)
-        bulk, edge = max(float(np.median(values)), 1.0), _NOISE * math.sqrt(size / count)
+        bulk, edge = _bulk(float(np.median(values)), size), _NOISE * math.sqrt(size / count)
         apart = abs(np.sqrt(abs(values) / bulk) - 1) > edge
         # A law narrower than its region would give some parts very large weights.
-        widened = np.maximum(1.1 * values, np.clip(2 * values, 1e-20, 1))
+        widened = np.maximum(1.1 * values, np.clip(1.6 * values, 1e-20, 1))
         return Component(mean, math.sqrt(bulk), vectors.T[apart], np.sqrt(widened[apart]))
+
+
+def _bulk(variance: float, size: int) -> float:
+    """A variance for all directions. Behind a plane only one is narrow, and this then gives 1."""
+    return max(variance, min(1.2 * variance + 1 / size, 1))
 
 
 class Mixture:
@@ -92,7 +97,7 @@ class Mixture:
         """One step of weighted expectation maximisation. It drops idle components."""
         claims = self.responsibilities(points) * (weights / weights.sum())[:, None]
         shares = claims.sum(axis=0)
-        kept = np.flatnonzero(shares > 1e-4)
+        kept = np.flatnonzero(shares > 1e-4).tolist()
         near = (claims > 1e-4 * claims.max(axis=0)).T
         components = [self.components[k].fitted(points[near[k]], claims[near[k], k]) for k in kept]
         return Mixture(components, shares[kept])
