@@ -26,6 +26,8 @@ _BATCH_WORK = 1 << 26
 _NARROWEST = 8192
 """In a smaller batch, calling NumPy costs more than its arithmetic."""
 _NARROWEST_TUNED = 1024
+_WIDEST_TUNED = 1 << 14
+"""Tuning goes over a batch many times, so it should stay in the cache."""
 _TUNED_EVALUATIONS = 32
 """What is set aside for a tuned part, so that `--max-evals` seldom cuts into a batch."""
 _FIRST_TUNED_SHARE = 64
@@ -66,6 +68,8 @@ class Batches:
         )
         least = (_NARROWEST_TUNED if self._rework else _NARROWEST) * inspector.compiled
         self._size = min(self.production.chunk, power_of_two(max(most, least)))
+        if self._rework:
+            self._size = min(self._size, _WIDEST_TUNED)
         affordable = max(min(_DESCRIBED, _DESCRIBED_WORK // self._work), _NARROWEST_TUNED)
         described = max(affordable, samples // _DESCRIBED_SHARE) if inspector.compiled else samples
         self._described = described if describe else 0

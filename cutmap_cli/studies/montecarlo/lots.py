@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.problem.design import Bands, Design
+from cutmap_cli.problem.design import Design
 from cutmap_cli.studies.montecarlo.batches import Batches, Counts
 from cutmap_cli.studies.montecarlo.estimates import FailureRate, Statistics, YieldEstimate
 from cutmap_cli.studies.montecarlo.spread import Spread
 from cutmap_cli.studies.montecarlo.statistics import statistics
 from cutmap_cli.studies.montecarlo.tally import Tally
+from cutmap_cli.tuning.discrete import with_trims
 
 
 class Lot:
@@ -82,9 +83,8 @@ def lots(
         rows = [i for i, row in enumerate(problem.requirements.rows) if row.corner == name]
         own = evaluator.with_requirements(problem.requirements.select(rows)) if name else evaluator
         others = [trim.carrier for trim in problem.corner_trims if trim.corner != name]
-        kept, trims = ~np.isin(design.tuned, others), design.tuning
-        trims = Bands(trims.lower[kept], trims.upper[kept], trims.relative[kept])
-        lot = replace(design, tuned=design.tuned[kept], tuning=trims) if others else design
+        kept = np.flatnonzero(~np.isin(design.tuned, others))
+        lot = with_trims(design, kept) if others else design
         yield Lot(name, own, Batches(own, lot, seed, samples, describe=describe))
 
 

@@ -9,8 +9,9 @@ from cutmap_cli.problem.design import Design
 from cutmap_cli.studies.montecarlo.audit import Audit
 from cutmap_cli.studies.montecarlo.screen import Screen
 from cutmap_cli.studies.montecarlo.tally import Outcome
+from cutmap_cli.tuning.discrete import trimmed_values
 from cutmap_cli.tuning.parabolas import Windows
-from cutmap_cli.tuning.settings import rescue, resting_setting
+from cutmap_cli.tuning.settings import rescue, resting_setting, rests_as_built
 
 _LIKELY = (1.0, -1.0, 0.5, -0.5)
 _PARABOLA_EVALUATIONS = 3
@@ -29,13 +30,23 @@ class Rework:
     def tune(self, evaluator: Evaluator, parts: Floats, as_built: Outcome) -> tuple[Ints, Outcome]:
         """The parts that need tuning, and their outcome after it."""
         design, first = self._design, as_built
-        if (design.tuning.lower > 0).any() or (design.tuning.upper < 0).any():
+        shut = None
+        if self._windows is not None and self._windows.useful and design.discrete[0]:
+            # Few parts suit a given shim, so each is tried at once with the one for its window.
+            evaluator.limits.spend(_PARABOLA_EVALUATIONS * parts.shape[1])
+            settings, shut = self._windows(parts)
+            points, column = parts.copy(), design.tuned[0]
+            points[column] = trimmed_values(design, points[column], settings)
+            first = self._screen.test(evaluator, points)
+        elif not rests_as_built(design):
             first = self._screen.test(evaluator, design.points(parts.T, resting_setting(design)).T)
         failing = first.failing
         tuned, outcome = parts.take(failing, axis=1), first.only(failing)
         doubtful = np.arange(len(failing))
         if self._windows is not None:
-            if self._windows.useful:
+            if shut is not None:
+                doubtful = np.flatnonzero(~shut.take(failing))
+            elif self._windows.useful:
                 doubtful = self._by_windows(evaluator, self._windows, tuned, outcome)
             for setting in _LIKELY:
                 doubtful = self._attempt(evaluator, tuned, outcome, doubtful, np.array([setting]))
@@ -63,7 +74,7 @@ class Rework:
         if not len(which):
             return which
         points, column = parts.take(which, axis=1), self._design.tuned[0]
-        points[column] = self._design.tuning.apply(points[column], settings)
+        points[column] = trimmed_values(self._design, points[column], settings)
         tried = self._screen.test(evaluator, points)
         _improve(outcome, which, tried)
         return np.compress(~tried.passes, which)

@@ -115,7 +115,7 @@ def crawl(state: LimitState, failing: Floats, rng: np.random.Generator) -> Float
         points[fails] = tried[fails]
         return fails
 
-    for column in np.argsort(abs(failing), axis=1).T[:-1]:
+    for column in np.argsort(abs(failing), axis=1).T:
         attempt(np.where(np.arange(state.size) == column[:, None], 0.0, points))
     points = pulled_in(state, points)
     stride = np.full((count, 1), 1.0)

@@ -38,6 +38,8 @@ class DesignPoints:
         """The probability near places where a margin touches 0, but no part was seen to fail."""
         self.exhausted = False
         """Whether new regions were still turning up when the searches ran out."""
+        self.rough = False
+        """Whether some point was found without slopes, so that its mass may be too low."""
         self.guided = False
         """Whether any margin was seen to vary, and so could lead to a failure."""
         self._wave = min(max(state.budget // (400 * (state.size + 1)), 1), 32)
@@ -72,7 +74,7 @@ class DesignPoints:
             if not len(failing):
                 return
             if self._searches <= 0:
-                self.exhausted = not fruitless
+                self.exhausted = True
                 return
             radius = np.linalg.norm(failing, axis=1)
             by_radius = turn % 2 == 0 or not np.isfinite(shortfall).all()
@@ -126,12 +128,17 @@ class DesignPoints:
         stuck = inside[found & ~converged]
         if from_failures:
             stuck = np.vstack([stuck, starts[new][~found]])
+        strays = False
         if len(stuck):
             crawled = descent.crawl(state, stuck, self._rng)
+            self.rough = True
+            # Such a point only bounds its region's distance, so a far one may matter too.
+            strays = bool((self._shortfall(crawled) > 2 * _SLACK).any())
             self._add(crawled, np.maximum(self._probed(crawled)[1], 0.03))
         touching = ~found & (converged | (abs(margins) < _TOUCHING * self._origin[rows[new]]))
         self._note_touches(points[touching], rows[new][touching])
-        return bool((self.masses[before:] >= _NEGLIGIBLE * self.masses.max(initial=0)).any())
+        matters = self.masses[before:] >= _NEGLIGIBLE * self.masses.max(initial=0)
+        return strays or bool(matters.any())
 
     def _probed(self, points: Floats) -> tuple[Floats, Floats]:
         """The first failing part on the ray from each point outwards, and the depth of its region.

@@ -127,7 +127,7 @@ def _checked(rare: Rare, found: DesignPoints, checks: list[FailureRate]) -> Rare
     rate = replace(rare.rate, high=min(rare.rate.high + found.unresolved, 1.0))
     doubt = rate.doubt
     # An estimate far above the regions' own sum shows that the sample reaches between them.
-    if found.exhausted and rate.estimate < 3 * found.masses.sum():
+    if found.exhausted and (found.rough or rate.estimate < 3 * found.masses.sum()):
         doubt = "there are more failure regions than could be searched"
     if found.unresolved > max(rate.estimate, 100 * _FLOOR):
         doubt = "a margin falls to 0 at a likely part, and may dip below it there"
