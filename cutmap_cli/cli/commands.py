@@ -1,6 +1,7 @@
 """The commands. Each imports its study when it runs, so that `--help` starts at once."""
 
 import shlex
+import sys
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -8,7 +9,7 @@ import click
 from cutmap_cli import __version__
 from cutmap_cli.cli import flags
 from cutmap_cli.cli.flags import Flags
-from cutmap_cli.cli.terminal import say
+from cutmap_cli.cli.terminal import Stream, say, show_warnings
 
 if TYPE_CHECKING:
     from cutmap_cli.cli.runner import Runner
@@ -237,21 +238,29 @@ def check(run: bool, **given: Any) -> int:
 @cutmap.command(short_help="Write a commented problem to start from.")
 @click.argument("file", default="problem.yaml", type=flags.PATH)
 @flags.kind
-def init(file: str, kind: str) -> int:
-    """Write a commented problem that has a solution, by default as problem.yaml.
+@flags.source
+def init(file: str, kind: str | None, source: str | None) -> int:
+    """Write a commented problem to start from, by default as problem.yaml.
 
     No file is ever replaced.
 
     \b
     Example:
       cutmap init filter.yaml --kind spice
+      cutmap init stack.yaml --from stack.xlsx
     """
-    from cutmap_cli.cli.starting import create, starter
+    from cutmap_cli.cli.starting import create, starter, starter_from
 
-    contents = starter(file, kind)
+    if source is None:
+        contents, warnings, step = starter(file, kind or "formula"), [], "solve"
+    elif kind is None:
+        (contents, warnings), step = starter_from(file, source), "verify"
+    else:
+        raise click.UsageError("Give either --kind or --from.")
     create(contents)
+    show_warnings(Stream(sys.stderr), warnings)
     written = " and ".join(map(str, contents))
-    return say(f"Wrote {written}.\nNext: edit it, or try `cutmap solve {shlex.quote(file)}`.\n")
+    return say(f"Wrote {written}.\nNext: edit it, or try `cutmap {step} {shlex.quote(file)}`.\n")
 
 
 @cutmap.command(short_help="Print the JSON Schema of problem files, for editors.")

@@ -131,8 +131,10 @@ axes = _value(
 kind = click.option(
     "--kind",
     type=click.Choice(["formula", "spice", "python"]),
-    default="formula",
     help="What computes the constraints. [default: formula]",
+)
+source = _value(
+    "--from source", "FILE", PATH, "Take the parts from a table (CSV, xlsx) or netlist."
 )
 
 

@@ -13,10 +13,10 @@ from cutmap_cli.cli.files import refusal
 from cutmap_cli.errors import InputError
 
 _MODEL_ENDINGS = {"spice": ".cir", "python": "_model.py"}
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
-def starter(name: str, kind: str) -> dict[Path, str]:
-    """The files of a starter problem, by path. The problem comes first."""
+def _problem_path(name: str) -> Path:
     path = Path(name)
     if not path.name or name.endswith(("/", os.sep)) or os.path.isdir(name):
         hint = f"name a file, such as {path / 'problem.yaml'}"
@@ -26,6 +26,27 @@ def starter(name: str, kind: str) -> dict[Path, str]:
     if path.suffix.lower() in (".cir", ".py", ".json"):
         hint = f"name it {path.with_suffix('.yaml')}; --kind adds a netlist or a Python model"
         raise InputError(f"a problem file is YAML, and {name} would not look like it", hint=hint)
+    if path.suffix.lower() in {*_TABLE_ENDINGS} - {".txt"}:
+        hint = f"to start from that table, write `--from {name}`"
+        raise InputError(f"a problem file is YAML, and {name} would not look like it", hint=hint)
+    return path
+
+
+def starter_from(name: str, source: str) -> tuple[dict[Path, str], list[str]]:
+    """A problem with the parts of a table or a netlist, by its path, and warnings."""
+    from cutmap_cli.problem.sheets.grids import split_sheet
+    from cutmap_cli.problem.starting.problem_text import starter_from_table
+
+    path = _problem_path(name)
+    if source == "-" or Path(split_sheet(source)[0]).suffix.lower() in _TABLE_ENDINGS:
+        text, warnings = starter_from_table(source)
+        return {path: text}, warnings
+    raise InputError(f"{source} is no CSV or xlsx file")
+
+
+def starter(name: str, kind: str) -> dict[Path, str]:
+    """The files of a starter problem, by path. The problem comes first."""
+    path = _problem_path(name)
     template, file = Template(_text(f"{kind}.yaml")), shlex.quote(path.name)
     if kind not in _MODEL_ENDINGS:
         return {path: template.substitute(file=file)}

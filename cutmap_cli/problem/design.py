@@ -35,7 +35,7 @@ class Bands:
     @property
     def anchor(self) -> Floats:
         """The deviation nearest to 0. It stays when a band is resized, so a fit keeps its sense."""
-        return np.clip(0.0, self.lower, self.upper)
+        return np.minimum(np.maximum(self.lower, 0.0), self.upper)
 
     def scaled(self, factor: float | Floats) -> "Bands":
         """The bands with their widths multiplied by a factor, each about its anchor."""

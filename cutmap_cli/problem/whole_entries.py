@@ -81,6 +81,11 @@ def split_entry(text: str) -> dict[str, str]:
     return {}
 
 
+def starts_as_value(text: str) -> bool:
+    """Whether the text starts with a number, a size or a deviation."""
+    return re.match(rf"[{_DIAMETER}'(±+/−–-]*[.,]?[0-9]", text) is not None
+
+
 def reads_as_number(text: str) -> bool:
     """Whether a size with a fit is also a number, as `20e6` and `4k7` are."""
     return re.fullmatch(r"[0-9.]+[eE][0-9]+|[0-9]+[pnumkKMGRV][0-9]+", text) is not None

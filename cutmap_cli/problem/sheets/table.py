@@ -53,6 +53,9 @@ class Table:
                 f"Only the sheet {quoted(self._grid.title)} was read. For another, write {other}."
             )
 
+    def title(self) -> list[Record]:
+        return [row for row in first_rows(self._grid) if row.line < self.header.line]
+
     def body(self) -> list[Record]:
         """The rows below the headings, without those that repeat them on a new page."""
         below = (row for row in self._grid.records() if row.line > self.header.line)
@@ -62,8 +65,8 @@ class Table:
         """The rows with values in these columns. A warning names the remarks and statistics."""
         kept, skipped, after_summary = [], [], False
         for row in rows:
-            after_summary = _is_summary(row, columns, after_summary)
-            if after_summary or _is_remark(row, columns):
+            after_summary = is_summary(row, columns, after_summary)
+            if after_summary or is_remark(row, columns):
                 skipped.append(row.line)
             else:
                 self.check_width(row, columns)
@@ -138,7 +141,7 @@ def _candidates(grid: Grid, recognise: Recognise) -> Iterator[tuple[tuple[int, i
         yield (-1, 0), records[0]
 
 
-def _is_summary(row: Record, columns: Collection[int], after_summary: bool) -> bool:
+def is_summary(row: Record, columns: Collection[int], after_summary: bool = False) -> bool:
     """A mean, a limit, a Cpk or the like, by its label: the first cell that holds anything."""
     column, label = next((i, cell) for i, cell in enumerate(row.cells) if cell)
     if column in columns and starts_as_number(label):
@@ -147,7 +150,7 @@ def _is_summary(row: Record, columns: Collection[int], after_summary: bool) -> b
     return bool(_SUMMARY.fullmatch(words)) or (after_summary and words in _SHORT_SUMMARY)
 
 
-def _is_remark(row: Record, columns: Collection[int]) -> bool:
+def is_remark(row: Record, columns: Collection[int]) -> bool:
     """A row without values, a comment, or words such as "End of report"."""
     first = row.cells[0]
     if first.startswith("# "):

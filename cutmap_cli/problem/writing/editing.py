@@ -96,9 +96,9 @@ class _Editor(Composer):
             and {*found} <= {*wanted}
         ):
             own = {key: value for key, value in wanted.items() if found.get(key) != value}
-            yield _Edit(start, end, f"{{<<: {self._text[start:end]}, {_flow(own)[1:]}", True)
+            yield _Edit(start, end, f"{{<<: {self._text[start:end]}, {flow(own)[1:]}", True)
         elif is_alias:
-            yield _Edit(start, end, _flow(wanted), True)
+            yield _Edit(start, end, flow(wanted), True)
         elif isinstance(item, Table) and isinstance(wanted, dict) and children:
             yield from self._in_table(item, wanted)
         elif isinstance(item, Listing) and isinstance(wanted, list):
@@ -107,7 +107,7 @@ class _Editor(Composer):
         else:
             properties = _PROPERTIES.match(self._text, start, end)
             quote = item.style if isinstance(item, Scalar) else ""
-            new = " " * (start == end) + _flow(wanted, quote)
+            new = " " * (start == end) + flow(wanted, quote)
             yield _Edit(properties.end() if properties else start, end, new)
 
     def first_links(self, edits: list[_Edit]) -> list[_Edit]:
@@ -128,7 +128,7 @@ class _Editor(Composer):
             # A key that was added to an anchor came in through `<<`, and is not wanted here.
             keys = [self._text[span.start : span.end] for span in children]
             merged, kept = children[keys.index("<<") + 1], table.entries.keys() - own.keys()
-            yield _Edit(*merged[:2], _flow({k: v for k, v in wanted.items() if k in kept}), True)
+            yield _Edit(*merged[:2], flow({k: v for k, v in wanted.items() if k in kept}), True)
             return
         for key, new in wanted.items():
             value = table.entries[key][1] if key in table.entries else None
@@ -140,7 +140,7 @@ class _Editor(Composer):
     def _added(self, table: Table, key: str, value: Tree) -> _Edit:
         """A new `nominal` comes first in its mapping, and any other key last."""
         *_, is_flow, children = self._spans[table]
-        entry = f"{_flow(key)}: {_flow(value)}"
+        entry = f"{flow(key)}: {flow(value)}"
         first, last = children[0].start, children[-1].end
         column = first - self._text.rfind("\n", 0, first) - 1
         gap = ", " if is_flow else "\n" + " " * column
@@ -149,7 +149,7 @@ class _Editor(Composer):
         if not is_flow:
             last = (self._text + "\n").index("\n", last)
         if not is_flow and isinstance(value, dict) and key == "parameters":
-            lines = (f"{gap}  {_flow(name)}: {_flow(inner)}" for name, inner in value.items())
+            lines = (f"{gap}  {flow(name)}: {flow(inner)}" for name, inner in value.items())
             entry = f"{key}:{''.join(lines)}"
         return _Edit(last, last, gap + entry)
 
@@ -177,11 +177,12 @@ class _Editor(Composer):
         return int(self._line_starts[mark.line] + mark.column)
 
 
-def _flow(tree: Tree, quote: str = "") -> str:
+def flow(tree: Tree, quote: str = "") -> str:
+    """The tree as YAML on one line. A scalar has this quote, or else the one that it needs."""
     if isinstance(tree, dict):
-        return "{" + ", ".join(f"{_flow(key)}: {_flow(value)}" for key, value in tree.items()) + "}"
+        return "{" + ", ".join(f"{flow(key)}: {flow(value)}" for key, value in tree.items()) + "}"
     if isinstance(tree, list):
-        return "[" + ", ".join(map(_flow, tree)) + "]"
+        return "[" + ", ".join(map(flow, tree)) + "]"
     if quote == "'":
         return "'" + tree.replace("'", "''") + "'"
     return tree if quote != '"' and _PLAIN.fullmatch(tree) else json.dumps(tree, ensure_ascii=False)
