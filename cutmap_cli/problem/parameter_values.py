@@ -19,7 +19,7 @@ from cutmap_cli.problem.whole_entries import BOTH_WAYS, NUMBER, two_deviations
 _KILO_OR_KELVIN = {"R": "Ω", "T": "K"}
 _WITH_UNITS = ("nominal", "min", "max", "tolerance", "tuning", "bounds", "series", "allocate")
 _OF_A_LAW = ("mean", "mode", "scale", "sigma")
-_TIMES = re.compile(r" *[*×] *(?=[0-9.(])")
+_TIMES = re.compile(r" *[*×] *(?=[0-9.(])|(?:(?<=%)|(?<=ppm)) *[*×] *")
 _FACTOR = re.compile(rf"({DIGITS}) ?(\D*)|\(({NUMBER}) *([-−–+]) *\(?({NUMBER})\)?\) ?(\D*)")
 _SAME_STEP = {"°C": "K", "C": "K", "degC": "K", "years": "year", "yr": "year", "hours": "h"}
 MIXED = "shares and amounts cannot be mixed", "give all in %, or none"

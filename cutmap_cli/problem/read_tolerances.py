@@ -9,7 +9,6 @@ from cutmap_cli.problem.parameter_values import MIXED, EntryValues
 from cutmap_cli.problem.schema import TUNING_KEYS
 from cutmap_cli.problem.standards.classes import names_class, read_class
 
-DISCRETE_TRIMS = False
 _NAMES_OF_ENDS = {"min", "max", "minimum", "maximum", "lower", "upper", "low", "high", "from", "to"}
 _NAMES_OF_ENDS |= {"plus", "minus", "+", "-", "pos", "neg", "es", "ei", "lsl", "usl"}
 _NAMES_OF_KEYS = {"distribution", "sigma", "sigmas", "cpk", "unit", "nominal", "step", "values"}
@@ -53,8 +52,6 @@ def read_tuning(table: Table, values: EntryValues) -> tuple[Band, tuple[float, .
     item = _stated(table, "tuning")
     if not isinstance(item, Table):
         return values.band(item, "tuning") if item else Band(), ()
-    if not DISCRETE_TRIMS:
-        raise item.error("discrete trims are not supported yet")
     item.allow(TUNING_KEYS, "`tuning`")
     if (listing := item.get("values")) is None:
         sizes, relative = _steps(item, values)
@@ -81,11 +78,16 @@ def _between_limits(table: Table, values: EntryValues, nominal: float | None) ->
     if not (table.get("min") and table.get("max")):
         hint = "they are a data sheet's limits; to limit a nominal that may move, write `bounds`"
         raise table.error("give both `min` and `max`, or neither", hint)
-    low, high = (values.value(table.entries[key][1], f"`{key}`") for key in ("min", "max"))
+    first, last = (table.entries[key][1] for key in ("min", "max"))
+    low, high = values.value(first, "`min`"), values.value(last, "`max`")
     if low > high:
-        raise table.entries["min"][1].error("`min` is above `max`", "put the smaller value first")
-    if nominal is None:
-        nominal = float((decimal(low) + decimal(high)) / 2)
+        raise first.error("`min` is above `max`", "put the smaller value first")
+    middle = float((decimal(low) + decimal(high)) / 2)
+    nominal = middle if nominal is None else nominal
+    if first.place == last.place:  # `24.9..25.1` is a tolerance, which goes with its nominal.
+        return Toleranced(nominal, Band.between(low, high, middle))
+    if not low <= nominal <= high:
+        raise table.entries["nominal"][1].error("`nominal` is not between `min` and `max`")
     return Toleranced(nominal, Band.between(low, high, nominal), limits=(low, high))
 
 

@@ -8,7 +8,7 @@ from cutmap_cli.expressions.numerals import DIGITS
 from cutmap_cli.expressions.units import PREFIXES, SHARE, find_any_unit
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Scalar, Table, placed
-from cutmap_cli.problem.standards.classes import is_fit, millimetres_in, names_class
+from cutmap_cli.problem.standards.classes import FIT, is_fit, millimetres_in, names_class
 
 BOTH_WAYS = re.compile(r"(?:±|\+ ?/? ?[-−–]|[-−–] ?/? ?\+)\s*(?![-+−–])")
 NUMBER = rf"[-+−–]? ?{DIGITS}"
@@ -21,6 +21,7 @@ _RANGE = re.compile(rf"({NUMBER}{_SUFFIX}?) *(?:\.{{2,3}}|…| to ) *({NUMBER}.*
 _SIZE_AND_FIT = re.compile(
     r"([0-9]+(?:\.[0-9]+)?)(?: ?([^\W\d]+) | ?)([A-Za-z]{1,2})([0-9]{1,2})(?: ([^\W\d]+))?"
 )
+_SIZE_AND_TWO_FITS = re.compile(rf"([0-9.]+) ?({FIT}/{FIT})")
 _NOMINAL_AND_TOLERANCE = re.compile(rf"({NUMBER}{_SUFFIX})(?: +|(?=[±+−–-]))(.+)")
 _BRACKETED = re.compile(r"\((.+)\) *(\S+)")
 _UNITS_OF_DRAWINGS = ("mm", "cm", "in")
@@ -64,6 +65,8 @@ def split_entry(text: str) -> dict[str, str]:
         if reads_as_number(text) and int(grade) not in _USUAL_GRADES:
             return {}
         return {"nominal": size, "tolerance": letters + grade, "unit": unit or last_unit or "mm"}
+    if match := _SIZE_AND_TWO_FITS.fullmatch(text):
+        return {"nominal": match[1], "tolerance": match[2]}
     bracketed = _BRACKETED.fullmatch(text)
     match = _NOMINAL_AND_TOLERANCE.fullmatch(bracketed[1] if bracketed else text)
     if match is None or re.fullmatch(NUMBER + _SUFFIX, text):

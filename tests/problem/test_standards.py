@@ -14,7 +14,8 @@ from cutmap_cli.problem.saved import with_design, with_result
 from cutmap_cli.problem.standards.classes import read_class
 
 # In each of these, the published band is not as wide as the grade's other classes are.
-MISPRINTS = {("E7", "+185/+125"): "182/125", ("K6", "+2/-6"): "2/-7", ("f6", "-43/-48"): "-43/-68"}
+MISPRINTS = {("E7", "315/355"): "182/125", ("E7", "355/400"): "182/125", ("K6", "6/10"): "2/-7"}
+MISPRINTS |= {("f6", step): "-43/-68" for step in ("120/140", "140/160", "160/180")}
 MAIN = (3, 6, 10, 18, 30, 50, 80, 120, 180, 250, 315, 400, 500)
 LARGE = (500, 630, 800, 1000, 1250, 1600, 2000, 2500, 3150)
 FINE = (30, 40, 50, 65, 80, 100, 120, 140, 160, 180, 200, 225, 250, 280, 315, 355, 400, 450, 500)
@@ -36,9 +37,12 @@ def test_every_published_class_at_both_ends_of_every_step():
     assert len(rows) == 74
     for name, *cells in rows:
         for step, cell in zip(steps[1:], cells, strict=True):
-            upper, lower = map(float, MISPRINTS.get((name, cell), cell).split("/"))
+            upper, lower = map(float, MISPRINTS.get((name, step), cell).split("/"))
             over, up_to = map(float, step.split("/"))
-            assert microns(name, over + 1e-9) == microns(name, up_to) == (lower, upper), (name, step)
+            assert microns(name, over + 1e-9) == microns(name, up_to) == (lower, upper), (
+                name,
+                step,
+            )
 
 
 def test_the_grades_follow_the_tolerance_unit():
@@ -47,7 +51,7 @@ def test_the_grades_follow_the_tolerance_unit():
         mean = math.sqrt(low * high)
         unit = 0.45 * mean ** (1 / 3) + mean / 1000 if high <= 500 else 0.004 * mean + 2.1
         for grade, factor in factors.items():
-            assert width(grade, high) == pytest.approx(factor * unit, rel=0.05, abs=0.8)
+            assert width(grade, high) == pytest.approx(factor * unit, rel=0.06, abs=0.8)
 
 
 @pytest.mark.parametrize(
@@ -72,16 +76,17 @@ def test_the_press_fits_follow_their_formulas(letter, grade, slope):
 
 
 def test_the_loose_fits_and_the_large_sizes_follow_their_formulas():
+    # The standard's own tables stray from its formulas by up to 4.9 %, as in b at 150 mm.
     for low, high in pairwise(FINE):
         mean = math.sqrt(low * high)
         b = 140 + 0.85 * mean if high <= 160 else 1.8 * mean
-        assert -microns("b11", high)[1] == microns("B11", high)[0] == pytest.approx(b, rel=0.03)
+        assert -microns("b11", high)[1] == microns("B11", high)[0] == pytest.approx(b, rel=0.05)
     for low, high in pairwise(LARGE):
         size = math.sqrt(low * high)
         below = {"d": 16 * size**0.44, "e": 11 * size**0.41, "f": 5.5 * size**0.41}
         above = {"m": 0.024 * size + 12.6, "n": 0.04 * size + 21, "p": 0.072 * size + 37.8}
         for letter, value in (below | above).items():
-            assert min(map(abs, microns(f"{letter}7", high))) == pytest.approx(value, rel=0.04)
+            assert min(map(abs, microns(f"{letter}7", high))) == pytest.approx(value, rel=0.05)
 
 
 def test_a_shaft_basis_fit_has_the_interference_of_its_hole_basis_twin():

@@ -137,6 +137,8 @@ def _block(grid: Grid, least: int) -> _Block | None:
         return None
     first = whole[0]
     above = [row for row in rows if row.line < first.line and all(map(row.cell, _numeric(first)))]
+    if grid.separator == " ":  # A line of prose splits into words, which are no headings.
+        above = [row for row in above if len(row.cells) == len(first.cells)]
     has_units = above and all(unit_in_heading(above[-1].cell(i), True) for i in _numeric(first))
     above = above[-2:] if has_units else above[-1:]
     headed = len(first.cells) if above and len(above[0].cells) == len(first.cells) else 0
