@@ -78,7 +78,7 @@ def analyse(a, b):
         fate = "raises"
     with open(LOG, "a") as log:
         log.write(f"{a!r} {b!r} {fate}".ljust(79) + "\n")
-    while os.path.exists(LOG + ".hold") and os.path.getsize(LOG) > 4000:
+    while os.path.getsize(LOG) > 4000 and os.path.getsize(LOG + ".hold"):
         time.sleep(0.02)
     if fate == "hangs":
         time.sleep(600)
@@ -131,8 +131,9 @@ def write_divider(folder, kind, constraints=("ratio >= 0.49", "ok"), mode=WORKS,
 def write_unreliable(folder, hangs=False, **b):
     """A model that breaks down at 5 % of its points, and logs every call to `calls.txt`.
 
-    While `calls.txt.hold` exists, it stands still after 50 calls.
+    While `calls.txt.hold` is not empty, it stands still after 50 calls.
     """
+    (folder / "calls.txt.hold").touch()
     settings = f"LOG = {str(folder / 'calls.txt')!r}\nHANGS = {hangs}\n"
     (folder / "unreliable.py").write_text(settings + UNRELIABLE)
     model = {"python": "unreliable.py:analyse"} | ({"timeout": 1} if hangs else {})

@@ -1,6 +1,5 @@
 """The commands. Each imports its study when it runs, so that `--help` starts at once."""
 
-import shlex
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from cutmap_cli import __version__
 from cutmap_cli.cli import flags
 from cutmap_cli.cli.flags import Flags
 from cutmap_cli.cli.terminal import Stream, say, show_warnings
+from cutmap_cli.render.shell import command_line
 
 if TYPE_CHECKING:
     from cutmap_cli.cli.runner import Runner
@@ -260,7 +260,7 @@ def init(file: str, kind: str | None, source: str | None) -> int:
     create(contents)
     show_warnings(Stream(sys.stderr), warnings)
     written = " and ".join(map(str, contents))
-    return say(f"Wrote {written}.\nNext: edit it, or try `cutmap {step} {shlex.quote(file)}`.\n")
+    return say(f"Wrote {written}.\nNext: edit it, or try `cutmap {step} {command_line(file)}`.\n")
 
 
 @cutmap.command(short_help="Print the JSON Schema of problem files, for editors.")

@@ -1,6 +1,5 @@
 """The work of `plot` and `report`, which need the `plot` extra."""
 
-import shlex
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,6 +9,7 @@ from cutmap_cli.cli.runner import Runner
 from cutmap_cli.errors import InputError
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render.outcome import Drawn
+from cutmap_cli.render.shell import command_line
 from cutmap_cli.studies.views.history import read_history
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -86,4 +86,4 @@ def _command_line(flags: Flags, samples: int | None, seed: int) -> str:
         ("-o", flags.target),
     ]
     words = [word for flag, value in given if value is not None for word in (flag, str(value))]
-    return shlex.join(["cutmap", "report", *flags.files, *words])
+    return command_line("cutmap", "report", *flags.files, *words)

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shlex
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
@@ -11,6 +10,7 @@ from string import Template
 
 from cutmap_cli.cli.files import refusal
 from cutmap_cli.errors import InputError
+from cutmap_cli.render.shell import command_line
 
 _MODEL_ENDINGS = {"spice": ".cir", "python": "_model.py"}
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -47,7 +47,7 @@ def starter_from(name: str, source: str) -> tuple[dict[Path, str], list[str]]:
 def starter(name: str, kind: str) -> dict[Path, str]:
     """The files of a starter problem, by path. The problem comes first."""
     path = _problem_path(name)
-    template, file = Template(_text(f"{kind}.yaml")), shlex.quote(path.name)
+    template, file = Template(_text(f"{kind}.yaml")), command_line(path.name)
     if kind not in _MODEL_ENDINGS:
         return {path: template.substitute(file=file)}
     model = path.with_name(path.stem + _MODEL_ENDINGS[kind])

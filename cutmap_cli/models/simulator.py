@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.errors import LimitReached, ModelError
 from cutmap_cli.models.execution import Execution, Simulated
 from cutmap_cli.models.external.answers import Answers
+from cutmap_cli.models.external.child.messages import Reply
 from cutmap_cli.models.external.pool import LocalPool, Pool
 from cutmap_cli.models.external.preparation import Prepared, prepare
 from cutmap_cli.models.external.worker import Outcome
@@ -37,6 +39,7 @@ class RunningModel:
         self._problem, self._model, self._limits = problem, problem.model, limits
         self._works = False
         self._cache = None
+        prepared = replace(prepared, recipe=prepared.recipe._replace(watched=bool(execution.cache)))
         with ExitStack() as stack:
             if execution.cache is not None:
                 from cutmap_cli.models.external.cache import Cache
@@ -105,11 +108,17 @@ class RunningModel:
             self.on_stray_fault(point, answers.faults[0])
         return not answers.unusable
 
+    def _replay(self, point: Floats) -> Reply | None:
+        """The answer at a point that the cache holds, and that has been counted already."""
+        outcomes: list[Outcome] = []
+        self._pool.run(point[None], outcomes.append)
+        return outcomes[0].reply if outcomes else None
+
     def _fill(self, answers: Answers, points: Floats, rows: range) -> None:
         cache, goal = self._cache, answers.begun + len(rows)
         places = np.arange(rows.start, rows.stop)
         if cache is not None:
-            known = cache.find(points[places])
+            known = cache.find(points[places], self._replay)
             for index, reply in known.items():
                 answers.take(places, Outcome(index, 1, reply))
             places = np.delete(places, list(known))

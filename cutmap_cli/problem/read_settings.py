@@ -92,10 +92,13 @@ def _command(item: Item) -> tuple[str, ...]:
     else:
         text = item.scalar("`command`").text
         hint = "give the words as a list, as in `[./sim, --fast]`; no shell is used"
-        if set(text) & set("|<>;&$\\"):
+        if set(text) & set("|<>;&$"):
             raise item.error("this command needs a shell", hint)
+        reader = shlex.shlex(text, posix=True)
+        reader.whitespace_split, reader.commenters = True, ""
+        reader.escape = ""  # A backslash is part of a Windows path.
         try:
-            words = shlex.split(text)
+            words = list(reader)
         except ValueError:
             raise item.error("a quote in this command is never closed", hint) from None
     if not words or not words[0]:

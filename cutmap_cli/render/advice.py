@@ -1,9 +1,9 @@
 """What to try next."""
 
 import re
-import shlex
 
 from cutmap_cli.render.outcome import Answered, Exit
+from cutmap_cli.render.shell import command_line
 from cutmap_cli.search.status import Status
 
 _AFTER_FAILURE = {
@@ -20,7 +20,7 @@ def next_step(outcome: Answered, saved_as: str) -> str:
     result, code = outcome.result, outcome.code
     if code is Exit.PASSED and result.command in ("solve", "widen", "allocate"):
         if saved_as:
-            return f"give `--design {shlex.quote(saved_as)}` to `yield`, `report` or `plot`."
+            return f"give `--design {command_line(saved_as)}` to `yield`, `report` or `plot`."
         return "the file is unchanged. Put these values into it with --write, or save them with -o."
     if code in (Exit.PASSED, Exit.INTERRUPTED):
         return ""

@@ -11,6 +11,15 @@ from command_line import MARKUP, cutmap, strict, work_in, write
 UNPROVED = ("--set", "algorithm.proof_effort=0")
 TOO_WIDE = ("--set", "parameters.x.tolerance=0.8", "--set", "parameters.x.fixed=true")
 
+# What junit-10.xsd of the Jenkins xUnit plugin allows, of the attributes that could be wanted.
+JUNIT_ATTRIBUTES = {
+    "testsuites": "name time tests failures errors",
+    "testsuite": "name time tests failures errors skipped",
+    "testcase": "name time classname",
+    "system-out": "",
+    **dict.fromkeys(("failure", "error", "skipped"), "type message"),
+}
+
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
@@ -193,6 +202,8 @@ def test_junit_fails_exactly_when_the_command_does(arguments, failures, errors):
     assert (len(root.findall(".//failure")), len(root.findall(".//error"))) == (failures, errors)
     assert (root.get("failures"), root.get("errors")) == (str(failures), str(errors))
     assert bool(done.code) == bool(failures + errors)
+    for element in root.iter():
+        assert set(element.attrib) <= set(JUNIT_ATTRIBUTES[element.tag].split())
 
 
 def test_an_error_before_any_work_replaces_a_stale_junit_report():

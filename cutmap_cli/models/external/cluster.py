@@ -2,13 +2,18 @@
 
 import logging
 import math
+import socket
 import time
+import warnings
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import Any
+from urllib.parse import urlsplit
 
+from cutmap_cli import __version__
 from cutmap_cli.arrays import Floats
 from cutmap_cli.errors import InputError, LimitReached, ModelError
 from cutmap_cli.models.external.child.messages import Recipe
@@ -40,7 +45,8 @@ class Station:
 
     def load(self) -> str:
         with self._worker() as worker, suppress(Abandoned):
-            return worker.load(_task_cancelled(), inspect=True)
+            if fault := worker.load(_task_cancelled(), inspect=True):
+                return f"on the worker {_dask_worker().address}: {fault}"
         return ""
 
     def evaluate(self, points: Floats, start: int) -> tuple[list[Outcome], float]:
@@ -68,22 +74,33 @@ class ClusterPool:
     def __init__(self, recipe: Recipe, address: str, limits: Limits) -> None:
         self._client = _connect(address)
         self._address, self._limits, self._vectorized = address, limits, recipe.vectorized
-        self._station = self._client.submit(Station, with_files(recipe), pure=False)
+        self._recipe = with_files(recipe)
+        self._station: Any = None
+        self._examined: set[str] = set()
         self.jobs = 1
         self._seconds_a_point = _SECONDS_A_TASK
 
     def load(self) -> str:
-        future = self._client.submit(Station.load, self._station, pure=False)
+        """Load the model on every worker, since one that cannot run it would fail good parts."""
         try:
             with self._guarded():
+                _refuse_other_versions(
+                    {"the scheduler": self._client.run_on_scheduler(_reporter())}
+                )
+                self._station = self._client.submit(Station, self._recipe, pure=False)
                 self._count_workers(time.monotonic())
-            return "".join(self._results([future]))
+                loads = [
+                    self._client.submit(Station.load, self._station, pure=False, **where)
+                    for where in [_on(address) for address in self._examined] or [{}]
+                ]
+            return next(filter(None, self._results(loads)), "")
         except LimitReached as lost:
-            hint = "every Dask worker needs this version of cutmap"
+            hint = "the scheduler and every worker need the same cutmap, Dask and Python"
             raise ModelError(str(lost), hint=hint) from None
 
     def run(self, points: Floats, deliver: Callable[[Outcome], None]) -> None:
         with self._guarded():
+            self._count_workers(time.monotonic())
             futures = [
                 self._client.submit(
                     Station.evaluate, self._station, points[piece], piece.start, pure=False
@@ -129,10 +146,15 @@ class ClusterPool:
                     self._client.cancel(futures)
 
     def _count_workers(self, manned: float) -> float:
-        """Update `jobs`, and return when the cluster last had a worker."""
+        """Examine new workers, update `jobs`, and return when the cluster last had a worker."""
         if self._client.status != "running":
             raise OSError("the connection was lost")
-        threads = sum(self._client.nthreads().values())
+        workers = self._client.nthreads()
+        if new := sorted(workers.keys() - self._examined):
+            reports = self._client.run(_reporter(), workers=new, on_error="ignore")
+            _refuse_other_versions({f"the worker {at}": found for at, found in reports.items()})
+            self._examined.update(reports)
+        threads = sum(workers.values())
         self.jobs = max(1, threads)
         if not threads and time.monotonic() - manned > _SECONDS_WITHOUT_WORKERS:
             raise OSError(f"it has had no worker for {_SECONDS_WITHOUT_WORKERS} s")
@@ -158,19 +180,74 @@ def _connect(address: str) -> Any:
     for name in ("distributed", "distributed.client"):  # Their errors reach the user as ours.
         logging.getLogger(name).setLevel(logging.CRITICAL)
     client: Any = distributed.Client
-    try:
-        return client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        message = f"there is no Dask scheduler at {address}: {error}"
+    found: list[Any] = ["it does not reply"]
+
+    def attempt() -> None:
+        try:
+            found.append(client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
+        except Exception as error:
+            found.append(error)
+
+    # Dask's own time-out does not cover the handshake.
+    with warnings.catch_warnings(action="ignore"):  # A mismatch that matters is an error.
+        thread = Thread(target=attempt, daemon=True)
+        thread.start()
+        thread.join(2 * _SECONDS_TO_CONNECT)
+    if isinstance(found[-1], client):
+        return found[-1]
+    if _answers(address):
+        message = f"the scheduler at {address} answers, but cannot be used: {found[-1]}"
+        hint = f"give it the same versions: Dask {distributed.__version__} is installed here"
+    else:
+        message = f"there is no Dask scheduler at {address}: {found[-1]}"
         hint = "start one with `dask scheduler`, and give its address, such as tcp://HOST:8786"
-        raise ModelError(message, hint=hint) from None
+    raise ModelError(message, hint=hint)
+
+
+def _answers(address: str) -> bool:
+    """Whether anything listens at a scheduler's address."""
+    with suppress(OSError, ValueError):
+        parts = urlsplit(address if "://" in address else f"tcp://{address}")
+        if parts.hostname and parts.port:
+            socket.create_connection((parts.hostname, parts.port), timeout=2).close()
+            return True
+    return False
+
+
+def _on(address: str) -> dict[str, Any]:
+    """Where a task is to run, for as long as that worker lives."""
+    return {"workers": [address], "allow_other_workers": True}
+
+
+def _reporter() -> Callable[[], str]:
+    """A function that gives a machine's version of cutmap. Being nested, it is sent by value."""
+
+    def version() -> str:
+        try:
+            import cutmap_cli
+        except ImportError:
+            return ""
+        return cutmap_cli.__version__
+
+    return version
+
+
+def _refuse_other_versions(versions: dict[str, str]) -> None:
+    for who, version in versions.items():
+        if version != __version__:
+            has = f"cutmap {version}" if version else "no cutmap"
+            raise OSError(f"{who} has {has}, and this is cutmap {__version__}")
+
+
+def _dask_worker() -> Any:
+    from distributed import get_worker
+
+    return get_worker()
 
 
 def _task_cancelled() -> Callable[[], bool]:
     """Dask cannot stop a running task, so the task has to look whether it is still wanted."""
-    from distributed import get_worker
-
-    worker = get_worker()
+    worker = _dask_worker()
     task = worker.state.tasks[worker.get_current_task()]
     return lambda: task.state == "cancelled"
 

@@ -9,9 +9,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from cutmap_cli.models.external.child.messages import Recipe
+from cutmap_cli.models.external.child.messages import Recipe, relative_path
 
 _LONGEST_SCRIPT = 1 << 18
+_DEEPEST = 3
+_MOST_BYTES_UNNAMED = 50 << 20
+_PATTERN = re.compile(r"[\w./*-]*\*[\w./*-]*\.\w+")
 _FILE_NAME = re.compile(r"\.{0,2}/?\w[\w./+-]*")
 
 
@@ -36,18 +39,24 @@ def named_files(recipe: Recipe) -> list[Path]:
 
     They may be inputs or outputs, and those in a command may not exist.
     """
-    folder, program = Path(recipe.folder), program_files(recipe)
-    found = dict.fromkeys(program + _arguments(recipe))
-    pending = list(filter(os.path.isfile, found))
+    program = program_files(recipe)
+    given = dict.fromkeys(program + _arguments(recipe))
+    return [*given, *files_used_by(list(given), Path(recipe.folder))][len(program) :]
+
+
+def files_used_by(files: list[Path], folder: Path) -> list[Path]:
+    """The further files that these import or name, and those that they in turn do."""
+    found = dict.fromkeys(map(_normal, files))
+    count, pending = len(found), list(filter(os.path.isfile, found))
     while pending:
         path = pending.pop()
-        places = [path.parent, folder]
-        named = [place / name for name in _names_in(path) for place in places]
-        for file in map(_normal, [*named, *_imports(path, places)]):
+        names = _names_in(path)
+        named = [place / name for place in _places(path, folder, names) for name in names]
+        for file in map(_normal, [*named, *_imports(path, [path.parent, folder])]):
             if file not in found and os.path.isfile(file):
                 found[file] = None
                 pending.append(file)
-    return list(found)[len(program) :]
+    return list(found)[count:]
 
 
 def installed_program(recipe: Recipe) -> list[Path]:
@@ -60,22 +69,57 @@ def installed_program(recipe: Recipe) -> list[Path]:
 def with_files(recipe: Recipe) -> Recipe:
     """The recipe with the files inside it, for a machine that does not have them.
 
-    Data files go along if the code names them. What a command names by an absolute path is taken
-    to be installed there.
+    Data files go along if the code names them, their folder or a pattern. What a command names by
+    an absolute path is taken to be installed there.
     """
     if recipe.circuit is not None:
         return recipe
     folder, target = Path(recipe.folder), recipe.target
     files = program_files(recipe) + list(filter(os.path.isfile, named_files(recipe)))
+    files = [*files, *(file for path in files for file in _data_near(path, folder))]
     if recipe.kind == "python":
-        target = os.path.relpath(folder / target[0], folder), *target[1:]
+        target = relative_path(str(folder / target[0]), str(folder)), *target[1:]
     else:
         files = [path for path in files if str(path) not in target]
-    root = os.path.commonpath([folder, *files])
-    shipped = [(os.path.relpath(p, root), p.read_bytes(), p.stat().st_mode & 0o777) for p in files]
-    return recipe._replace(
-        target=target, folder=os.path.relpath(folder, root), shipped=tuple(shipped)
-    )
+        local = {word for word in target if _normal(folder / word) in files}
+        target = tuple(word.replace(os.sep, "/") if word in local else word for word in target)
+    files = [path for path in dict.fromkeys(files) if path.anchor == folder.anchor]
+    root = Path(os.path.commonpath([folder, *files]))
+    shipped = [
+        (path.relative_to(root).as_posix(), path.read_bytes(), path.stat().st_mode & 0o777)
+        for path in files
+    ]
+    within = folder.relative_to(root).as_posix()
+    return recipe._replace(target=target, folder=within, shipped=tuple(shipped))
+
+
+def _places(path: Path, folder: Path, names: set[str]) -> list[Path]:
+    """The folders in which a file's names may lie, since Python joins a path from its pieces."""
+    places, nodes = [path.parent, folder], _nodes(path)
+    if any(isinstance(node, ast.Name) and node.id == "__file__" for node in nodes):
+        words = [getattr(node, "attr", None) or getattr(node, "id", "") for node in nodes]
+        ups = words.count("parent") + words.count("dirname") + _DEEPEST * words.count("parents")
+        places += path.parents[1 : min(ups, _DEEPEST)]
+    pieces = [name for name in names if name.strip("./\\") or name == os.pardir] if nodes else []
+    level = places
+    for _ in range(_DEEPEST):
+        below = (_normal(place / piece) for place in level for piece in pieces)
+        level = [p for p in dict.fromkeys(below) if p not in places and os.path.isdir(p)]
+        places = places + level
+    return places
+
+
+def _data_near(path: Path, folder: Path) -> Iterator[Path]:
+    """What a Python file's patterns match, and what lies in the small folders that it names."""
+    names = _names_in(path) if _nodes(path) else set()
+    patterns = [name for name in names if _PATTERN.fullmatch(name)]
+    for place in _places(path, folder, names):
+        is_named = place != folder and place not in path.parents
+        for pattern in ["*"] if is_named else patterns:
+            with suppress(OSError, ValueError):
+                files = list(filter(os.path.isfile, place.glob(pattern)))
+                if sum(file.stat().st_size for file in files) <= _MOST_BYTES_UNNAMED:
+                    yield from map(_normal, files)
 
 
 def _arguments(recipe: Recipe) -> list[Path]:
@@ -120,7 +164,7 @@ def _modules(names: tuple[str, ...], roots: list[Path]) -> Iterator[Path]:
     for name in names:
         for place in roots:
             for part in filter(str.isidentifier, name.split(".")):
-                yield from place.glob(f"{part}.*so")
+                yield from (*place.glob(f"{part}.*so"), *place.glob(f"{part}.*pyd"))
                 place = place / part
                 yield from (place.with_suffix(".py"), place / "__init__.py", place / "__main__.py")
 

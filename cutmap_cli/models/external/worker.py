@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from cutmap_cli.arrays import Floats
+from cutmap_cli.errors import LimitReached
 from cutmap_cli.models.external.child.messages import Recipe, Reply, ending
 
 _START = (
@@ -132,8 +133,8 @@ class Worker:
             if cancelled():
                 raise Abandoned
             if fault := self.load(cancelled):
-                yield Outcome(start, size, Reply({}, fault))
-                return
+                # It says nothing about the part, so it must not count against it.
+                raise LimitReached(f"the model could no longer be loaded: {fault}")
             assert self._process is not None
             self._process.send(request)
         began = time.monotonic()

@@ -5,6 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 from simulator_models import (
     calls,
@@ -36,14 +37,14 @@ def test_a_killed_run_resumes_and_gives_the_same_result(cutmap, tmp_path):
     whole = without_seconds(cutmap(*arguments).stdout)
     arguments += "--cache", tmp_path / "cache.db"
     (tmp_path / "calls.txt").unlink()
-    (tmp_path / "calls.txt.hold").touch()
+    (tmp_path / "calls.txt.hold").write_text("hold")
     with in_background(*arguments):
         wait_for(lambda: held(tmp_path))
     before = calls(tmp_path)
-    (tmp_path / "calls.txt.hold").unlink()
+    (tmp_path / "calls.txt.hold").write_text("")
     assert without_seconds(cutmap(*arguments).stdout) == whole
     repeated = set(before[:-1]) & set(calls(tmp_path)[len(before) :])
-    assert {fate for _, _, fate in repeated} <= {"dies", "raises"}
+    assert len([call for call in repeated if call[2] not in ("dies", "raises")]) == 2  # Replays.
 
 
 def test_a_cache_of_format_1_is_read_for_ever(tmp_path):
@@ -88,7 +89,10 @@ def test_a_file_that_the_model_writes_does_not_spoil_the_cache(tmp_path, words):
     for limit in (0, 1, 2):
         path = write_problem(tmp_path, {"command": words}, {"x": 1}, [f"y >= {limit}"])
         simulate(path, [[1], [2]], cache=tmp_path / "cache.db")
-    assert (tmp_path / "calls.txt").read_text().split() == ["start", "run", "run"]
+    assert (tmp_path / "calls.txt").read_text().split() == ["start"] + 3 * ["run", "run"]
+    simulate(path, [[1], [2], [3], [4]], cache=tmp_path / "cache.db")
+    simulate(path, [[1], [2], [3], [4]], cache=tmp_path / "cache.db")
+    assert (tmp_path / "calls.txt").read_text().count("run") == 6 + 4 + 2  # Two are replayed.
 
 
 def test_other_files_are_refused_and_left_as_they_are(tmp_path):
@@ -112,5 +116,81 @@ def test_a_damaged_cache_costs_a_warning_and_no_result(tmp_path):
         database.execute("UPDATE evaluations SET outputs = '{'")
     with running(path, cache=cache) as simulator:
         outputs, faults = simulator.run(load(path).design.nominal[None] * [1, 2])
-        assert "left aside" in simulator.warnings[0]
+        assert "left aside" in simulator.warnings[0] and "delete it" in simulator.warnings[0]
     assert (outputs[0, 1], faults) == (1, {})
+
+
+HEAD = "import glob, os, subprocess, sys\nfrom pathlib import Path\nHERE = Path(__file__).parent\n"
+UNSEEN = {
+    "script": "subprocess.check_output(['sh', HERE / 'tools' / ('ga' + 'in')])",
+    "file of a script": "subprocess.check_output(['sh', HERE / 'tools' / ('ca' + 'll')])",
+    "shell": "os.popen('sh tools/ga' + 'in').read()",
+    "glob": "2 + len(glob.glob('lots/*.dat'))",
+    "listing": "2 + len(list((HERE / 'lots').iterdir()))",
+    "exists": "2 + Path('lots', 'ne' + 'w.dat').exists()",
+    "isfile": "2 + os.path.isfile('lots/ne' + 'w.dat')",
+    "opened": "2 + opens('lots/ne' + 'w.dat')",
+}
+OPENS = "def opens(name):\n    try: return not open(name).close()\n    except OSError: return 0\n"
+
+
+@pytest.mark.parametrize("value", UNSEEN.values(), ids=UNSEEN)
+def test_what_a_function_starts_lists_and_looks_for_is_noticed(tmp_path, value):
+    """The change shows only at the last point, which no replay reaches."""
+    code = f"def f(x): return {{'y': float({value}) if x == 4 else 0.0}}"
+    (tmp_path / "sim.py").write_text(HEAD + OPENS + code)
+    for folder in "tools", "lots":
+        (tmp_path / folder).mkdir()
+    (tmp_path / "tools" / "call").write_text("sh tools/gain")
+    path = write_problem(tmp_path, {"python": "sim.py:f"}, {"x": 1}, ["y >= 0"])
+    for gain in 2, 3:
+        (tmp_path / "tools" / "gain").write_text(f"echo {gain}")
+        outputs, _ = simulate(path, [[1], [2], [3], [4]], cache=tmp_path / "cache.db")
+        assert outputs["y"][-1] == gain
+        (tmp_path / "lots" / "new.dat").touch()
+
+
+def test_a_function_s_own_files_and_new_neighbours_leave_the_cache_alone(tmp_path):
+    code = """import tempfile
+def f(x):
+    open('calls', 'a').write('.')
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(f'echo {x} > {folder}/out; echo {x} > last', shell=True)
+        return {'y': float(Path(folder, 'out').read_text())}"""
+    (tmp_path / "sim.py").write_text(HEAD + code)
+    path = write_problem(tmp_path, {"python": "sim.py:f"}, {"x": 1}, ["y >= 0"])
+    for turn in range(2):
+        simulate(path, [[x] for x in range(6)], cache=tmp_path / "cache.db")
+        (tmp_path / f"result{turn}.json").touch()
+    assert len((tmp_path / "calls").read_text()) == 6 + 2
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_replay_drops_stale_answers_and_keeps_noisy_ones(tmp_path, monkeypatch, noise):
+    value = f"x * float(os.environ['GAIN']) + {noise} * random.random()"
+    (tmp_path / "sim.py").write_text(f"import os, random\ndef f(x): return {{'y': {value}}}")
+    path = write_problem(tmp_path, {"python": "sim.py:f"}, {"x": 1}, ["y >= 0"])
+    answers = []
+    for gain in "2", "2" if noise else "3":
+        monkeypatch.setenv("GAIN", gain)
+        with running(path, cache=tmp_path / "cache.db") as simulator:
+            answers.append(simulator.run(np.array([[1.0], [2.0], [3.0]])).outputs.ravel().tolist())
+    assert answers[1] == (answers[0] if noise else [3, 6, 9])
+    assert ("run to run" if noise else "dropped") in simulator.warnings[0]
+
+
+def test_a_copy_of_the_one_file_has_the_answers_of_a_run_that_never_closed_it(tmp_path):
+    path, cache = clock_problem(tmp_path), shutil.copy(STORED / "format-1.db", tmp_path / "old.db")
+    with running(path, cache=cache) as simulator:
+        first = simulator.run(np.array([[5.0, 6.0]])).outputs
+        copy = shutil.copy(cache, tmp_path / "copy.db")
+    assert simulate(path, [[5, 6]], cache=copy)[0]["z"][0] == first[0, 0]
+    with closing(sqlite3.connect(copy)) as database:
+        assert database.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+
+
+def test_a_cache_that_cannot_be_opened_says_that_it_can_be_deleted(tmp_path):
+    cache = tmp_path / "old.db"
+    cache.write_bytes((STORED / "format-1.db").read_bytes()[:100].ljust(8192, b"x"))
+    with pytest.raises(InputError, match="delete it"):
+        simulate(clock_problem(tmp_path), [[1, 2]], cache=cache)

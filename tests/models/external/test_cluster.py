@@ -1,6 +1,7 @@
 """A real Dask cluster on loopback, started with the commands that the manual gives."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -21,6 +22,7 @@ from simulator_models import (
     divider_points,
     held,
     in_background,
+    running,
     simulate,
     wait_for,
     without_seconds,
@@ -29,16 +31,16 @@ from simulator_models import (
     write_unreliable,
 )
 
-from cutmap_cli.errors import ModelError
+from cutmap_cli.errors import LimitReached, ModelError
 from cutmap_cli.models.external import cluster
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 @contextmanager
-def dask(folder, *arguments):
+def dask(folder, *arguments, env=None):
     command = [Path(sys.executable).with_name("dask"), *map(str, arguments), *LOOPBACK]
-    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.DEVNULL) as process:
         try:
             yield psutil.Process(process.pid)
         finally:
@@ -55,9 +57,10 @@ class Cluster:
         wait_for(lambda: self._file.exists() and self._file.read_text().endswith("}"))
         self.address = json.loads(self._file.read_text())["address"]
 
-    def add_worker(self):
+    def add_worker(self, **variables):
         arguments = "--no-nanny", "--nthreads", 1, "--local-directory", self._folder
-        started = dask(self._folder, "worker", "--scheduler-file", self._file, *arguments)
+        arguments += "--scheduler-file", self._file
+        started = dask(self._folder, "worker", *arguments, env=os.environ | variables)
         return self._stack.enter_context(started)
 
 
@@ -101,14 +104,14 @@ def test_one_seed_gives_one_result_even_if_a_worker_is_killed(cutmap, shared, tm
     assert alone["yield"]["faults"] > 0
     assert without_seconds(cutmap(*arguments, "--jobs", 2).stdout) == alone
     (tmp_path / "calls.txt").unlink()
-    (tmp_path / "calls.txt.hold").touch()
+    (tmp_path / "calls.txt.hold").write_text("hold")
     victim, shared.worker = shared.worker, None
     with in_background(*arguments, "--scheduler", shared.address) as process:
         wait_for(lambda: held(tmp_path))
         models = victim.children(recursive=True)
         victim.kill()
         wait_for(lambda: not alive(models))
-        (tmp_path / "calls.txt.hold").unlink()
+        (tmp_path / "calls.txt.hold").write_text("")
         shared.worker = shared.add_worker()
         assert without_seconds(process.communicate(timeout=120)[0]) == alone
     assert len(calls(tmp_path)) > alone["evaluations"]
@@ -126,7 +129,7 @@ def test_the_models_on_the_cluster_end_with_the_command(stop, shared, tmp_path):
 
 def test_a_run_that_loses_its_scheduler_reports_what_it_has(tmp_path):
     path = write_unreliable(tmp_path)
-    (tmp_path / "calls.txt.hold").touch()
+    (tmp_path / "calls.txt.hold").write_text("hold")
     with ExitStack() as stack:
         doomed = Cluster(tmp_path, stack)
         arguments = "yield", path, "--json", "--quiet", "--scheduler", doomed.address
@@ -147,3 +150,64 @@ def test_an_address_without_a_scheduler(tmp_path, monkeypatch):
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         with pytest.raises(ModelError, match=f"no Dask scheduler at {address}"):
             simulate(write_divider(tmp_path, "python"), [[1, 1, 0]], scheduler=address)
+
+
+def test_something_that_answers_is_not_called_no_scheduler(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        address = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
+        with pytest.raises(ModelError, match=r"answers, but.*same versions"):
+            simulate(write_divider(tmp_path, "python"), [[1, 1, 0]], scheduler=address)
+
+
+def test_data_files_that_are_named_through_the_code_s_own_place_go_along(shared, tmp_path):
+    for name in "data/tables/a.txt", "data/lots/b.dat", "code/c.csv":
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("1")
+    (tmp_path / "code" / "model.py").write_text("""from pathlib import Path
+DATA = Path(__file__).resolve().parent.parent / "data"
+FILES = [DATA / "tables" / "a.txt", *(DATA / "lots").iterdir()]
+FILES += Path(__file__).parent.glob("*.csv")
+def f(x): return {"y": sum(float(file.read_text()) for file in FILES)}""")
+    path = write_problem(tmp_path / "code", {"python": "model.py:f"}, {"x": 1}, ["y >= 0"])
+    assert simulate(path, [[2]], scheduler=shared.address)[0]["y"][0] == 3
+
+
+@contextmanager
+def another_worker(shared, **variables):
+    """The address of a further worker, whose environment has these variables."""
+    from distributed import Client
+
+    with Client(shared.address) as client:
+        before, worker = set(client.nthreads()), shared.add_worker(**variables)
+        try:
+            client.wait_for_workers(len(before) + 1)
+            yield (set(client.nthreads()) - before).pop()
+        finally:
+            worker.kill()
+            wait_for(lambda: set(client.nthreads()) == before)
+
+
+def test_a_worker_that_cannot_load_the_model_is_named_and_fails_no_part(shared, tmp_path):
+    code = "import os\nassert not os.getenv('BARE')\nf = lambda x: {'y': x}"
+    (tmp_path / "model.py").write_text(code)
+    path = write_problem(tmp_path, {"python": "model.py:f"}, {"x": 1}, ["y >= 0"])
+    with running(path, scheduler=shared.address) as model, another_worker(shared, BARE="1") as at:
+        with pytest.raises(LimitReached, match="no longer be loaded"):
+            for _ in range(20):
+                assert not model.run(np.ones((200, 1))).faults
+        with pytest.raises(ModelError, match=f"worker {at}: .*cannot be imported"):
+            simulate(path, [[1]], scheduler=shared.address)
+
+
+@pytest.mark.parametrize(
+    ("code", "has"), [("__version__ = '0.0.9'", "cutmap 0.0.9"), ("raise ImportError", "no cutmap")]
+)
+def test_a_worker_with_another_cutmap_is_named_at_once(shared, tmp_path, code, has):
+    (tmp_path / "other").mkdir()
+    (tmp_path / "other" / "cutmap_cli.py").write_text(code)
+    with (
+        another_worker(shared, PYTHONPATH=str(tmp_path / "other")) as at,
+        pytest.raises(ModelError, match=f"worker {at} has {has}"),
+    ):
+        simulate(write_divider(tmp_path, "python"), [[1, 1, 0]], scheduler=shared.address)

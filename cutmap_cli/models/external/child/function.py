@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from cutmap_cli.models.external.child.messages import Failure, Recipe, Reply, Value
-from cutmap_cli.models.external.child.reading import ReadingList
+from cutmap_cli.models.external.child.reading import ReadingList, is_users
 from cutmap_cli.models.external.child.values import plain
 
 
@@ -18,7 +18,7 @@ class Function:
     def __init__(self, recipe: Recipe) -> None:
         self._recipe = recipe
         self._folder = os.getcwd()
-        self._reading = ReadingList()
+        self._reading = ReadingList() if recipe.watched else None
         if recipe.vectorized:  # Now, or it would count against the first call's time-out.
             importlib.import_module("numpy")
         self._function = self._import(*recipe.target)
@@ -38,7 +38,7 @@ class Function:
             raise
         except BaseException as error:
             raise Failure(self._describe(error)) from None
-        return Reply(outputs, read=self._reading.news())
+        return Reply(outputs, read=self._reading.news() if self._reading else ())
 
     def _single(self, value: Any) -> Value:
         listed = self._recipe.vectorized and isinstance(value, list | tuple) and len(value) == 1
@@ -95,7 +95,7 @@ class Function:
         where, frame = "", error.__traceback__
         while frame is not None:
             file = frame.tb_frame.f_code.co_filename
-            if not file.startswith("<") and self._reading.is_users(file):
+            if not file.startswith("<") and is_users(file):
                 where = f" ({os.path.basename(file)}, line {frame.tb_lineno})"
             frame = frame.tb_next
         return text + where

@@ -1,10 +1,13 @@
 """What passes between the command and a worker process."""
 
+import os
 import signal
 from typing import Any, NamedTuple, TypeAlias
 
 Value: TypeAlias = float | bool | str
 """An output. Text describes something that is neither a number nor a boolean."""
+Look: TypeAlias = tuple[str, str]
+"""How a model depends on a path ("content", "listing", "presence" or "program"), and the path."""
 
 
 class Deck(NamedTuple):
@@ -62,6 +65,8 @@ class Recipe(NamedTuple):
     circuit: Circuit | None = None
     shipped: tuple[tuple[str, bytes, int], ...] | None = None
     """The path, content and mode of files to unpack. `folder` is then relative to them."""
+    watched: bool = False
+    """Whether replies are to say which files the model has touched."""
 
 
 class Reply(NamedTuple):
@@ -73,12 +78,22 @@ class Reply(NamedTuple):
     """Why there is no answer."""
     note: str = ""
     """What the model said that may explain a missing output."""
-    read: tuple[str, ...] = ()
-    """Files of the user's that the model has newly read, relative to its folder."""
+    read: tuple[Look, ...] = ()
+    """What the model has newly touched of the user's files, relative to its folder."""
 
 
 class Failure(Exception):
     """The model gave no answer, and the message says why."""
+
+
+def relative_path(path: str, folder: str) -> str:
+    """The path from the folder, with `/` on any system. One on another drive stays whole."""
+    try:
+        shared = os.path.commonpath([path, folder])
+        path = os.path.relpath(path, folder) if shared != os.path.dirname(shared) else path
+    except ValueError:
+        pass
+    return path.replace(os.path.sep, "/")
 
 
 def last_words(printed: bytes) -> str:
