@@ -48,7 +48,7 @@ def _runner(command: str, given: dict[str, Any], *also_reads: str) -> "Runner":
 @flags.files
 @flags.method
 @flags.switch("--interactive", "Stop at a prompt between iterations.")
-@flags.min_yield("Without a 100 % design, exit 0 if the best one reaches this yield.")
+@flags.min_yield("Exit 0 if the best design reaches this yield. An objective is met for it.")
 @flags.together(flags.require_proof, flags.problem, flags.work, flags.output, flags.junit)
 @flags.write
 def solve(method: str | None, interactive: bool, **given: Any) -> int:
@@ -117,6 +117,7 @@ def verify(**given: Any) -> int:
 
 @cutmap.command(short_help="Find the factor by which all tolerances can grow.")
 @flags.together(flags.files, flags.keep_nominal, flags.require_proof)
+@flags.min_yield("Design for this yield, and not for the worst case.")
 @flags.together(flags.problem, flags.work, flags.output, flags.write)
 def widen(keep_nominal: bool, **given: Any) -> int:
     """Find the largest factor on all tolerances at which every part passes.
@@ -131,12 +132,15 @@ def widen(keep_nominal: bool, **given: Any) -> int:
 
     runner = _runner("widen", given)
     return runner.answer(
-        lambda problem, _: widen(problem, keep_nominal=keep_nominal, **runner.options)
+        lambda problem, _: widen(
+            problem, keep_nominal=keep_nominal, min_yield=runner.flags.min_yield, **runner.options
+        )
     )
 
 
 @cutmap.command(short_help="Find the cheapest tolerances.")
 @flags.together(flags.files, flags.keep_nominal, flags.require_proof)
+@flags.min_yield("Design for this yield, and not for the worst case.")
 @flags.together(flags.problem, flags.work, flags.output, flags.write)
 def allocate(keep_nominal: bool, **given: Any) -> int:
     """Find the tolerances of least total cost at which every part passes.
@@ -151,7 +155,9 @@ def allocate(keep_nominal: bool, **given: Any) -> int:
 
     runner = _runner("allocate", given)
     return runner.answer(
-        lambda problem, _: allocate(problem, keep_nominal=keep_nominal, **runner.options)
+        lambda problem, _: allocate(
+            problem, keep_nominal=keep_nominal, min_yield=runner.flags.min_yield, **runner.options
+        )
     )
 
 

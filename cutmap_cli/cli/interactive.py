@@ -8,8 +8,8 @@ from typing import NamedTuple, get_args, get_type_hints
 from cutmap_cli.cli import values
 from cutmap_cli.cli.files import OutputFile
 from cutmap_cli.cli.terminal import Stream
+from cutmap_cli.engine.methods import Handover
 from cutmap_cli.engine.records import Iteration
-from cutmap_cli.engine.stock.method import Stock
 from cutmap_cli.engine.thesis.classic import Classic
 from cutmap_cli.errors import InputError
 from cutmap_cli.problem.algorithm import Algorithm
@@ -184,7 +184,7 @@ def _read_line() -> str | None:
 
 
 def _classic(solving: Solving, command: str) -> Classic:
-    method = solving.method.continuous if isinstance(solving.method, Stock) else solving.method
+    method = solving.method.first if isinstance(solving.method, Handover) else solving.method
     if not isinstance(method, Classic):
         raise ValueError(f"This method has no {command}: classic, boundary and box do.")
     return method

@@ -65,7 +65,11 @@ def prove_covered(state: State, failures: Sequence[Witness]) -> tuple[Witness, .
     The model is run only once the boxes do cover the bounds, to check the parts that are needed.
     """
     coordinates = state.coordinates
-    if not failures or not np.isfinite(coordinates.high - coordinates.low).all():
+    if (
+        not failures
+        or coordinates.stepped
+        or not np.isfinite(coordinates.high - coordinates.low).all()
+    ):
         return ()
     free, design = coordinates.free, state.problem.design
     parts = np.array([failure.part for failure in failures])

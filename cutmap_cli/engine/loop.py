@@ -1,4 +1,4 @@
-"""The cut map loop, which every method runs (Chapter II, Algorithm 2)."""
+"""The cut map loop, which every method runs for every question (Chapter II, Algorithm 2)."""
 
 from collections.abc import Generator
 
@@ -20,7 +20,7 @@ def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp |
     """
     problem, limits = state.problem, state.evaluator.limits
     while state.accepted is None:
-        if state.k == problem.algorithm.max_iterations:
+        if state.k == state.max_iterations:
             raise LimitReached(f"the limit of {state.k} iterations was reached")
         limits.check_time()
         spent = limits.evaluations
@@ -33,7 +33,9 @@ def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp |
         failure, note = finding.failure, finding.note
         if failure is None and finding.settled and is_allowed(state.evaluator, choice.nominal):
             known = [each for each in state.failures if choice.contains(each.part)]
-            verdict = assess(state.evaluator, choice, state.rng, [*finding.hints, *known[-_KNOWN:]])
+            hints = [*finding.hints, *known[-_KNOWN:]]
+            verdict = assess(state.evaluator, choice, state.rng, hints, searched=finding.searched)
+            state.verdict = verdict
             if verdict.status.passes:
                 state.accepted = verdict
             elif verdict.worst.fails:
@@ -57,6 +59,8 @@ def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp |
             effort=finding.effort,
             margin=finding.margin,
             note=note,
+            objective=finding.objective,
+            row=finding.row,
         )
         state.k += 1
     return None

@@ -30,6 +30,9 @@ class State:
         """Every failing part that a cut was made from."""
         self.forced: Design | None = None
         """A design that the designer wants searched next, in place of step 1."""
+        self.max_iterations = self.problem.algorithm.max_iterations
+        self.verdict: Assessment | None = None
+        """The latest verdict on any design."""
         self.accepted: Assessment | None = None
         """The verdict on `design`, once it passes."""
 
@@ -59,6 +62,11 @@ class Finding:
     effort: Mapping[str, int] = field(default_factory=dict)
     margin: float | None = None
     note: str = ""
+    objective: float | None = None
+    row: int | None = None
+    """The row that `margin` is of."""
+    searched: bool = False
+    """Whether the hints come from a search by slopes, so that a verdict may begin with a proof."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,8 @@ class GiveUp:
     """Failing parts whose boxes cover the bounds, if it is proved that no design exists."""
     refuted: bool = False
     """Whether enclosures prove that, with no need for such parts."""
+    undecided: bool = False
+    """Whether the question itself has no answer, whatever the best design's verdict."""
 
     @property
     def impossible(self) -> bool:

@@ -44,6 +44,14 @@ class Coordinates:
         self.low: Floats = np.where(self.free, ends[0], 0.0)
         """The least centre that the bounds allow; 0 along a fixed parameter."""
         self.high: Floats = np.where(self.free, ends[1], 0.0)
+        self.stepped = [
+            parameters[i].name
+            for i, standard in design.standards.items()
+            if self.free[i]
+            and design.follows_size[i]
+            and len(set(np.searchsorted(standard.steps[:-1], parameters[i].bounds))) > 1
+        ]
+        """The nominals whose class changes its band within their bounds. The map misses that."""
 
     @property
     def cuts_are_valid(self) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from cutmap_cli.engine.sizing.aims import Cheapest
+from cutmap_cli.engine.tolerances import Cheapest, Prices
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.search.status import Status
@@ -11,8 +11,14 @@ from cutmap_cli.studies.run import Options, start
 from cutmap_cli.studies.sizing import deviations, size
 
 
-def allocate(problem: Problem, *, keep_nominal: bool = False, **options: Unpack[Options]) -> Result:
-    """Find the tolerances of least total cost at which every part passes.
+def allocate(
+    problem: Problem,
+    *,
+    keep_nominal: bool = False,
+    min_yield: float | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Find the tolerances of least total cost at which every part passes, or `min_yield` do.
 
     They are chosen for the parameters that have `allocate`; the others keep theirs. The status
     is about the design that is returned, which is not proved to be the best.
@@ -21,18 +27,22 @@ def allocate(problem: Problem, *, keep_nominal: bool = False, **options: Unpack[
         hint = "give one, say, `allocate: {from: 0.1%, to: 20%}` or `allocate: [1%, 5%]`"
         raise InputError("no parameter has `allocate`", Place(problem.file), hint)
     with start("allocate", problem, options) as run:
-        family = Cheapest(run.problem, keep_nominal=keep_nominal)
-        sized = size(run, family)
-        reason = sized.reason
-        if sized.status in (Status.NOT_FOUND, Status.VIOLATED):
+        objective = Cheapest(run.problem, keep_nominal=keep_nominal)
+        ending, variables = size(run, objective, min_yield), objective.variables
+        reason, loosest = ending.reason, variables.region.high[variables.count :]
+        if ending.status in (Status.NOT_FOUND, Status.VIOLATED) and ending.choice is None:
             reason = f"No design was found, even with the tightest tolerances on offer. {reason}"
-        elif sized.status.passes and (sized.choice == family.region.high)[family.is_size].all():
+        elif (
+            ending.met
+            and ending.choice is not None
+            and (ending.choice[variables.count :] == loosest).all()
+        ):
             reason = f"The loosest tolerances on offer will do. {reason}"
         return run.result(
-            sized.status,
+            ending.status,
             reason,
-            sized.design,
-            tolerances=deviations(run.problem, sized.design),
-            cost=float(family.cost(sized.choice)),
-            **sized.fields,
+            ending.design,
+            tolerances=deviations(run.problem, ending.design),
+            cost=Prices(run.problem).total(ending.design),
+            **ending.fields,
         )

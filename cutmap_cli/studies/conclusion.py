@@ -4,22 +4,21 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from cutmap_cli.engine.state import GiveUp, Method, State
+from cutmap_cli.arrays import Floats
+from cutmap_cli.engine.methods import Handover
 from cutmap_cli.problem.design import Design
+from cutmap_cli.problem.problem import Problem
 from cutmap_cli.search.nominal import is_allowed, unmet_nominal_constraint
 from cutmap_cli.search.status import Status
 from cutmap_cli.search.survey import Survey
-from cutmap_cli.search.verdict import Assessment, assess, attempt_proof, proved_reason
+from cutmap_cli.search.verdict import Assessment, assess, proved_without_search
 from cutmap_cli.studies.evidence import describe
+from cutmap_cli.studies.results import YieldEstimate
 from cutmap_cli.studies.run import Run
-
-_SAMPLES = 100_000
-_SIMULATED_SAMPLES = 200
-_MOST_SAMPLES = 10_000_000
-_MOST_SIMULATED_SAMPLES = 10_000
+from cutmap_cli.studies.solving import Solving
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ending:
     """A verdict on a design, with the fields of the result that support it."""
 
@@ -27,25 +26,31 @@ class Ending:
     reason: str
     design: Design
     fields: dict[str, Any]
+    choice: Floats | None = None
+    """The nominals and the sizes of the design, if the search has chosen tolerances for it."""
+
+    @property
+    def met(self) -> bool:
+        return self.status.passes or self.status is Status.YIELD_MET
 
 
-def conclude(
-    run: Run, state: State, method: Method, gave_up: GiveUp | None, min_yield: float | None
-) -> Ending:
+def conclude(solving: Solving, min_yield: float | None) -> Ending:
+    """The accepted design or, after a last look at it, the best one with its yield."""
+    run, state, gave_up = solving.run, solving.state, solving.gave_up
     if state.accepted is not None:
-        return _passed(run, state.accepted, method)
-    design = method.best()
+        return passed(solving, state.accepted, min_yield)
+    design = solving.method.best()
     survey = Survey(run.evaluator, design)
     for failure in state.failures:
         if design.contains(failure.part):
             survey.add(failure)
     survey.recall()
-    verdict = None
-    with run.until_stopped():
-        verdict = _last_look(run, survey)
+    if gave_up is not None and gave_up.undecided:
+        return Ending(Status.UNDECIDED, gave_up.reason, design, {})
+    verdict = last_look(run, survey)
     if verdict is not None and verdict.status.passes and is_allowed(run.evaluator, design.nominal):
-        return _passed(run, verdict, method)
-    fields = describe(survey) | _estimates(run, method)
+        return passed(solving, verdict, min_yield)
+    fields = describe(survey) | _estimates(solving)
     if gave_up is None:
         return Ending(Status.UNDECIDED, run.stopped, design, fields)
     if gave_up.covering:
@@ -56,13 +61,12 @@ def conclude(
         reason = f"{gave_up.reason} The design shown misses the nominal constraint {unmet[0]}."
         status = Status.INFEASIBLE if gave_up.impossible else Status.NOT_FOUND
         return Ending(status, reason, design, fields)
-    with run.until_stopped():
-        _add_yield(run, design, min_yield, fields)
+    fields |= _with_yield(run, design, min_yield)
     if survey.found_failure and survey.breakdowns()[survey.seen.margins.min(axis=1) < 0].all():
         reason = "The model breaks down on some parts of the best design; the others seen pass."
         return Ending(Status.NOT_FOUND, reason, design, fields | {"limiting": ()})
     # Whoever names a yield asks for no more than that, and `infeasible` would refuse it.
-    enough = min_yield is not None and "yield_" in fields and fields["yield_"].low >= min_yield
+    enough = min_yield is not None and "yield_" in fields and fields["yield_"].reaches(min_yield)
     if gave_up.impossible and not enough:
         return Ending(Status.INFEASIBLE, gave_up.reason, design, fields)
     if verdict is not None and verdict.status is Status.UNDECIDED:
@@ -72,43 +76,66 @@ def conclude(
     return Ending(Status.NOT_FOUND, gave_up.reason, design, fields)
 
 
-def _passed(run: Run, verdict: Assessment, method: Method) -> Ending:
-    fields = describe(verdict.survey, verdict.proof) | _estimates(run, method)
-    return Ending(verdict.status, verdict.reason, verdict.survey.design, fields)
+def passed(solving: Solving, verdict: Assessment, min_yield: float | None) -> Ending:
+    """With `min_yield`, the yield is given too if some parts are made outside their bands."""
+    from cutmap_cli.models.sampling import Joint
+
+    run, optimiser, design = solving.run, solving.optimiser, verdict.survey.design
+    fields = describe(verdict.survey, verdict.proof) | _estimates(solving)
+    sentences = [verdict.reason, run.stopped]
+    if optimiser is not None and optimiser.limit is not None and not run.stopped:
+        sentences.append(f"Stopped early: {optimiser.limit}.")
+    status = verdict.status
+    if min_yield and Joint(run.problem, design).has_tails:
+        fields |= _with_yield(run, design, min_yield)
+        if "yield_" not in fields:
+            status = Status.UNDECIDED
+            sentences.append("The yield of the parts outside their bands is not known.")
+        elif not fields["yield_"].reaches(min_yield):
+            sentences.append("But some parts are made outside their bands.")
+            sentences.append(yield_sentence(fields["yield_"], min_yield))
+    choice = None if optimiser is None else optimiser.best_choice()
+    return Ending(status, " ".join(filter(None, sentences)), design, fields, choice)
 
 
-def _last_look(run: Run, survey: Survey) -> Assessment | None:
-    """A verdict on the best design, which the loop may never have asked for."""
+def last_look(run: Run, survey: Survey) -> Assessment | None:
+    """A verdict on a design that the loop may never have asked about."""
     evaluator = run.evaluator
-    if not run.stopped and (evaluator.exact or not survey.found_failure):
-        return assess(evaluator, survey.design, run.rng, survey=survey)
-    if run.interrupted or survey.found_failure or evaluator.limits.seconds_left <= 0:
-        return None
-    proof = attempt_proof(survey)  # A proof takes no evaluations.
-    if proof is None or not proof.proved:
-        return None
-    return Assessment(Status.PROVED, proved_reason(survey.design), survey, proof)
+    with run.until_stopped():
+        if not run.stopped and (evaluator.exact or not survey.found_failure):
+            return assess(evaluator, survey.design, run.rng, survey=survey)
+        if not run.interrupted and evaluator.limits.seconds_left > 0:
+            return proved_without_search(survey)
+    return None
 
 
-def _estimates(run: Run, method: Method) -> dict[str, Any]:
+def at_bounds(problem: Problem, design: Design) -> tuple[str, ...]:
+    """The free nominals that lie on one of their bounds."""
+    pairs = zip(problem.parameters, design.nominal.tolist(), strict=True)
+    return tuple(p.name for p, value in pairs if not p.fixed and value in p.bounds)
+
+
+def yield_sentence(estimate: YieldEstimate, min_yield: float) -> str:
+    """How the confidence limits of fresh samples stand to the yield that was asked for."""
+    places = max(1, math.ceil(-math.log10(max(1 - min_yield, 1e-12))))
+    low, high = estimate.low * 10 ** (places + 2), estimate.high * 10 ** (places + 2)
+    least, most = (f"{end / 10**places:.{places}f} %" for end in (math.floor(low), math.ceil(high)))
+    reaches = estimate.reaches(min_yield)
+    found = {True: f"at least {least}", False: f"at most {most}", None: f"from {least} to {most}"}
+    return f"Fresh samples show a yield of {found[reaches]}, at 95 % confidence."
+
+
+def _estimates(solving: Solving) -> dict[str, Any]:
     """What a method that reads margins knows about its best design."""
-    requirements = run.problem.requirements
+    method, requirements = solving.method, solving.run.problem.requirements
+    method = (method.optimiser or method.first) if isinstance(method, Handover) else method
     binding = sorted({requirements.rows[row].constraint for row in getattr(method, "limiting", ())})
-    return {
-        "room": getattr(method, "room", None),
-        "limiting": tuple(requirements.constraints[index].name for index in binding),
-    }
+    names = (requirements.constraints[index].name for index in binding)
+    return {"room": getattr(method, "room", None), "limiting": tuple(filter(None, names))}
 
 
-def _add_yield(run: Run, design: Design, min_yield: float | None, fields: dict[str, Any]) -> None:
-    """Estimate the yield from fresh samples: enough that a few failures can meet `min_yield`."""
-    from cutmap_cli.studies.yields import sample_yield
+def _with_yield(run: Run, design: Design, min_yield: float | None) -> dict[str, Any]:
+    """The field `yield_`, from fresh samples, unless the run has been stopped."""
+    from cutmap_cli.studies.yields import confirm_yield
 
-    if run.stopped:
-        return
-    exact = run.evaluator.exact
-    samples = _SAMPLES if exact else _SIMULATED_SAMPLES
-    if min_yield is not None and min_yield < 1:
-        needed = math.ceil((1000 if exact else 10) / (1 - min_yield))
-        samples = max(samples, min(needed, _MOST_SAMPLES if exact else _MOST_SIMULATED_SAMPLES))
-    fields["yield_"] = sample_yield(run, design, samples)
+    return {} if run.stopped else {"yield_": confirm_yield(run, design, min_yield)}

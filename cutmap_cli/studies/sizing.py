@@ -1,55 +1,46 @@
 """What `widen` and `allocate` share: the search, and what can be said once it has ended."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.sizing.family import Family
-from cutmap_cli.engine.sizing.finishing import backed_off, printed
-from cutmap_cli.engine.sizing.optimisers import choose_optimiser
-from cutmap_cli.engine.sizing.verification import Verification, Verified
-from cutmap_cli.engine.stock.series import is_stock
+from cutmap_cli.engine.discrete.series import is_stock
+from cutmap_cli.engine.methods import build_optimiser
+from cutmap_cli.engine.objectives import Objective
+from cutmap_cli.engine.rounding import printed
 from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.search.nominal import unmet_nominal_constraint
 from cutmap_cli.search.status import Status
+from cutmap_cli.search.survey import Survey
+from cutmap_cli.studies.conclusion import Ending, at_bounds, last_look, passed
 from cutmap_cli.studies.evidence import describe
+from cutmap_cli.studies.for_yield import design_for_yield, is_a_target
 from cutmap_cli.studies.run import Run
+from cutmap_cli.studies.solving import Solving
 
 
-@dataclass(frozen=True, eq=False)
-class Sized:
-    """How a search for tolerances ended."""
-
-    status: Status
-    reason: str
-    choice: Floats
-    design: Design
-    found: bool
-    """Whether the choice is an answer, verified or not, and not just the place of a failure."""
-    fields: dict[str, Any] = field(default_factory=dict)
-
-
-def size(run: Run, family: Family) -> Sized:
-    """Find the best choice of a family that passes its verdict."""
-    optimiser = choose_optimiser(run.evaluator, family, run.rng, family.start)
-    verification = Verification(optimiser)
-    with run.until_stopped():
-        verification.run()
-    if verification.passed is not None:
-        cut_short = optimiser.limit and f"Stopped early: {optimiser.limit}."
-        return _passed(run, family, verification.passed, cut_short or run.stopped)
-    if not run.stopped and verification.failed is not None:
-        return _failed(run, family, verification.failed)
-    choice, found = verification.candidate, optimiser.exchange.best is not None
-    if choice is None:
-        choice = backed_off(family, optimiser.nearest(), optimiser.back_off * found or 1e-9)
-        choice = optimiser.exchange.shortened(choice, optimiser.back_off / 4)
-    reason = f"{run.stopped} The design shown is not verified."
-    found |= verification.candidate is not None
-    return Sized(Status.UNDECIDED, reason, choice, printed(family, choice), found)
+def size(run: Run, objective: Objective, min_yield: float | None) -> Ending:
+    """Find the best sizes that pass their verdict, or that reach a yield."""
+    if run.problem.objective is not None:
+        key = "maximize" if run.problem.objective.maximize else "minimize"
+        run.warnings.append(f"`{key}` is for `solve`; `{run.command}` has an objective of its own")
+    solving = Solving(run, partial(build_optimiser, objective=objective))
+    solving.state.max_iterations = None
+    if min_yield is not None and is_a_target(min_yield):
+        ending = design_for_yield(solving, min_yield)
+    else:
+        solving.drive()
+        verdict = solving.state.accepted
+        ending = passed(solving, verdict, min_yield) if verdict else _unmet(solving, min_yield)
+    moves = objective.variables.region.moving[: objective.variables.count].any()
+    ending.fields["at_bounds"] = at_bounds(run.problem, ending.design) if moves else ()
+    pairs = zip(run.problem.parameters, ending.design.nominal.tolist(), strict=True)
+    if names := [parameter.name for parameter, value in pairs if not is_stock(parameter, value)]:
+        reason = f"{ending.reason} Kept, though not a stock value: {', '.join(names)}."
+        return replace(ending, reason=reason)
+    return ending
 
 
 def deviations(problem: Problem, design: Design) -> dict[str, tuple[float, float]]:
@@ -61,31 +52,26 @@ def deviations(problem: Problem, design: Design) -> dict[str, tuple[float, float
     }
 
 
-def _passed(run: Run, family: Family, found: Verified, cut_short: str) -> Sized:
-    verdict, requirements = found.verdict, run.problem.requirements
-    design = verdict.survey.design
-    binding = sorted({requirements.rows[row].constraint for row in found.limiting})
-    fields = describe(verdict.survey, verdict.proof)
-    fields["limiting"] = tuple(requirements.constraints[index].name for index in binding)
-    sentences = [verdict.reason, cut_short, *_kept_outside_stock(run.problem, design)]
-    return Sized(
-        verdict.status, " ".join(filter(None, sentences)), found.choice, design, True, fields
-    )
-
-
-def _failed(run: Run, family: Family, found: Verified) -> Sized:
-    verdict, design = found.verdict, found.verdict.survey.design
-    moves = family.region.moving[: family.count].any()
-    status, reason = Status.NOT_FOUND if moves else Status.VIOLATED, verdict.reason
+def _unmet(solving: Solving, min_yield: float | None) -> Ending:
+    """The best choice of a search that was stopped, or else what fails at the least sizes."""
+    run, optimiser = solving.run, solving.optimiser
+    assert optimiser is not None
+    variables, choice = optimiser.variables, optimiser.best_choice()
+    found = optimiser.answer is not None
+    if not found and not run.stopped:
+        choice = np.where(variables.is_size, variables.region.low, choice)
+    survey = Survey(run.evaluator, printed(variables, choice))
+    verdict, design = last_look(run, survey), survey.design
     unmet = unmet_nominal_constraint(run.evaluator, design.nominal)
+    if verdict is not None and verdict.status.passes and unmet is None:
+        return replace(passed(solving, verdict, min_yield), choice=choice)
+    if verdict is None:
+        reason = f"{run.stopped} The design shown is not verified."
+        return Ending(Status.UNDECIDED, reason, design, {}, choice if found else None)
+    moves = variables.region.moving[: variables.count].any()
+    status, reason = Status.NOT_FOUND if moves else Status.VIOLATED, verdict.reason
     if unmet is not None:
         reason = f"The nominal design misses {unmet[0]}."
-    elif verdict.status is Status.UNDECIDED:
+    elif verdict.status is Status.UNDECIDED or found:
         status = Status.UNDECIDED
-    return Sized(status, reason, found.choice, design, False, describe(verdict.survey))
-
-
-def _kept_outside_stock(problem: Problem, design: Design) -> list[str]:
-    pairs = zip(problem.parameters, design.nominal.tolist(), strict=True)
-    names = [parameter.name for parameter, value in pairs if not is_stock(parameter, value)]
-    return [f"Kept, though not a stock value: {', '.join(names)}."] if names else []
+    return Ending(status, reason, design, describe(survey))

@@ -1,47 +1,20 @@
-"""Which nominal values make every part pass?"""
+"""Which nominal values make every part pass, and which of them are best?"""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Unpack
 
-from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.loop import iterate
-from cutmap_cli.engine.methods import build_method
-from cutmap_cli.engine.records import Iteration
-from cutmap_cli.engine.state import GiveUp, State
+from cutmap_cli.engine.methods import build_method, build_optimiser
+from cutmap_cli.engine.objectives import stated_objective
+from cutmap_cli.engine.variables import Variables
+from cutmap_cli.errors import InputError, Place
 from cutmap_cli.problem.problem import Problem
-from cutmap_cli.studies.conclusion import conclude
+from cutmap_cli.studies.conclusion import at_bounds, conclude
+from cutmap_cli.studies.for_yield import design_for_yield, is_a_target
+from cutmap_cli.studies.objective import objective_value
 from cutmap_cli.studies.results import Result
-from cutmap_cli.studies.run import Options, Run, only_ranges, start
-
-
-class Solving:
-    """A search under way, which whoever reads its iterations may steer."""
-
-    def __init__(self, run: Run, method: str) -> None:
-        self.run = run
-        self.state = State(run.evaluator, run.rng)
-        self.method = build_method(method, self.state)
-        self.iterations: list[Iteration] = []
-
-    def move(self, nominal: Floats) -> None:
-        """Search these nominal values next."""
-        self.state.forced = self.state.design.moved(nominal)
-
-    def stop(self) -> None:
-        """End the search with its best design so far."""
-        self.run.stopped = "Stopped on request."
-
-    def drive(self, on_iteration: Callable[[Iteration, "Solving"], None] | None) -> GiveUp | None:
-        steps = iterate(self.state, self.method)
-        while not self.run.stopped:
-            try:
-                self.iterations.append(next(steps))
-            except StopIteration as end:
-                gave_up: GiveUp | None = end.value
-                return gave_up
-            if on_iteration is not None:
-                on_iteration(self.iterations[-1], self)
-        return None
+from cutmap_cli.studies.run import Options, only_ranges, start
+from cutmap_cli.studies.solving import Follower
+from cutmap_cli.studies.solving import Solving as Solving
 
 
 def solve(
@@ -49,27 +22,37 @@ def solve(
     *,
     method: str | None = None,
     min_yield: float | None = None,
-    on_iteration: Callable[[Iteration, Solving], None] | None = None,
+    on_iteration: Follower | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Find nominal values for which every part passes, or else those of the highest yield.
 
-    Where no design passes, the yield is estimated from enough samples to test `min_yield`,
-    a fraction.
+    With an objective, find the best of those that pass or, given `min_yield` as a fraction, of
+    those that reach that yield. Without one, `min_yield` only sets how well a yield is estimated.
     """
     method = method or problem.algorithm.method
     if problem.has_only_outputs:
         return only_ranges("solve", problem, options)
+    for_yield = problem.objective is not None and problem.has_constraints and is_a_target(min_yield)
+    if for_yield and method != "guided":
+        message = f"`--method {method}` cannot meet an objective under `--min-yield`"
+        raise InputError(message, Place(problem.file), "use the default method")
     with start("solve", problem, options) as run:
-        solving, gave_up = Solving(run, method), None
-        with run.until_stopped():
-            gave_up = solving.drive(on_iteration)
-        ending = conclude(run, solving.state, solving.method, gave_up, min_yield)
+        if for_yield and min_yield is not None:
+            objective = stated_objective(Variables(run.problem), run.evaluator)
+            solving = Solving(run, partial(build_optimiser, objective=objective))
+            ending = design_for_yield(solving, min_yield, on_iteration)
+        else:
+            solving = Solving(run, partial(build_method, method))
+            solving.drive(on_iteration)
+            ending = conclude(solving, min_yield)
         return run.result(
             ending.status,
             ending.reason,
             ending.design,
             method=method,
             iterations=tuple(solving.iterations),
+            objective=objective_value(run, ending.design),
+            at_bounds=at_bounds(run.problem, ending.design),
             **ending.fields,
         )

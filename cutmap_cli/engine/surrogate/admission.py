@@ -3,7 +3,7 @@
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.nlp import Local, minimise
+from cutmap_cli.engine.solvers import Local, minimise
 from cutmap_cli.engine.surrogate.space import Space
 from cutmap_cli.models.evaluator import Evaluator
 

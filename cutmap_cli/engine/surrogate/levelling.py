@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
-from cutmap_cli.engine.nlp import Local, minimise
+from cutmap_cli.engine.solvers import Local, minimise
 from cutmap_cli.engine.surrogate.admission import Admission
 from cutmap_cli.engine.surrogate.goals import Survey
 from cutmap_cli.engine.surrogate.model import Surrogate

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.linear import minimise
+from cutmap_cli.engine.solvers import linear_program
 from cutmap_cli.problem.algorithm import Algorithm
 
 _SHORTEST_STEP = 1e-4
@@ -93,7 +93,9 @@ class Linearised(NamedTuple):
         count = len(self.up)
         room = np.minimum(np.concatenate([self.up, self.down]), limit) / unit
         bounds = np.append(np.zeros(2 * count), least), np.append(room, np.inf)
-        solution = minimise(np.append(np.full(2 * count, _THRIFT), 1.0), matrix, ceiling, bounds)
+        solution = linear_program(
+            np.append(np.full(2 * count, _THRIFT), 1.0), matrix, ceiling, bounds
+        )
         return None if solution is None else unit * (solution[:count] - solution[count:-1])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.engine.covering import cover
-from cutmap_cli.engine.linear import minimise
+from cutmap_cli.engine.solvers import linear_program
 from cutmap_cli.engine.state import State
 from cutmap_cli.models.witness import Witness
 
@@ -126,7 +126,7 @@ class _Program:
             ]
         )
         offsets = self._offsets - self._normals @ self._near
-        solution = minimise(
+        solution = linear_program(
             np.concatenate([np.ones(2 * count), [-count - 1.0], np.zeros(faces)]),
             matrix,
             np.concatenate([big - needed[box, face], -np.ones(len(boxes)), offsets]),

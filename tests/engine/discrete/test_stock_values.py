@@ -7,7 +7,7 @@ import pytest
 from sizing_references import E12, E24, filter_cheapest, filter_passes, filter_widest
 
 from cutmap_cli import InputError, allocate, load, solve, widen
-from cutmap_cli.engine.stock.series import TABLES, is_stock, stock_values
+from cutmap_cli.engine.discrete.series import TABLES, is_stock, stock_values
 from cutmap_cli.problem.loader import loads
 from cutmap_cli.problem.parameter import Parameter
 

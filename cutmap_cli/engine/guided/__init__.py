@@ -1,1 +1,0 @@
-"""The default method for expression models, which have exact gradients."""

@@ -1,1 +1,0 @@
-"""The choice of tolerances: the widest, or the cheapest, at which every part passes."""
