@@ -8,6 +8,7 @@ import warnings
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any
@@ -87,8 +88,8 @@ class ClusterPool:
                 _refuse_other_versions(
                     {"the scheduler": self._client.run_on_scheduler(_reporter())}
                 )
+                self._count_workers(time.monotonic())  # First: a task ends a worker without cutmap.
                 self._station = self._client.submit(Station, self._recipe, pure=False)
-                self._count_workers(time.monotonic())
                 loads = [
                     self._client.submit(Station.load, self._station, pure=False, **where)
                     for where in [_on(address) for address in self._examined] or [{}]
@@ -197,7 +198,7 @@ def _connect(address: str) -> Any:
         return found[-1]
     if _answers(address):
         message = f"the scheduler at {address} answers, but cannot be used: {found[-1]}"
-        hint = f"give it the same versions: Dask {distributed.__version__} is installed here"
+        hint = f"give it the same versions: Dask {version('distributed')} is installed here"
     else:
         message = f"there is no Dask scheduler at {address}: {found[-1]}"
         hint = "start one with `dask scheduler`, and give its address, such as tcp://HOST:8786"
@@ -222,20 +223,20 @@ def _on(address: str) -> dict[str, Any]:
 def _reporter() -> Callable[[], str]:
     """A function that gives a machine's version of cutmap. Being nested, it is sent by value."""
 
-    def version() -> str:
+    def report() -> str:
         try:
             import cutmap_cli
         except ImportError:
             return ""
         return cutmap_cli.__version__
 
-    return version
+    return report
 
 
 def _refuse_other_versions(versions: dict[str, str]) -> None:
-    for who, version in versions.items():
-        if version != __version__:
-            has = f"cutmap {version}" if version else "no cutmap"
+    for who, found in versions.items():
+        if found != __version__:
+            has = f"cutmap {found}" if found else "no cutmap"
             raise OSError(f"{who} has {has}, and this is cutmap {__version__}")
 
 
