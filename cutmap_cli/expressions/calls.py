@@ -108,6 +108,21 @@ def flattened(graph: Graph) -> Graph:
     return Graph(tuple(nodes), graph.outputs)
 
 
+def signs_only(graph: Graph) -> Graph:
+    """The graph, where an output is a call whose solver knows its sign more cheaply, with that.
+
+    Such a solver has `signs`, which maps an output to the one that has its sign.
+    """
+    if not has_calls(graph):
+        return graph
+    nodes, outputs = list(graph.nodes), list(graph.outputs)
+    for position, (op, args, _) in enumerate(graph.nodes[output] for output in graph.outputs):
+        if isinstance(op, Call) and op.output in (signs := getattr(op.solver, "signs", {})):
+            outputs[position] = len(nodes)
+            nodes.append(Node(Call(op.solver, signs[op.output]), args))
+    return Graph(tuple(nodes), tuple(outputs)).select(range(len(outputs)))
+
+
 def work_of(graph: Graph) -> int:
     """Roughly how many operations one point takes."""
     solves = {(op.solver, args) for op, args, _ in graph.nodes if isinstance(op, Call)}
