@@ -38,6 +38,9 @@ _NEARLY_SHORT = 0.5
 
 
 def circuit_netlist(file: Table, folder: Path) -> Netlist:
+    if "circuit" not in file.entries:
+        message = "`stability` is checked only for a `circuit`, and this file has none"
+        raise file.entries[STABILITY][0].error(message)
     item = file.require("circuit", "the file").scalar("`circuit`")
     if "model" in file.entries:
         hint = "`circuit:` reads a linear netlist, and `model:` runs any: keep one"
