@@ -65,7 +65,7 @@ class Enclosure:
         self._ranges: list[Intervals] = []
         self._forms: dict[int, Form] = {}
         self._varies: list[bool] = []
-        self._solved: dict[tuple[Solver, tuple[int, ...]], Enclosed] = {}
+        self.solved: dict[tuple[Solver, tuple[int, ...]], Enclosed] = {}
         self.never_defined: Bools = np.zeros(self._count, dtype=bool)
         """With `where_defined`: the boxes that lie wholly outside some function's domain."""
         last_use = {arg: index for index, node in enumerate(graph.nodes) for arg in node.args}
@@ -112,7 +112,7 @@ class Enclosure:
                 gradient[:, int(value)] = adjoint
                 continue
             if isinstance(op, Call):
-                slopes = self._solved[op.solver, args].slopes(op.output)
+                slopes = self.solved[op.solver, args].slopes(op.output)
             else:
                 slopes = OPERATIONS[op].slopes(ranges[index], *(ranges[arg] for arg in args))
             for arg, slope in zip(args, slopes, strict=True):
@@ -127,10 +127,10 @@ class Enclosure:
         return gradient, np.asarray(trusted)
 
     def _call(self, call: Call, args: tuple[int, ...]) -> None:
-        if (call.solver, args) not in self._solved:
+        if (call.solver, args) not in self.solved:
             given = [self._form(arg) for arg in args], [self._ranges[arg] for arg in args]
-            self._solved[call.solver, args] = call.solver.enclose(*given, self._order)
-        solved = self._solved[call.solver, args]
+            self.solved[call.solver, args] = call.solver.enclose(*given, self._order)
+        solved = self.solved[call.solver, args]
         if any(self._varies[arg] for arg in args):
             self._forms[len(self._ranges)] = solved.form(call.output)
         self._ranges.append(solved.range(call.output))

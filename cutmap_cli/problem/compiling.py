@@ -70,6 +70,8 @@ class Compiler:
         }
         self._trims, self._set_outside = trims, set_outside
         self._outside: dict[str, Term] = {}
+        self.section = ""
+        """Of the netlist's library, in the corner of the present row."""
         self.doubts: dict[str, Scalar] = {}
         """What is probably unmeant, with the first constraint that shows it."""
         unknown = self._output if has_model else None
@@ -145,6 +147,7 @@ class Compiler:
         corners = {c.name: self._in_corner(c) for c in statement.corners} or {"": {}}
         count, start = math.prod(map(len, lists)) * len(corners), 0
         for done, (corner, choice) in enumerate(product(corners, product(*lists)), start=1):
+            self.section = next((c.section for c in statement.corners if c.name == corner), "")
             chosen = {variable.key: term for variable, term, _ in choice}
             expander.sweep(self._outside | corners[corner] | ranged | chosen)
             at = tuple((variable.name.text, number) for variable, _, number in choice)

@@ -1,14 +1,15 @@
 """A problem file to a `Problem`."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.wording import quoted
-from cutmap_cli.problem.compiling import Compiler, Probe
+from cutmap_cli.problem.compiling import Builtin, Compiler, Probe
 from cutmap_cli.problem.composing import MOST_CHARACTERS, compose
 from cutmap_cli.problem.decoding import (
     STDIN,
@@ -74,9 +75,13 @@ def _problem(
     text = plain_spacing(text)
     file = _file_table(text, name, overrides)
     model = _model(file, folder, allow_model)
-    spice = model is not None and model.kind == "spice"
-    netlist = None
-    if model is not None and spice:
+    spice = "circuit" in file.entries or (model is not None and model.kind == "spice")
+    netlist = circuit = None
+    if file.entries.keys() & {"circuit", "stability"}:
+        from cutmap_cli.problem import read_circuit
+
+        netlist = read_circuit.circuit_netlist(file, folder)
+    elif model is not None and spice:
         from cutmap_cli.problem.netlists import model_netlist
 
         netlist = model_netlist(model, file)
@@ -94,33 +99,48 @@ def _problem(
     goals = [*([objective.statement] if objective else []), *wanted]
     own = _constraints(file, optional=bool(goals))
     conditions, has_model = Conditions(names, read_conditions(file), corners), model is not None
+    if netlist is not None and not has_model:
+        circuit = read_circuit.StatedCircuit(file, netlist, parameters, conditions)
+        own = circuit.with_stability(own)
     stated = conditions.applied([*own, *goals], conditions="none" if has_model else "read")
     nominal = read_constraints(file.get("nominal_constraints"), "nominal_constraints")
     nominal = conditions.applied(nominal)
     names.refuse_idle_overrides([*stated, *nominal], has_model=has_model)
     written_in = {p.name: r.written_in for r, p in zip(readers, parameters, strict=True)}
 
-    def compiler(statements: Sequence[Statement], probe: Probe | None = None) -> Compiler:
+    def compiler(
+        statements: Sequence[Statement],
+        probe: Probe | None = None,
+        builtins: Mapping[str, Builtin] | None = None,
+        *,
+        nominal: bool = False,
+    ) -> Compiler:
         return Compiler(
             names,
             statements,
             written_in,
             has_model=has_model,
-            nominal=False,
-            trims=trims,
-            set_outside=conditions.variables if has_model else (),
+            nominal=nominal,
+            trims=() if nominal else trims,
+            set_outside=conditions.variables if has_model and not nominal else (),
             probe=probe,
+            builtins=builtins,
         )
 
-    if netlist is None:
+    if circuit is not None:
+        for_parts = circuit.compiler(partial(compiler, stated))
+    elif netlist is None:
         for_parts = compiler(stated)
     else:
         from cutmap_cli.problem.curves import curve_compiler
 
         for_parts = curve_compiler(netlist, names, stated, compiler)
     compiled, outputs = for_parts.compile()
-    for_nominal = Compiler(names, nominal, written_in, has_model=has_model, nominal=True)
+    make = partial(compiler, nominal, nominal=True)
+    for_nominal = circuit.compiler(make) if circuit else make()
     nominal_requirements, _ = for_nominal.compile()
+    if circuit is not None:
+        circuit.refuse_idle((key for key, _ in entries), compiled, nominal_requirements)
     if model is None:
         conditions.refuse_unread()
     else:
@@ -142,7 +162,7 @@ def _problem(
         constants,
         name,
         hashlib.sha256(content).hexdigest(),
-        _warnings(doubts),
+        (*_warnings(doubts), *(circuit.warnings if circuit else ())),
         objective=objective and objective.compiled(compiled.of_constraints(len(own), first_output)),
         outputs=compiled.of_constraints(first_output, len(stated)) if wanted else None,
         conditions=tuple(map(for_parts.condition, conditions.variables)),

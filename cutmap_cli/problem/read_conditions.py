@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from cutmap_cli.expressions.definitions import Definition
 from cutmap_cli.expressions.parser import parse_expression
+from cutmap_cli.expressions.syntax import PROBES
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Table
 from cutmap_cli.problem.names import Names
@@ -81,6 +82,8 @@ class Conditions:
         free = [v for key, v in self._corner_values.items() if key not in names.constants]
         names.refuse_clashes([*conditions, *free])
         self._read: set[str] = set()
+        self.behind_probes: set[str] = set()
+        """The keys of the names that a `circuit` reads, and with it every probe."""
 
     def applied(
         self, statements: Iterable[Statement], *, conditions: str = "read"
@@ -89,6 +92,7 @@ class Conditions:
         found = []
         for statement in statements:
             mentioned = _mentioned(statement, self._definitions) if self._is_used else set()
+            mentioned |= self.behind_probes if mentioned & PROBES else set()
             self._read |= mentioned
             self._refuse_gaps(mentioned)
             self._refuse_namesakes(statement)

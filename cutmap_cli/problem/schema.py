@@ -154,6 +154,10 @@ FILE_KEYS = {
         "A program whose outputs the expressions use.",
         _record(MODEL_KEYS) | {"oneOf": [{"required": [kind]} for kind in MODEL_KINDS]},
     ),
+    "circuit": _key("A linear netlist, which is read and never run.", _TEXT),
+    "stability": _key(
+        "Whether a part of a `circuit` must be stable.", {"enum": ["require", "ignore"]}
+    ),
     "algorithm": _key("How `solve` searches.", {"type": ["object", "null"]}),
 }
 

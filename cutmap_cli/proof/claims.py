@@ -6,6 +6,7 @@ import numpy as np
 
 from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.expressions.calls import has_calls
 from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.inspection import Inspection
@@ -40,8 +41,8 @@ class Claims:
         for index, piece in enumerate(pieces):
             members.setdefault(piece.template, []).append(index)
         self._searches = [
-            Search(self, np.array(indices), [pieces[i] for i in indices], cells, which[indices])
-            for indices in members.values()
+            _search_for(template)(self, np.array(own), [pieces[i] for i in own], cells, which[own])
+            for template, own in members.items()
         ]
 
     @property
@@ -186,6 +187,14 @@ class Search:
             return smaller
         scores = np.where(kept > 0, scores * kept, 0.0)[:, order]
         return split(smaller, scores, self._lengths, self.batch)
+
+
+def _search_for(template: Template) -> type[Search]:
+    if not has_calls(template.graph):
+        return Search
+    from cutmap_cli.proof.circuit.search import CircuitSearch, reads_circuit
+
+    return CircuitSearch if reads_circuit(template) else Search
 
 
 def constants_of(pieces: Sequence[Piece], cells: Floats, which: Ints, targets: Floats) -> Floats:
