@@ -1,7 +1,8 @@
 """A running `model:` of any kind: its workers, its cache and the check that it works at all."""
 
+import re
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,8 @@ from cutmap_cli.problem.problem import Problem
 
 _FIRST_POINTS = 4
 _TRIALS = 8
+_MOST_WARNINGS = 20
+_FIGURE = re.compile(r"(?<![\w.])[-+]?\d[\d.]*(e[-+]?\d+)?")
 
 
 class RunningModel:
@@ -37,7 +40,8 @@ class RunningModel:
         self.on_stray_fault: Callable[[Floats, str], None] = lambda point, message: None
         """Hears of the faults that `run` does not return: in trials, and in a batch cut short."""
         self._problem, self._model, self._limits = problem, problem.model, limits
-        self._works = False
+        self._works = self._has_looked = False
+        self._spice, self._heard = prepared.spice, set[str]()
         self._cache = None
         prepared = replace(prepared, recipe=prepared.recipe._replace(watched=bool(execution.cache)))
         with ExitStack() as stack:
@@ -49,7 +53,7 @@ class RunningModel:
             self._pool = _open_pool(prepared, execution, limits)
             stack.callback(self._pool.close)
             if fault := self._pool.load():
-                raise ModelError(fault, self._model.place)
+                raise self._placed(ModelError(fault, self._model.place))
             self._stack = stack.pop_all()
 
     @property
@@ -61,15 +65,49 @@ class RunningModel:
         try:
             first = 0 if self._works else self._run_first(points, answers)
             self._fill(answers, points, range(first, len(points)))
+            self._look_for_idle(points, answers)
         except (LimitReached, KeyboardInterrupt):
             self._limits.refund(len(points) - answers.begun)
             for row in sorted(answers.faults):
                 self.on_stray_fault(points[row], answers.faults[row])
             raise
+        finally:
+            self._hear(answers)
         return Simulated(answers.outputs, answers.faults)
 
     def close(self) -> None:
         self._stack.close()
+
+    def _placed(self, error: ModelError) -> ModelError:
+        """The error at the line of the netlist that ngspice means, if it means one."""
+        place = self._spice.place_of(error.message) if self._spice else None
+        return ModelError(error.message, place or error.place, error.hint)
+
+    def _hear(self, answers: Answers) -> None:
+        """Keep each of the simulator's warnings once, whatever figures it has at each point."""
+        texts = dict.fromkeys(answers.warnings[row] for row in sorted(answers.warnings))
+        for line in (line for text in texts for line in text.split("\n")):
+            wording = _FIGURE.sub("", line)
+            if wording not in self._heard and len(self._heard) < _MOST_WARNINGS:
+                self._heard.add(wording)
+                place = self._spice.place_of(line) if self._spice else None
+                self.warnings.append(f"{place}: {line}" if place else line)
+
+    def _look_for_idle(self, points: Floats, answers: Answers) -> None:
+        """Once, from the first point that has an answer. These runs are not counted."""
+        if self._spice is None or self._has_looked or len(answers.faults) == len(points):
+            return
+        self._has_looked = True
+
+        def outputs(trials: Floats) -> Floats:
+            found = Answers(self._model, len(trials))
+            self._fill(found, trials, range(len(trials)))
+            self._hear(found)
+            return found.outputs
+
+        first = next(row for row in range(len(points)) if row not in answers.faults)
+        with suppress(LimitReached):
+            self.warnings += self._spice.idle(points[first], outputs, self._limits.max_evals)
 
     def _run_first(self, points: Floats, answers: Answers) -> int:
         """Run the head of the batch, and return its length, or refuse the model.
@@ -88,7 +126,7 @@ class RunningModel:
                 self._works = True
                 break
         if not self._works and tries >= _FIRST_POINTS:
-            raise answers.refusal(0, tries)
+            raise self._placed(answers.refusal(0, tries))
         return head
 
     def _trials(self) -> Floats:

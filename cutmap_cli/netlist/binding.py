@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cutmap_cli.errors import InputError, Place
+from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.units import PREFIXES, find_any_unit
 from cutmap_cli.netlist.calls import bracketed, draws
 from cutmap_cli.netlist.cards import OPTIONS, Card, Netlist, level
@@ -210,7 +210,10 @@ class _Binder:
         shared = scope.model(device.card)
         assert shared is not None
         name = "_".join([shared.card.words[1], *scope.path, card.words[0]])
-        model = self._edits.before(scope, device.card) or self._edits.now(shared.scope, shared.card)
+        model = [
+            *self._edits.before(scope, device.card),
+            self._edits.now(shared.scope, shared.card),
+        ][0]
         text = fields(model, ()).get(device.field)
         if text is None:
             hint = "write it on the card, so that the devices can differ from it"
@@ -219,7 +222,7 @@ class _Binder:
         copy = with_field(model.beside(renamed(model, 1, name).text), device.field, value, ())
         words = [word.lower() for word in positional(device.card)]
         position = len(words) - 1 - words[::-1].index(model_of(device.card, scope.models))
-        self._edits.put(scope, device.card, renamed(card, position, name), before=copy)
+        self._edits.put(scope, device.card, renamed(card, position, name), before=[copy])
 
     def _doubt(self, column: Column, factor: float, reference: float, target: Target) -> None:
         nominal = column.nominal * factor
@@ -253,7 +256,7 @@ def _at_temperature(netlist: Netlist, param: str) -> Netlist:
         is_empty = card.name in OPTIONS and len(card.words) == 1
         return [] if card.name == ".temp" or is_empty else [card]
 
-    return netlist.edited(edit).adding(Card(f".temp {{{param}}}", Place(str(netlist.path))))
+    return netlist.edited(edit).adding(Card(f".temp {{{param}}}", netlist.place))
 
 
 def _refuse_several_runs(netlist: Netlist, top: Scope) -> None:

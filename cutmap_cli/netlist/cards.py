@@ -76,6 +76,11 @@ class Netlist:
     """The lines of ngspice's start-up file, with those of each file that it sources."""
     from_ltspice: bool = False
 
+    @property
+    def place(self) -> Place:
+        """That of a card which stands on no line."""
+        return Place(str(self.path))
+
     def at_corner(self, sections: str) -> "Netlist":
         """The netlist with these library sections, separated by spaces, in place of its own."""
         return self.files.with_sections(self, sections) if sections else self

@@ -63,7 +63,7 @@ def _model(card: Card) -> Card:
 
 
 def _passive(card: Card, models: frozenset[str], multipliers: dict[str, str]) -> Card:
-    """With a model, ngspice 39 reads a computed resistance only as `MODEL r=VALUE`."""
+    """With a model, ngspice 39 reads a computed value only in the form `MODEL r=VALUE`."""
     model, value = model_of(card, models), fields(card, models).get("")
     if not model or value is None:
         return card
@@ -73,7 +73,7 @@ def _passive(card: Card, models: frozenset[str], multipliers: dict[str, str]) ->
     elif len(words) < 5 or (words[4].lower() == model and value[0] not in "{'"):
         return card
     rest = without(card, [kind]).words[len(words) :]
-    middle = [model, f"r={value}"] if kind == "r" else [value, model]
+    middle = [model, f"{'inductance' if kind == 'l' else kind}={value}"]
     return card.saying(" ".join([*words[:3], *middle, *rest]))
 
 

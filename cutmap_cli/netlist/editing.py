@@ -1,5 +1,6 @@
 """Changes to single instances. A subcircuit is copied for each instance that differs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from cutmap_cli.netlist.cards import Card, Netlist, rewritten
@@ -18,17 +19,18 @@ class Edits:
         """A card as it stands after the changes so far."""
         return self._changes.get(scope, {}).get(card, [card])[-1]
 
-    def before(self, scope: Scope, card: Card) -> Card | None:
-        """The card that was put before this one, if any."""
-        return next(iter(self._changes.get(scope, {}).get(card, [])[:-1]), None)
+    def before(self, scope: Scope, card: Card) -> list[Card]:
+        """The cards that were put before this one."""
+        return self._changes.get(scope, {}).get(card, [])[:-1]
 
-    def put(self, scope: Scope, card: Card, new: Card, before: Card | None = None) -> None:
+    def put(
+        self, scope: Scope, card: Card, new: Card, before: Sequence[Card] | None = None
+    ) -> None:
         outer: Scope | None = scope
         while outer is not None:
             self._changes.setdefault(outer, {})
             outer = outer.parent
-        before = before or self.before(scope, card)
-        self._changes[scope][card] = [before, new] if before else [new]
+        self._changes[scope][card] = [*(before or self.before(scope, card)), new]
 
     def applied(self) -> Netlist:
         copies: dict[tuple[str, object], list[Card]] = {}

@@ -25,6 +25,8 @@ WAVEFORMS = {
 """The fields of each waveform, by the names of ngspice's manual. Those of PWL are t1, v1, t2, …"""
 _SOURCE_PARTS = {"dc": "dc", "ac": "ac acphase", "distof1": "", "distof2": ""} | WAVEFORMS
 
+_VALUE_KEYS = {"r": ("r", "resistance"), "c": ("c", "capacitance"), "l": ("l", "inductance")}
+
 Span = tuple[int, int]
 
 _ASSIGNMENT = re.compile(r"(?<![^\s,(:])([^\W\d]\w*)\s*=(?!=)\s*")
@@ -103,8 +105,8 @@ def _spans(card: Card, models: Collection[str]) -> dict[str, Span]:
     if kind in "vi":
         words = {name: WORD.match(card.text, at) for name, (at, _) in spans.items()}
         return {name: word.span() for name, word in words.items() if word} | _source_spans(card)
-    if kind in "rcl" and kind in spans:
-        span = spans.pop(kind)
+    if key := next((key for key in _VALUE_KEYS.get(kind, ()) if key in spans), None):
+        span = spans.pop(key)
         return spans | ({"": span} if WORD.fullmatch(card.text, *span) else {})
     if kind in VALUE_AT and (value := _value_span(card, models)):
         spans[""] = value

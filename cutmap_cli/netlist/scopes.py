@@ -63,7 +63,8 @@ class Scope:
         self.functions: _Names = outer.functions.new_child() if outer else ChainMap()
         self.models: _Names = outer.models.new_child() if outer else ChainMap()
         """Each `.model` and `.subckt`."""
-        self._known = dict(free or {})
+        self.free = free or {}
+        self._known = dict(self.free)
         self._pending: set[str] = set()
         self._inner: dict[Card, Scope | None] = {}
         for card in [*(caller[2:] if caller else ()), *level(self.body)]:

@@ -32,6 +32,16 @@ class Sweep(NamedTuple):
             return [self.low * (self.high / self.low) ** share for share in shares]
         return [self.low + (self.high - self.low) * share for share in shares]
 
+    def has(self, at: float) -> bool:
+        """Whether this is one of its points."""
+        if self.size == 1 or self.low == self.high or (self.logarithmic and at <= 0):
+            return at == self.low
+        share = (at - self.low) / (self.high - self.low)
+        if self.logarithmic:
+            share = math.log(at / self.low) / math.log(self.high / self.low)
+        position = share * (self.size - 1)
+        return abs(position - round(position)) < 1e-7 and 0 <= round(position) < self.size
+
 
 class Peak(NamedTuple):
     """The instant in a short time at which a signal, such as `v(a) - v(b)`, turns."""

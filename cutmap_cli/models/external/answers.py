@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cutmap_cli.errors import ModelError
-from cutmap_cli.models.external.child.messages import Reply, Value
+from cutmap_cli.models.external.child.messages import WARNINGS, Reply, Value
 from cutmap_cli.models.external.worker import Outcome
 from cutmap_cli.problem.problem import Model, Output
 
@@ -47,6 +47,8 @@ class Answers:
         self.faults: dict[int, str] = {}
         self.unusable: dict[int, Reply] = {}
         """The replies that show no working model: all faults but NaN, which is an answer."""
+        self.warnings: dict[int, str] = {}
+        """What the simulator warned of, by row, one warning a line."""
         self.begun = 0
         self.abandoned = False
 
@@ -78,10 +80,12 @@ class Answers:
         )
 
     def _sound(self, reply: Reply) -> bool:
-        return not any(
-            reply.outputs[key].dtype != bool
-            and (output.boolean or np.isnan(reply.outputs[key]).any())
-            for key, output in self._wanted
+        columns = ((reply.outputs[key], output.boolean) for key, output in self._wanted)
+        return all(
+            (boolean or values.all())
+            if values.dtype == bool
+            else not (boolean or np.isnan(values).any())
+            for values, boolean in columns
         )
 
     def _take_one(self, row: int, reply: Reply) -> None:
@@ -93,6 +97,8 @@ class Answers:
                 undefined = undefined or f"`{output.name}` is NaN"
             elif type(value) is not float or output.boolean:
                 fault = fault or self._complaint(output, value, reply.note)
+        if WARNINGS in reply.outputs:
+            self.warnings[row] = reply.outputs[WARNINGS]
         if fault:
             self.unusable[row] = reply
         if fault or undefined:
@@ -106,6 +112,8 @@ class Answers:
         if isinstance(value, str):
             needed = "true or false" if output.boolean else "a real number"
             return f"`{output.name}` is {value}, not {needed}"
+        if value is False and not output.boolean:  # Models return it where they have no answer.
+            return f"`{output.name}` is false, not a real number"
         logical = isinstance(value, bool) or (self._model.kind == "spice" and value in (0, 1))
         if output.boolean and not logical and not math.isnan(value):
             return (

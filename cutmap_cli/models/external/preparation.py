@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cutmap_cli.errors import ModelError
 from cutmap_cli.models.external.answers import output_key
 from cutmap_cli.models.external.child.messages import Recipe
 from cutmap_cli.problem.problem import Problem
+
+if TYPE_CHECKING:
+    from cutmap_cli.models.external.spice.building import SpiceModel
 
 _NOISE = {"python": 1e-12, "command": 1e-6, "spice": 1e-6}
 """Programs commonly print six or seven digits, as `.meas` does."""
@@ -19,6 +23,7 @@ class Prepared:
     recipe: Recipe
     noise: float
     warnings: tuple[str, ...] = ()
+    spice: "SpiceModel | None" = None
 
 
 def prepare(problem: Problem) -> Prepared:
@@ -36,10 +41,10 @@ def prepare(problem: Problem) -> Prepared:
     if model.kind != "command" and not (model.folder / model.target[0]).is_file():
         hint = "paths are relative to the problem file"
         raise ModelError(f"there is no file {model.folder / model.target[0]}", model.place, hint)
-    warnings: list[str] = []
-    if model.kind == "spice":
-        from cutmap_cli.models.external.spice.decks import build_circuit
+    if model.kind != "spice":
+        return Prepared(recipe, _NOISE[model.kind])
+    from cutmap_cli.models.external.spice.building import SpiceModel
 
-        circuit, warnings = build_circuit(problem)
-        recipe = recipe._replace(circuit=circuit)
-    return Prepared(recipe, _NOISE[model.kind], tuple(warnings))
+    spice = SpiceModel(problem)
+    recipe = recipe._replace(circuit=spice.circuit)
+    return Prepared(recipe, _NOISE[model.kind], tuple(spice.warnings), spice)

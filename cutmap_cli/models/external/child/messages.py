@@ -2,7 +2,14 @@
 
 import os
 import signal
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+if TYPE_CHECKING:
+    from cutmap_cli.netlist.measurements import Measurement
+    from cutmap_cli.netlist.sweeps import Sample
+
+WARNINGS = "%warnings"
+"""The output that holds a simulator's warnings, one a line. As an output, it is cached."""
 
 Value: TypeAlias = float | bool | str
 """An output. Text describes something that is neither a number nor a boolean."""
@@ -19,6 +26,10 @@ class Deck(NamedTuple):
     script: tuple[str, ...]
     reusable: bool
     """Whether the script leaves nothing behind that could change the next evaluation."""
+    appendix: str = ""
+    """Further cards, which follow from the others and so are no part of a cache's key."""
+    saved: tuple[str, ...] = ()
+    """The files of waveforms that the script writes."""
 
 
 class Setting(NamedTuple):
@@ -44,12 +55,26 @@ class Readout(NamedTuple):
     """What is computed from a name, or from a formula written without spaces."""
 
 
+class Traces(NamedTuple):
+    """What to take from the waveforms that the decks save."""
+
+    measurements: tuple["Measurement", ...]
+    """Each comes after those that it uses."""
+    samples: dict[str, tuple["Sample", str]]
+    """By the output's name, each with the name of its file."""
+    vectors: dict[str, str]
+    """What ngspice calls the currents that have an ammeter."""
+
+
 class Circuit(NamedTuple):
     """A netlist, ready to run. Parameters that are not in it have no entry in `settings`."""
 
     decks: tuple[Deck, ...]
     settings: dict[str, Setting]
     readout: Readout
+    traces: Traces | None = None
+    bias: Deck | None = None
+    """A deck that saves the operating point, if the circuit could have several."""
 
 
 class Recipe(NamedTuple):

@@ -9,11 +9,20 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from typing import Any
 
-from cutmap_cli.models.external.child.messages import Circuit, Deck, Failure, Reply, ending
-from cutmap_cli.models.external.child.printout import complaints, read_values
+from cutmap_cli.models.external.child.bias import second_operating_point
+from cutmap_cli.models.external.child.messages import (
+    WARNINGS,
+    Circuit,
+    Deck,
+    Failure,
+    Reply,
+    ending,
+)
+from cutmap_cli.models.external.child.printout import complaints, read_raw, read_values, warnings_in
 
 _RUNS_A_PROCESS = 2000
 """Even after `destroy all`, ngspice may grow a little with each run."""
@@ -36,6 +45,8 @@ end
 """Each `$<` flushes the output, then runs one line of input: in the loop, an `alterparam`.
 An ngspice that ignored them would answer with the nominal values, so it is made to exit."""
 _ABORTED = re.compile(r"simulation\(s\) aborted|[Ss]imulation interrupted|no circuit loaded")
+_UNSETTLED = re.compile(r"[Tt]ransient op|singular matrix")
+"""ngspice's last resort is a short transient, whose end need not be an operating point."""
 _LISTED = re.compile(r"^ *\d+ : (.*)", re.M)
 _INSTALL = "install it with `apt-get install ngspice` or `brew install ngspice`"
 
@@ -49,13 +60,51 @@ class Ngspice:
         if inspect:
             self._check_reach()
         self._sessions = [self._session(deck, f"run{n}") for n, deck in enumerate(circuit.decks)]
+        found = second_operating_point(self._operating_points) if inspect and circuit.bias else ""
+        self._findings = [found] if found else []
 
     def __call__(self, point: dict[str, Any]) -> Reply:
         values = self._assignments(point)
         text = "".join([session.run(values) for session in self._sessions])
         if _ABORTED.search(text):  # What was measured on half a waveform must not count.
             raise Failure(f"ngspice gave up: {complaints(text)}")
-        return read_values(text, self._circuit.readout)
+        reply = read_values(text, self._circuit.readout)
+        if self._circuit.traces is not None:
+            reply = self._with_traces(reply, point, text)
+        if said := self._findings + warnings_in(text):
+            reply.outputs[WARNINGS] = "\n".join(said)
+        return reply
+
+    def _with_traces(self, reply: Reply, point: dict[str, float], text: str) -> Reply:
+        from cutmap_cli.models.external.child.measuring import Waveforms
+
+        assert self._circuit.traces is not None
+        params = {s.param: point[name] * s.factor for name, s in self._circuit.settings.items()}
+        waveforms = Waveforms(
+            self._circuit.traces, [path for s in self._sessions for path in s.saved]
+        )
+        outputs, notes = waveforms.outputs(params | reply.outputs)
+        notes += [reply.note or complaints(text)] if notes or reply.note else []
+        return Reply(reply.outputs | outputs, note=" | ".join(filter(None, notes)))
+
+    def _operating_points(
+        self, nodes: Sequence[str], starts: Sequence[Sequence[float]]
+    ) -> list[dict[str, float]]:
+        """The nominal circuit's, from each set of starting voltages at which ngspice finds one."""
+        assert self._circuit.bias is not None
+        cards = "".join(f".nodeset {node}={{cutmap_start{n}}}\n" for n, node in enumerate(nodes))
+        deck, found = self._circuit.bias._replace(appendix=cards), []
+        own = self._assignments(self._nominals)
+        values = [own + [f"cutmap_start{n}={v!r}" for n, v in enumerate(each)] for each in starts]
+        folder = os.path.join(self._scratch, f"bias{len(os.listdir(self._scratch))}")
+        with suppress(Failure), closing(_Session(deck, folder, values[0])) as session:
+            for each in values:
+                with suppress(Failure, OSError):
+                    text = session.run(each)
+                    names, _, data = read_raw(session.saved[0])
+                    point = dict(zip(names, memoryview(data).cast("d"), strict=False))
+                    found += [] if _UNSETTLED.search(text) or _ABORTED.search(text) else [point]
+        return found
 
     def _session(self, deck: Deck, name: str) -> "_Session":
         folder = os.path.join(self._scratch, name)
@@ -102,6 +151,7 @@ class _Session:
         self._lifetime = _RUNS_A_PROCESS if deck.reusable else 1
         self._process: subprocess.Popen[bytes] | None = None
         self._runs = 0
+        self.saved = [os.path.join(folder, name) for name in deck.saved]
         header = "".join(["circuit\n", *(f".param {line}\n" for line in nominals)])
         loop = _LOOP.format(
             main=deck.main,
@@ -109,7 +159,7 @@ class _Session:
             values="\n".join(["$<"] * max(1, len(nominals))),
             script="\n".join(deck.script),
         )
-        whole = header.encode() + deck.files[deck.main] + b".end\n"
+        whole = header.encode() + deck.files[deck.main] + f"{deck.appendix}.end\n".encode()
         os.mkdir(folder)
         for name, content in (deck.files | {deck.main: whole, "loop": loop.encode()}).items():
             with open(os.path.join(folder, name), "wb") as file:
@@ -122,6 +172,7 @@ class _Session:
         """All that ngspice prints in one turn of the loop."""
         if self._process is None:
             self._start()
+        self._forget_waveforms()
         text = self._ask("".join([f"alterparam {line}\n" for line in values]) or "echo\n")
         self._runs += 1
         if self._runs >= self._lifetime or _ABORTED.search(text):
@@ -134,6 +185,12 @@ class _Session:
             process.kill()
             with process:  # Closes the pipes, and waits.
                 pass
+
+    def _forget_waveforms(self) -> None:
+        """A run that fails must not find those of the run before."""
+        for path in self.saved:
+            with suppress(FileNotFoundError):
+                os.remove(path)
 
     def _start(self) -> None:
         environment = os.environ | {"NGSPICE_MEAS_PRECISION": "15", "LC_ALL": "C", "TERM": "dumb"}

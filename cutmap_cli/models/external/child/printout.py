@@ -16,11 +16,30 @@ _TROUBLE = re.compile(
     re.I | re.M,
 )
 _ROUTINE = re.compile(r"graphics interface|stepping|gmin step|run spice any|cutmap_window", re.I)
+_OF_DIGITS = re.compile(
+    r"^cutmap_digits_.*|^netlist line no.*\n(?:undefined parameter \[(\w+)\]|cannot compute.*)",
+    re.I | re.M,
+)
+_WARNING = re.compile(
+    r"^ *(?:warning|note: can't find)\b.*(?:\n(?:  +\S|unrecognized).*)*", re.I | re.M
+)
+_HARMLESS = re.compile(
+    r"stepping|gmin|transient op|further gmin|dc 0 assumed|time 0 value|no dc value|cutmap_"
+    r"|can't find the init|can't parse '|can't find vector|not found in|no such vector|v-sweep",
+    re.I,
+)
+"""What ngspice says on its way to an answer, and of the cards and commands that are added here."""
+_MOST_WARNINGS = 20
+_DIGITS = "cutmap_digits_"
 
 
 def read_values(text: str, readout: Readout) -> Reply:
     lowered = text.lower()
     values, doubts = _printed(lowered, readout)
+    for name in [name for name in values if name.startswith(_DIGITS)]:
+        rough = values.get(name.removeprefix(_DIGITS))
+        if rough is not None and math.isclose(values[name], rough, rel_tol=1e-5):
+            values[name.removeprefix(_DIGITS)] = values[name]
     for name, probe in readout.probes.items():
         if values.get(name) == 0 and not values.get(probe):
             doubts[name] = f"the window of `{name}` holds no point of the sweep"
@@ -36,16 +55,44 @@ def read_values(text: str, readout: Readout) -> Reply:
     outputs = {n: value for n, value in values.items() if n in readout.names and n not in spoilt}
     if len(outputs) == len(readout.names):
         return Reply(outputs)
+    for name in readout.names - outputs.keys():
+        if re.search(rf"^index .*\b{name}\b|^{name} *= *\(", lowered, re.M):
+            doubts[name] = (
+                f"`{name}` is a whole sweep, and an output is one number: "
+                "use `meas`, `vecmin` or `vecmax`"
+            )
     return Reply(outputs, note=" | ".join(filter(None, [*doubts.values(), complaints(text)])))
 
 
 def complaints(text: str) -> str:
     """What ngspice had to say of its troubles, without line numbers of the private copy."""
+    failed = _FAILED_MEASURE.findall(text.lower())
+    text = _OF_DIGITS.sub(lambda match: "" if match[1] in (None, *failed) else match[0], text)
     text = re.sub(r"(?im)^error on line.*\n *(.*)\n *", r"error in `\1`: ", text)
     text = re.sub(r"(?im)^ *simulation interrupted.*", "", text)
     found = [" ".join(trouble.split()) for trouble in _TROUBLE.findall(text)]
     distinct = list(dict.fromkeys(line for line in found if not _ROUTINE.search(line)))
     return " | ".join(distinct if len(distinct) <= 4 else distinct[:2] + distinct[-2:])[:700]
+
+
+def warnings_in(text: str) -> list[str]:
+    """ngspice's warnings, each on one line and without line numbers of the private copy."""
+    if "arning" not in text:
+        return []
+    text = re.sub(
+        r"(?im)^warning: model issue on line.*\n *(\S+ \S+).*", r"warning: in `\1`:", text
+    )
+    found = [" ".join(warning.split()) for warning in _WARNING.findall(text)]
+    kept = (re.sub(r"(?i)^warning\W*", "", line) for line in found if not _HARMLESS.search(line))
+    return [f"ngspice warns: {line[:400]}" for line in dict.fromkeys(kept)][:_MOST_WARNINGS]
+
+
+def read_raw(path: str) -> tuple[list[str], bool, bytes]:
+    """The names of the vectors in a binary raw file, whether they are complex, and their values."""
+    with open(path, "rb") as file:
+        header, _, data = file.read().partition(b"Binary:\n")
+    text = header.decode(errors="replace").lower()
+    return re.findall(r"^\t\d+\t(\S+)", text, re.M), "flags: complex" in text, data
 
 
 def _printed(text: str, readout: Readout) -> tuple[dict[str, float], dict[str, str]]:

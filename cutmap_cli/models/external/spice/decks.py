@@ -2,26 +2,24 @@
 
 After `run`, ngspice takes only the measurements of the last analysis. So each analysis that is
 measured gets a deck of its own, as does a `.control` block that runs analyses itself.
+
+A cache's key is made of the decks, so a change to what a netlist becomes empties every cache.
 """
 
 import re
+from collections.abc import Sequence
 
-from cutmap_cli.errors import ModelError
-from cutmap_cli.models.external.answers import unknown_output
-from cutmap_cli.models.external.child.messages import Circuit, Deck
-from cutmap_cli.models.external.spice.binding import bind
-from cutmap_cli.models.external.spice.measures import (
-    find_measures,
-    formulas,
-    plan_readout,
-    refuse_missed_window,
-)
-from cutmap_cli.models.external.spice.mending import ANALYSES, MEASURE, first_random, mend
-from cutmap_cli.models.external.spice.netlist import MAIN, STARTUP, Card, Netlist, read_netlist
-from cutmap_cli.problem.problem import Problem
+from cutmap_cli.models.external.child.messages import Deck
+from cutmap_cli.models.external.spice.files import MAIN, Copies, file_lines
+from cutmap_cli.models.external.spice.measures import blocks, digit_cards, lets, printed_names
+from cutmap_cli.models.external.spice.mending import compatibility_mode
+from cutmap_cli.models.external.spice.pitfalls import first_random
+from cutmap_cli.netlist.cards import ANALYSES, MEASURE, Card, Netlist
+from cutmap_cli.netlist.measurements import Statement
+from cutmap_cli.netlist.reader import STARTUP
 
 _RUNS = ("run", *(name[1:] for name in ANALYSES))
-_DISPLAY_CARDS = (".print", ".plot", ".four", ".width", ".title", "*")
+_DISPLAY_CARDS = (".print", ".plot", ".four", ".width", ".title", ".wave")
 _DISPLAY_COMMANDS = ("quit", "exit", "plot", "gnuplot", "hardcopy", "asciiplot", "edit", "rusage")
 _EXPORTS = ("write", "wrdata", "wrs2p", "wrnodev")
 _FORGETFUL = (*_RUNS, "meas", "let", "print", "echo", "setplot", "alter", "linearize", "fft")
@@ -29,61 +27,22 @@ _FORGETFUL = (*_RUNS, "meas", "let", "print", "echo", "setplot", "alter", "linea
 _TEMPERATURE_SWEEP = re.compile(r"\.?dc temp\b", re.I)
 """ngspice 39 measures a DC sweep only along a vector named `v-sweep`, so a node gets that name."""
 _STARTUP = "set num_threads=1\nset numdgt=16\nset measureprec=15\nset nomoremode\nunset askquit\n"
+_BINARY = "set filetype=binary"
+_HAS_GAIN = re.compile(r"[qmjzswba]|[egfh].*(value|table|poly|vol|cur)\b", re.I)
+"""The elements of which a circuit needs one to have a second operating point."""
 
 
-def build_circuit(problem: Problem) -> tuple[Circuit, list[str]]:
-    """The problem's netlist as workers run it, and the warnings about it."""
-    model = problem.model
-    assert model is not None
-    netlist = read_netlist(model.folder / model.target[0], model.folder)
-    warnings = mend(netlist)
-    settings = bind(problem, netlist, warnings)
-    dropped = _DISPLAY_COMMANDS + (() if _reads_back(netlist) else _EXPORTS)
-    commands = netlist.commands = [card for card in netlist.commands if card.name not in dropped]
-    measures = find_measures(netlist)
-    computed = {name for name, _ in formulas(commands) if name not in measures}
-    printed = {word.lower() for c in commands if c.name == "print" for word in c.words[1:]}
-    echoed = {n for c in commands for n in re.findall(r'^echo "?(\w+) ?=', c.text.lower())}
-    offered = [*measures, *sorted(computed | echoed | set(filter(str.isidentifier, printed)))]
-    for output in model.outputs:
-        if output.name.lower() not in offered:
-            raise unknown_output(output, offered, f"a measurement of {netlist.path.name}")
-        if output.name.lower() in measures:
-            refuse_missed_window(measures[output.name.lower()], netlist)
-    readout = plan_readout(netlist, measures, offered)
-    unprinted = sorted(computed - printed - echoed)
-    decks = _decks(netlist, commands, [f"print {name}" for name in unprinted])
-    return Circuit(tuple(decks), settings, readout), warnings
+def without_display(netlist: Netlist) -> Netlist:
+    """The netlist without the commands that draw, export or quit."""
+    reads_back = any(card.name in ("load", "shell") for card in netlist.commands)
+    dropped = _DISPLAY_COMMANDS + (() if reads_back else _EXPORTS)
+    return netlist.with_commands(lambda card: [] if card.name in dropped else [card])
 
 
-def _reads_back(netlist: Netlist) -> bool:
-    return any(card.name in ("load", "shell") for card in netlist.commands)
-
-
-def _decks(netlist: Netlist, commands: list[Card], prints: list[str]) -> list[Deck]:
-    first_run = next((at for at, card in enumerate(commands) if card.name in _RUNS), len(commands))
-    preamble, body = commands[:first_run], commands[first_run:]
-    analyses = {card.name[1:] for card in netlist.top(*ANALYSES)}
-    covered = {card.name for card in body}
-    covered |= analyses if "run" in covered and len(analyses) == 1 else set()
-    decks = [_deck(netlist, None, commands, prints)] if body else []
-    kinds = {card.words[1].lower(): card for card in netlist.top(*MEASURE)}
-    for kind, card in kinds.items():
-        if kind == "op":
-            decks.append(_deck(netlist, kind, preamble, ["op", *_operating_point(netlist)]))
-        elif kind in analyses - covered:
-            decks.append(_deck(netlist, kind, preamble, ["run"]))
-        elif kind not in covered:
-            raise ModelError(f"there is no `.{kind}` analysis to measure", card.place)
-    if not decks and analyses:
-        decks.append(_deck(netlist, None, commands, prints, before=("run",)))
-    return decks
-
-
-def _operating_point(netlist: Netlist) -> list[str]:
+def operating_point(measures: Sequence[Card]) -> list[str]:
     """Commands for `.meas op NAME find EXPRESSION`, which ngspice lacks."""
     script = []
-    for card in netlist.top(*MEASURE):
+    for card in measures:
         _, kind, name, *rule = card.text.lower().split(None, 3)
         if kind == "op":
             expression = re.sub(r"^(find|param)[ =]*", "", rule[0]).strip("'{}")
@@ -91,40 +50,116 @@ def _operating_point(netlist: Netlist) -> list[str]:
     return script
 
 
-def _deck(
-    netlist: Netlist,
-    kind: str | None,
-    commands: list[Card],
-    after: list[str],
-    before: tuple[str, ...] = (),
-) -> Deck:
-    """A deck for one kind of analysis, or with None for all that the netlist has."""
+class Decks:
+    """`measures` are those that ngspice takes itself."""
 
-    def belongs(card: Card) -> bool:
-        if card.name in MEASURE:
-            measured = card.words[1].lower()
-            return measured != "op" and kind in (None, measured)
-        if card.name in ANALYSES:
-            return kind in (None, card.name[1:])
-        return card.name not in _DISPLAY_CARDS
+    def __init__(self, netlist: Netlist, measures: dict[str, Statement]) -> None:
+        self._copies, self._measures = Copies(netlist), measures
+        self._netlist = self._copies.netlist
+        self._mode, self._is_random = compatibility_mode(netlist), bool(first_random(netlist))
+        self._commands = list(self._netlist.commands)
+        runs = [at for at, card in enumerate(self._commands) if card.name in _RUNS]
+        self._preamble = self._commands[: runs[0]] if runs else self._commands
 
-    lines: dict[str, list[str]] = {name: [] for name in (MAIN, *netlist.includes)}
-    for card in filter(belongs, netlist.cards):
-        lines[card.file].append(card.text)
-    if netlist.top(".save", ".probe") and netlist.top(*MEASURE):
-        lines[MAIN].append(".save all")
-    if any(_TEMPERATURE_SWEEP.match(card.text) for card in netlist.cards + commands):
-        lines[MAIN].append("Bcutmap v-sweep 0 V=temper")
-    early = [card.text.removeprefix("pre_") for card in commands if card.name.startswith("pre_")]
-    mode = ["set ngbehavior=lta"] if netlist.from_ltspice else []
-    lines[STARTUP] = [*mode, netlist.startup, _STARTUP, *early]
-    files = {name: "\n".join([*text, ""]).encode() for name, text in lines.items()}
-    commands = [card for card in commands if not card.name.startswith("pre_")]
-    # `alterparam` acts only at `reset`. Any command costs time, so the seed is set only for need.
-    script = ["setseed 1", "reset"] if first_random(netlist) else ["reset"]
-    script += [*before, *(card.text for card in commands), *after, "destroy all"]
-    script += [f"unlet {name}" for name in dict(formulas(commands))]
-    return Deck(files | netlist.data, MAIN, tuple(script), _leaves_nothing(commands))
+    def all(self, saved: dict[str, list[str]]) -> list[Deck]:
+        """`saved` has the analyses whose waveforms are wanted, each with further commands."""
+        netlist, body = self._netlist, self._commands[len(self._preamble) :]
+        analyses = {card.name[1:] for card in netlist.top(*ANALYSES)}
+        covered = {card.name for card in body}
+        covered |= analyses if "run" in covered and len(analyses) == 1 else set()
+        commands, prints = self._with_prints()
+        decks = [self._deck(None, commands, prints)] if body else []
+        kinds = {card.words[1].lower(): card for card in netlist.top(*MEASURE)}
+        for kind, card in kinds.items():
+            if kind not in (*analyses, *covered, "op"):
+                raise card.error(f"there is no `.{kind}` analysis to measure")
+        measured = [kind for kind in kinds if kind == "op" or kind not in covered]
+        is_printing = bool(prints or printed_names(commands))
+        if not decks and not measured and analyses and (is_printing or not saved):
+            decks.append(self._deck(None, commands, prints, before=("run",)))
+        return decks + [
+            self._analysis(kind, saved.get(kind)) for kind in dict.fromkeys([*measured, *saved])
+        ]
+
+    def bias(self) -> Deck | None:
+        """A deck for the operating point, unless there can be only one, or the netlist sets it."""
+        cards = [*self._netlist.everything, *self._commands]
+        is_set = any(card.name == ".ic" or re.search(r"(?i)\suic\b", card.text) for card in cards)
+        if is_set or not any(_HAS_GAIN.match(card.text) for card in self._netlist.everything):
+            return None
+        return self._deck("bias", self._preamble, ["op", _BINARY, "write bias.raw"], saves=True)
+
+    def _analysis(self, kind: str, further: list[str] | None) -> Deck:
+        commands, script = self._preamble, ["run"]
+        if kind == "op":
+            script = ["op", *operating_point(self._netlist.top(*MEASURE))]
+        elif not self._netlist.top(f".{kind}"):
+            card, around = next(found for found in blocks(self._commands) if found[0].name == kind)
+            if around:
+                hint = f"write it as a `.{kind}` card, and what the loop varies as a condition"
+                raise card.error("only one turn of this analysis would be measured", hint)
+            commands, script = self._commands[: self._commands.index(card) + 1], []
+        if further is not None:
+            spectrum = ["setplot previous", "write spectrum.raw"] if kind == "noise" else []
+            script += [_BINARY, f"write {kind}.raw", *spectrum, *further]
+        return self._deck(kind, commands, script, saves=further is not None)
+
+    def _with_prints(self) -> tuple[list[Card], list[str]]:
+        """The commands, and the prints of each `let`: at the end, or before the next analysis."""
+        waiting = {let.name for let in lets(self._commands)}
+        waiting -= printed_names(self._commands) | self._measures.keys()
+        last = {let.name: let.card for let in lets(self._commands)}
+        commands: list[Card] = []
+        for card, around in blocks(self._commands):
+            if card.name in _RUNS and not around:
+                since = commands[len(self._preamble) :]
+                ready = sorted(name for name in waiting if last[name] in since)
+                commands += [card.beside(f"print {name}") for name in ready]
+                waiting.difference_update(ready)
+            commands.append(card)
+        return commands, [f"print {name}" for name in sorted(waiting)]
+
+    def _deck(
+        self,
+        kind: str | None,
+        commands: list[Card],
+        after: list[str],
+        before: tuple[str, ...] = (),
+        saves: bool = False,
+    ) -> Deck:
+        """A deck for one kind of analysis, or with None for all that the netlist has."""
+
+        def belongs(card: Card) -> bool:
+            if card.name in MEASURE:
+                measured = card.words[1].lower()
+                return measured != "op" and kind in (None, measured)
+            if card.name in ANALYSES:
+                return kind in (None, card.name[1:])
+            if kind == "bias" and card.name == ".nodeset":
+                return False
+            return card.text != "*" and card.name not in _DISPLAY_CARDS
+
+        netlist, lines = self._netlist, file_lines(self._netlist, belongs)
+        if netlist.top(".save", ".probe") and (saves or netlist.top(*MEASURE)):
+            lines[MAIN].append(".save all")
+        is_swept = any(_TEMPERATURE_SWEEP.match(c.text) for c in (*netlist.everything, *commands))
+        if is_swept and kind != "bias":
+            lines[MAIN].append("Bcutmap v-sweep 0 V=temper")
+        early = [
+            card.text.removeprefix("pre_") for card in commands if card.name.startswith("pre_")
+        ]
+        mode = [f"set ngbehavior={self._mode}"] if self._mode else []
+        lines[STARTUP] = [*mode, self._copies.startup, _STARTUP, *early]
+        files = {name: "\n".join([*text, ""]).encode() for name, text in lines.items()}
+        commands = [card for card in commands if not card.name.startswith("pre_")]
+        # `alterparam` acts only at `reset`. Each command costs time, so few decks set a seed.
+        script = ["setseed 1", "reset"] if self._is_random else ["reset"]
+        script += [*before, *(card.text for card in commands), *after, "destroy all"]
+        script += [f"unlet {name}" for name in dict.fromkeys(let.name for let in lets(commands))]
+        appendix = "".join(f"{card}\n" for card in digit_cards(self._measures, kind))
+        saved = tuple(line.split()[1] for line in after if line.startswith("write "))
+        files |= self._copies.data
+        return Deck(files, MAIN, tuple(script), _leaves_nothing(commands), appendix, saved)
 
 
 def _leaves_nothing(commands: list[Card]) -> bool:

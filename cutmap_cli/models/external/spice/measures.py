@@ -1,105 +1,128 @@
-"""What a netlist measures, and how to tell a value that ngspice printed but did not measure.
+"""What ngspice is to print, and how to tell a value that it printed but did not measure.
 
 Over a window that holds no point of the sweep, ngspice reports 0 and no error. And after a
 failed `meas` or `let`, whatever is computed from that name goes on with its earlier value.
 """
 
+import math
 import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from cutmap_cli.errors import ModelError
 from cutmap_cli.models.external.child.messages import Readout
-from cutmap_cli.models.external.spice.binding import assignments
-from cutmap_cli.models.external.spice.mending import MEASURE, number
-from cutmap_cli.models.external.spice.netlist import Card, Netlist
+from cutmap_cli.netlist.cards import MEASURE, Card, Netlist
+from cutmap_cli.netlist.measurements import OVER_A_WINDOW, Statement
+from cutmap_cli.netlist.numbers import number
+from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.spelling import PROBE
 
-_OVER_A_WINDOW = ("max", "min", "pp", "avg", "rms", "integ", "integral", "max_at", "min_at")
-_LET = re.compile(r"let (\w+)[^=]*=(.*)")
-
-
-def find_measures(netlist: Netlist) -> dict[str, Card]:
-    """The `.meas` cards and `meas` commands, by name."""
-    measures: dict[str, Card] = {}
-    for card in netlist.top(*MEASURE) + [c for c in netlist.commands if c.name == "meas"]:
-        if len(card.words) < 4:
-            raise ModelError("a measurement needs an analysis, a name and a rule", card.place)
-        name = card.words[2].lower()
-        if name in measures and card.name in MEASURE:
-            raise ModelError(f"`{name}` is measured twice", card.place)
-        measures[name] = card
-    return measures
+LOOPS = ("foreach", "while", "dowhile", "repeat")
+_LET = re.compile(r"let (\w+)([^=]*)=(.*)")
 
 
-def formulas(commands: list[Card]) -> list[tuple[str, str]]:
-    """The name and the right-hand side of each `let`."""
-    matches = (_LET.match(card.text.lower()) for card in commands)
-    return [(match[1], match[2]) for match in matches if match]
+class Let(NamedTuple):
+    """A `let` command, in lower case."""
+
+    card: Card
+    name: str
+    formula: str
+    in_loop: bool
+    keeps: bool
+    """Whether it may keep something of an earlier value: it reads its own name, sets one
+    element, or stands in an `if`."""
 
 
-def plan_readout(netlist: Netlist, measures: dict[str, Card], offered: list[str]) -> Readout:
-    """Add a probe to each window that could be empty, and trace what depends on what."""
-    probes = {}
-    for index, (name, card) in enumerate(measures.items()):
-        if _may_be_empty(card, netlist):
+def blocks(commands: Sequence[Card]) -> Iterator[tuple[Card, tuple[str, ...]]]:
+    """Each command, with the loops and `if`s that it stands in."""
+    around: tuple[str, ...] = ()
+    for card in commands:
+        yield card, around
+        if card.name in (*LOOPS, "if"):
+            around += (card.name,)
+        elif card.name == "end":
+            around = around[:-1]
+
+
+def lets(commands: Sequence[Card]) -> list[Let]:
+    found = []
+    for card, around in blocks(commands):
+        if match := _LET.match(card.text.lower()):
+            name, index, formula = match.groups()
+            keeps = bool(index.strip()) or "if" in around or name in words_of(formula)
+            found.append(Let(card, name, formula, any(w in LOOPS for w in around), keeps))
+    return found
+
+
+def words_of(rule: str) -> set[str]:
+    """The words of a formula or a measurement that could be the names of others."""
+    return set(re.findall(r"\w+", re.sub(r"\w+=", " ", PROBE.sub(" ", rule))))
+
+
+def printed_names(commands: Sequence[Card]) -> set[str]:
+    """What `print NAME` and `echo NAME = …` show."""
+    printed = {word.lower() for c in commands if c.name == "print" for word in c.words[1:]}
+    echoed = {name for c in commands for name in re.findall(r'^echo "?(\w+) ?=', c.text.lower())}
+    return echoed | set(filter(str.isidentifier, printed))
+
+
+def plan_readout(
+    netlist: Netlist, measures: dict[str, Statement], top: Scope
+) -> tuple[Netlist, Readout]:
+    """The netlist with a probe of each window that could be empty, and what depends on what."""
+    probes, added = {}, {}
+    for index, (name, measure) in enumerate(measures.items()):
+        if _may_be_empty(measure, top):
             probes[name] = f"cutmap_window{index}"
-            keyword, kind, _, _, *rest = card.words
+            keyword, kind, _, _, *rest = measure.card.words
             text = " ".join([keyword, kind, probes[name], "max_at", *rest])
-            cards = netlist.cards if card.name in MEASURE else netlist.commands
-            cards.insert(cards.index(card) + 1, Card(text, card.place, card.file))
-    lets = formulas(netlist.commands)
-    rules = lets + [(name, " ".join(card.words[3:]).lower()) for name, card in measures.items()]
+            added[measure.card] = measure.card.beside(text)
+
+    def with_probe(card: Card) -> list[Card]:
+        return [card, added[card]] if card in added else [card]
+
+    formulas = lets(netlist.commands)
+    rules = [(let.name, let.formula) for let in formulas]
+    rules += [(name, measure.text) for name, measure in measures.items()]
     users: dict[str, set[str]] = {}
     for name, rule in rules:
-        for used in re.findall(r"\w+", re.sub(r"\b[vi]\w{0,2}\([^()]*\)|\w+=", " ", rule)):
+        for used in words_of(rule):
             users.setdefault(used, set()).add(name)
-    for name, rule in lets:
-        users.setdefault("".join(rule.split()), set()).add(name)
-    once = frozenset(measures) - {name for name, _ in lets}
-    return Readout(frozenset(offered), once, probes, users)
+    for let in formulas:
+        users.setdefault("".join(let.formula.split()), set()).add(let.name)
+    names = frozenset({name for name, _ in rules} | printed_names(netlist.commands))
+    changing = {let.name for let in formulas if let.keeps or let.name in measures}
+    readout = Readout(names, names - changing, probes, users)
+    return netlist.edited(with_probe).with_commands(with_probe), readout
 
 
-def refuse_missed_window(card: Card, netlist: Netlist) -> None:
-    """Point at the card, if it can be seen from the text that its window is outside the sweep."""
-    kind = card.words[1].lower()
-    sweeps = netlist.top("." + kind) + [c for c in netlist.commands if c.name == kind]
-    fields = {"ac": slice(3, 5), "dc": slice(2, 4), "tran": slice(2, 4)}.get(kind)
-    if len(sweeps) != 1 or fields is None:
-        return
-    ends = [_value(word, netlist) for word in sweeps[0].words[fields] if word.lower() != "uic"]
-    known = [end for end in [*ends, 0.0][:2] if end is not None]
-    if len(known) < 2:
-        return
-    low, high = min(known), max(known)
-    start, stop = _window(card, netlist, low, high)
-    if start is None or stop is None:
-        return
-    if min(stop, high) < max(start, low) - 1e-12 * (high - low):
-        message = f"this measurement's window misses the sweep, which is from {low:g} to {high:g}"
-        raise ModelError(message, card.place)
+def digit_cards(measures: dict[str, Statement], kind: str | None) -> list[str]:
+    """ngspice prints a measurement to 7 digits, but a formula of it to as many as are asked for."""
+    return [
+        f".meas {m.kind} cutmap_digits_{name} param='{name}'"
+        for name, m in measures.items()
+        if m.card.name in MEASURE and m.kind != "op" and kind in (None, m.kind)
+        if m.rule in (*OVER_A_WINDOW, "find", "when", "trig") and name.isidentifier()
+    ]
 
 
-def _may_be_empty(card: Card, netlist: Netlist) -> bool:
+def window(measure: Statement, top: Scope, low: float, high: float) -> tuple[float, float]:
+    """Its ends: `low` and `high` where they are left out, and NaN where they vary."""
+    given = {key: _value(text, top) for key, text in measure.clauses if key in ("from", "to")}
+    start, stop = given.get("from", low), given.get("to", high)
+    return (
+        (stop, start)
+        if measure.kind == "dc" and len(given) == 2 and stop < start
+        else (start, stop)
+    )
+
+
+def _may_be_empty(measure: Statement, top: Scope) -> bool:
     """A probe gives 0 for an empty window, so it cannot judge one that starts at 0."""
-    start, stop = _window(card, netlist, -float("inf"), float("inf"))
-    if card.words[3].lower() not in _OVER_A_WINDOW or not re.search(r"(?i)(from|to) ?=", card.text):
+    if measure.rule not in OVER_A_WINDOW or not {"from", "to"} & dict(measure.clauses).keys():
         return False
-    return card.words[1].lower() == "ac" or start is None or stop is None or not start <= 0 <= stop
+    start, stop = window(measure, top, -math.inf, math.inf)
+    return measure.kind == "ac" or not start <= 0 <= stop
 
 
-def _window(
-    card: Card, netlist: Netlist, low: float, high: float
-) -> tuple[float | None, float | None]:
-    """Its ends: `low` and `high` where they are left out, and None where they are computed."""
-    given = dict(word.lower().split("=", 1) for word in card.words if "=" in word)
-    start = _value(given["from"], netlist) if "from" in given else low
-    stop = _value(given["to"], netlist) if "to" in given else high
-    either_way = card.words[1].lower() == "dc" and {"from", "to"} <= given.keys()
-    if either_way and start is not None and stop is not None:
-        return min(start, stop), max(start, stop)
-    return start, stop
-
-
-def _value(text: str, netlist: Netlist) -> float | None:
-    if (value := number(text)) is not None:
-        return value
-    params = dict(pair for card in netlist.top(".param") for pair in assignments(card))
-    return number(params.get(text.strip("{}'").lower(), text))
+def _value(text: str, top: Scope) -> float:
+    return top.value(text) if (value := number(text)) is None else value

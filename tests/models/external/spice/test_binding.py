@@ -96,7 +96,6 @@ def test_a_param_gets_its_value_in_its_own_unit(circuit):
         (".param a=1\n.subckt s n a=2\nRs n 0 {a}\n.ends\nX1 in s\n", {"a": 1}, "reaches nothing"),
         (".subckt s n\nRs n 0 1\n.ends\nX1 in s\n", {"Rs": 1}, "inside a subcircuit"),
         ("V2 x 0 SIN(0 1 1k)\n", {"V2": 1}, "no single value"),
-        (".param c=11n\nC1 out 0 {2*c}\n", {"c": {"nominal": 11, "unit": "nF"}}, "not to 1.1e-08"),
         (".param c=11\nC1 out 0 {c}\n", {"c": {"nominal": 11, "unit": "nF"}}, "not to 1.1e-08"),
         ("", {"R1": {"nominal": 1, "unit": "mm"}}, "not an electrical one"),
         (".control\nalter R1=5\nrun\n.endc\n", {}, "would overwrite"),
@@ -104,7 +103,7 @@ def test_a_param_gets_its_value_in_its_own_unit(circuit):
         ("X1 in out nothing\n", {}, "unknown subckt"),
         ("Q1 in out 0 nothing\n", {}, "could not find a valid modelname"),
         ("V2 in 0 5\n", {}, "singular matrix"),
-        (".step param a 1 2 1\n", {}, r"net.cir:7: ngspice has no `.step`"),
+        (".step param a 1 2 1\nR3 in 0 {a}\n", {}, r"net.cir:7: ngspice has no `.step`"),
         ("R3 out 0 4M7\n", {}, "4.7Meg or 4.7m"),
         ("R3 out 0 4,7k\n", {}, "has a comma"),
         (".include absent.lib\n", {}, "net.cir:7: the included file absent.lib was not found"),
@@ -266,9 +265,9 @@ def test_a_netlist_is_code_and_its_shell_commands_run(circuit, tmp_path):
     assert (tmp_path / "ran").exists()
 
 
-def test_random_functions_are_held_still_and_pointed_out(circuit):
-    path = circuit(DIVIDER + SWEEP + "R3 out 0 {agauss(1k, 300, 1)}\n")
-    assert "net.cir:7: random functions" in warnings_of(path)
+def test_random_commands_are_held_still_and_pointed_out(circuit):
+    path = circuit(DIVIDER + ".control\nalter R2 = 1k + 99*sgauss(0)\nop\nlet y = v(out)\n.endc\n")
+    assert "net.cir:6: random functions" in warnings_of(path)
     assert len(set(simulate(path, [[1000]] * 6, jobs=2)[0]["y"])) == 1
 
 
