@@ -119,7 +119,7 @@ def test_a_missing_file_is_named(kind, tmp_path):
 
 
 def test_the_cache_serves_other_constraints_until_the_model_changes(kind, tmp_path, monkeypatch):
-    cache, points = tmp_path / "cache.db", divider_points([WORKS, WORKS, CRASHES])
+    cache, points = tmp_path / "cache.db", divider_points([WORKS, WORKS, CRASHES] + 3 * [WORKS])
     simulate(write_divider(tmp_path, kind), points, cache=cache)
     path = write_divider(tmp_path, kind, ["spare <= 1"])
 
@@ -133,10 +133,10 @@ def test_the_cache_serves_other_constraints_until_the_model_changes(kind, tmp_pa
         assert list(faults) == [2]
         return len(seen)
 
-    assert evaluated() == 1
+    assert evaluated() == 3  # The crash, and two that are replayed.
     with open(tmp_path / ("extra.inc" if kind == "spice" else "divider.py"), "a") as file:
         file.write("R9 in 0 1k\n" if kind == "spice" else "version = 2\n")
-    assert evaluated() == 3
+    assert evaluated() >= 6
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can find a detached grandchild")

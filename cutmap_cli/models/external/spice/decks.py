@@ -7,7 +7,7 @@ A cache's key is made of the decks, so a change to what a netlist becomes emptie
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from cutmap_cli.models.external.child.messages import Deck
 from cutmap_cli.models.external.spice.files import MAIN, Copies, file_lines
@@ -18,11 +18,11 @@ from cutmap_cli.netlist.cards import ANALYSES, MEASURE, Card, Netlist
 from cutmap_cli.netlist.measurements import Statement
 from cutmap_cli.netlist.reader import STARTUP
 
-_RUNS = ("run", *(name[1:] for name in ANALYSES))
+RUNS = ("run", *(name[1:] for name in ANALYSES))
 _DISPLAY_CARDS = (".print", ".plot", ".four", ".width", ".title", ".wave")
 _DISPLAY_COMMANDS = ("quit", "exit", "plot", "gnuplot", "hardcopy", "asciiplot", "edit", "rusage")
 _EXPORTS = ("write", "wrdata", "wrs2p", "wrnodev")
-_FORGETFUL = (*_RUNS, "meas", "let", "print", "echo", "setplot", "alter", "linearize", "fft")
+_FORGETFUL = (*RUNS, "meas", "let", "print", "echo", "setplot", "alter", "linearize", "fft")
 """Commands of which nothing is left after `destroy all`, `unlet` and `reset`."""
 _TEMPERATURE_SWEEP = re.compile(r"\.?dc temp\b", re.I)
 """ngspice 39 measures a DC sweep only along a vector named `v-sweep`, so a node gets that name."""
@@ -50,6 +50,24 @@ def operating_point(measures: Sequence[Card]) -> list[str]:
     return script
 
 
+def with_prints(
+    commands: Sequence[Card], measured: Collection[str]
+) -> tuple[list[Card], list[str]]:
+    """The commands with a print of each `let` before the next analysis, and the last prints."""
+    last = {let.name: let.card for let in lets(commands)}
+    waiting = last.keys() - printed_names(commands) - set(measured)
+    result: list[Card] = []
+    since: list[Card] = []
+    for card, around in blocks(commands):
+        if card.name in RUNS and not around:
+            ready = sorted(name for name in waiting if last[name] in since)
+            result += [card.beside(f"print {name}") for name in ready]
+            waiting.difference_update(ready)
+        since += [card] if since or card.name in RUNS else []
+        result.append(card)
+    return result, [f"print {name}" for name in sorted(waiting)]
+
+
 class Decks:
     """`measures` are those that ngspice takes itself."""
 
@@ -58,7 +76,7 @@ class Decks:
         self._netlist = self._copies.netlist
         self._mode, self._is_random = compatibility_mode(netlist), bool(first_random(netlist))
         self._commands = list(self._netlist.commands)
-        runs = [at for at, card in enumerate(self._commands) if card.name in _RUNS]
+        runs = [at for at, card in enumerate(self._commands) if card.name in RUNS]
         self._preamble = self._commands[: runs[0]] if runs else self._commands
 
     def all(self, saved: dict[str, list[str]]) -> list[Deck]:
@@ -67,7 +85,7 @@ class Decks:
         analyses = {card.name[1:] for card in netlist.top(*ANALYSES)}
         covered = {card.name for card in body}
         covered |= analyses if "run" in covered and len(analyses) == 1 else set()
-        commands, prints = self._with_prints()
+        commands, prints = with_prints(self._commands, self._measures)
         decks = [self._deck(None, commands, prints)] if body else []
         kinds = {card.words[1].lower(): card for card in netlist.top(*MEASURE)}
         for kind, card in kinds.items():
@@ -103,21 +121,6 @@ class Decks:
             spectrum = ["setplot previous", "write spectrum.raw"] if kind == "noise" else []
             script += [_BINARY, f"write {kind}.raw", *spectrum, *further]
         return self._deck(kind, commands, script, saves=further is not None)
-
-    def _with_prints(self) -> tuple[list[Card], list[str]]:
-        """The commands, and the prints of each `let`: at the end, or before the next analysis."""
-        waiting = {let.name for let in lets(self._commands)}
-        waiting -= printed_names(self._commands) | self._measures.keys()
-        last = {let.name: let.card for let in lets(self._commands)}
-        commands: list[Card] = []
-        for card, around in blocks(self._commands):
-            if card.name in _RUNS and not around:
-                since = commands[len(self._preamble) :]
-                ready = sorted(name for name in waiting if last[name] in since)
-                commands += [card.beside(f"print {name}") for name in ready]
-                waiting.difference_update(ready)
-            commands.append(card)
-        return commands, [f"print {name}" for name in sorted(waiting)]
 
     def _deck(
         self,
@@ -166,7 +169,7 @@ def _leaves_nothing(commands: list[Card]) -> bool:
     """Whether the commands act the same in a used process as in a new one."""
     started = False
     for card in commands:
-        started = started or card.name in _RUNS
+        started = started or card.name in RUNS
         settled = card.name in ("set", "save") and not started and "$" not in card.text
         if card.name not in _FORGETFUL and not settled:
             return False
