@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from cutmap_cli.studies.widen import widen
     from cutmap_cli.studies.yields import estimate_yield
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "ModelError",

@@ -2,7 +2,9 @@
 
 import io
 import json
+import math
 import re
+import shlex
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
@@ -85,6 +87,30 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page, flags=re.DOTALL)
 
 
-def wording(text):
-    """Without figures, whose last digits depend on the platform."""
-    return " ".join(re.sub(r"-?\d[\d,.]*(e-?\d+)?", "#", text).split())
+FIGURE = re.compile(r"(-?\d(?:[\d,]*\d)?(?:\.\d+)?(?:e-?\d+)?)")
+
+
+def shows(printed, excerpt):
+    """Whether the text holds the excerpt, with figures to 0.1 %, as platforms round differently."""
+    whole, part = (FIGURE.sub(r" \1 ", text).split() for text in (printed, excerpt))
+
+    def same(a, b):
+        if not (FIGURE.fullmatch(a) and FIGURE.fullmatch(b)):
+            return a == b
+        return math.isclose(float(a.replace(",", "")), float(b.replace(",", "")), rel_tol=1e-3)
+
+    starts = range(len(whole) - len(part) + 1)
+    return any(all(map(same, whole[start : start + len(part)], part)) for start in starts)
+
+
+def run_session(page):
+    """Run each `$ cutmap` of a page, compare what it prints, and return how many there were."""
+    examples = "".join(blocks(page, "console")).split("$ cutmap ")[1:]
+    for example in examples:
+        line, shown = example.split("\n", 1)
+        done = cutmap(*shlex.split(line, comments=True))
+        code = int(line.partition("# exits ")[2] or 0)
+        assert (done.code, done.err) == (code, ""), line
+        for stretch in shown.split("…"):
+            assert shows(done.out, stretch), f"{line}\n{done.out}\nlacks\n{stretch}"
+    return len(examples)

@@ -26,3 +26,20 @@ def cutmap():
         return subprocess.run(command, check=False, **options)
 
     return run
+
+
+# Between them, these tests call every library that cutmap depends on.
+ON_OLDEST = (
+    "cli/test_results.py",
+    "engine/test_problems.py",
+    "models/external/test_cluster.py::test_every_kind",
+    "problem/test_sheets.py",
+    "render/",
+    "studies/test_allocate.py",
+    "studies/test_widen_black_box.py",
+)
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.removeprefix("tests/").startswith(ON_OLDEST):
+        item.add_marker("oldest")

@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from command_line import blocks, cutmap, wording, work_in
+from command_line import blocks, cutmap, run_session, work_in
 
 import cutmap_cli
 
@@ -15,11 +15,7 @@ README = (ROOT / "README.md").read_text("utf-8")
 def test_the_run_prints_what_the_readme_shows(tmp_path, monkeypatch):
     work_in(tmp_path, monkeypatch)
     monkeypatch.chdir(ROOT)
-    line, shown = blocks(README, "console")[0].split("\n", 1)
-    done = cutmap(*line.split()[2:])
-    assert done.code == 0
-    for stretch in shown.split("…"):
-        assert wording(stretch) in wording(done.out)
+    assert run_session(README) >= 1
 
 
 def test_the_first_steps_succeed(tmp_path, monkeypatch):

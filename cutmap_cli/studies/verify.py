@@ -8,6 +8,7 @@ from cutmap_cli.search.status import Status
 from cutmap_cli.search.survey import Survey
 from cutmap_cli.search.verdict import assess, deepened
 from cutmap_cli.studies.evidence import describe
+from cutmap_cli.studies.objective import objective_value
 from cutmap_cli.studies.results import Result, WorstCase
 from cutmap_cli.studies.run import Options, only_ranges, start
 
@@ -34,4 +35,6 @@ def verify(problem: Problem, **options: Unpack[Options]) -> Result:
             if status is not Status.VIOLATED:
                 fields["worst"] = WorstCase(name, margin, run.problem.named(design.nominal))
             status, reason = Status.VIOLATED, f"The nominal design misses {name}. {reason}"
+        with run.until_stopped():
+            fields["objective"] = objective_value(run, design)
         return run.result(status, reason, design, **fields)

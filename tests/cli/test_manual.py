@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import subprocess
 import sys
 from dataclasses import fields
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from command_line import blocks, cutmap, strict, wording, work_in
+from command_line import blocks, cutmap, run_session, strict, work_in
 
 from cutmap_cli.cli.commands import cutmap as group
 from cutmap_cli.render.outcome import Exit
@@ -26,14 +25,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_the_tutorial_runs():
-    examples = "".join(blocks(TUTORIAL, "console")).split("$ cutmap ")[1:]
-    assert len(examples) > 5
-    for example in examples:
-        line, shown = example.split("\n", 1)
-        done = cutmap(*shlex.split(line, comments=True))
-        assert (done.code, done.err) == (int(line.endswith("# exits 1")), ""), line
-        for stretch in shown.split("…"):
-            assert wording(stretch) in wording(done.out), line
+    assert run_session(TUTORIAL) > 5
     (listing,) = blocks(TUTORIAL, "yaml")
     assert yaml.safe_load(listing) == yaml.safe_load(Path("filter.yaml").read_text("utf-8"))
 
