@@ -61,7 +61,7 @@ class Rewriter:
         for node in self._nodes[len(self._unsigned) :]:
             self._unsigned.append(_is_unsigned(node, self._unsigned))
         terms, offset = self._terms(margin)
-        if not terms or not all(abs(n) < 1e300 for n in (offset, *dict(terms).values())):
+        if not (terms and abs(offset) < 1e300 and all(abs(n) < 1e300 for _, n in terms)):
             return None
         excess = self._builder.apply("sub", threshold, self._builder.constant(offset))
         kinds = {self._nodes[node].op for node, _ in terms}

@@ -15,7 +15,7 @@ import numpy as np
 
 from cutmap_cli.arithmetic import balls
 from cutmap_cli.arithmetic.balls import Ball
-from cutmap_cli.expressions.functions import OPERATIONS
+from cutmap_cli.expressions.functions import OPERATIONS, Lookup
 
 Known: TypeAlias = Fraction | Ball | tuple[float, float]
 """A number exactly, to many digits, or as the ends of an interval."""
@@ -96,6 +96,8 @@ def exactly(op: str, *args: Fraction) -> Fraction | None:
     """The result, where it is rational and of moderate length. Dividing by 0 raises an error."""
     if op in _RATIONAL:
         return _RATIONAL[op](*args)
+    if isinstance(op, Lookup):
+        return op.line.exact(*args)
     result = _AT_ONE_POINT.get((op, args[0]))
     return None if result is None else Fraction(result)
 
@@ -147,6 +149,16 @@ _RATIONAL: dict[str, Callable[..., Fraction | None]] = {
     "pow": _power,
     "log10": _log10,
     "atan2": lambda y, x: y if y == 0 and x >= 0 else None,
+    "floor": lambda a: Fraction(math.floor(a)),
+    "ceil": lambda a: Fraction(math.ceil(a)),
+    "round": lambda a: Fraction(math.floor(abs(a) + Fraction(1, 2)) * (1 if a > 0 else -1)),
+    "sign": lambda a: Fraction((a > 0) - (a < 0)),
+    "mod": operator.mod,
+    "less": lambda a, b: Fraction(a < b),
+    "at_most": lambda a, b: Fraction(a <= b),
+    "then": lambda condition, a: a * (condition == 1),
+    "else": lambda condition, a: a * (condition == 0),
+    "either": operator.add,
 }
 _AT_ONE_POINT: dict[tuple[str, Fraction | int], int] = {
     **{(op, 0): 0 for op in ("sin", "tan", "asin", "atan", "sinh", "tanh")},

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cutmap_cli.arithmetic import forms, intervals
+from cutmap_cli.arithmetic import forms, intervals, steps
 from cutmap_cli.arithmetic.elementary import LIBRARY_ERROR
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import Intervals
@@ -29,7 +29,7 @@ def plain_ranges(graph: Graph, box: Intervals) -> Intervals:
     levels: dict[tuple[int, str], list[int]] = defaultdict(list)
     for index, node in enumerate(nodes):
         depths.append(1 + max((depths[arg] for arg in node.args), default=-1))
-        levels[depths[-1], str(node.op)].append(index)
+        levels[depths[-1], "call" if isinstance(node.op, Call) else node.op].append(index)
     with np.errstate(all="ignore"):
         for (_, op), members in sorted(levels.items()):
             if op == "input":
@@ -68,6 +68,7 @@ class Enclosure:
         self.solved: dict[tuple[Solver, tuple[int, ...]], Enclosed] = {}
         self.never_defined: Bools = np.zeros(self._count, dtype=bool)
         """With `where_defined`: the boxes that lie wholly outside some function's domain."""
+        self._needed = _always_needed(graph) if where_defined else set()
         last_use = {arg: index for index, node in enumerate(graph.nodes) for arg in node.args}
         last_use.update(dict.fromkeys(graph.outputs, -1))
         for index, (op, args, value) in enumerate(graph.nodes):
@@ -140,7 +141,8 @@ class Enclosure:
         given = [self._ranges[arg] for arg in args]
         if where_defined and (domain := operation.domain or self._root_domain(op, args)):
             low, high = domain
-            self.never_defined |= (given[0][1] < low) | (given[0][0] > high)
+            if len(self._ranges) in self._needed:
+                self.never_defined |= (given[0][1] < low) | (given[0][0] > high)
             given[0] = np.clip(given[0], low, high)
         if op in ("abs", "square") and np.isinf(given[0]).any():
             # Across a pole a quotient takes both signs, but its size keeps away from 0.
@@ -149,12 +151,24 @@ class Enclosure:
                 np.where(intervals.undefined(given[0]) | intervals.undefined(size), given[0], size)
             ]
         known = operation.enclosure(*given)
+        if op == "either":
+            known = self._one_branch(args, known)
         if any(self._varies[arg] for arg in args):
             form = self._combine(op, args, known)
             known = form.narrow(known)
             linear = op in ("add", "sub", "neg") or (op == "mul" and not self._all_vary(args))
             self._forms[len(self._ranges)] = form if linear else form.at_best(known)
         self._ranges.append(known)
+
+    def _one_branch(self, args: tuple[int, ...], known: Intervals) -> Intervals:
+        """An `if` is one of its branches, which says more than that it is their sum."""
+        first, second = (self._graph.nodes[arg] for arg in args)
+        if (first.op, second.op) != ("then", "else") or first.args[0] != second.args[0]:
+            return known
+        condition, a, b = (self._ranges[arg] for arg in (*first.args, second.args[1]))
+        ends = np.where(condition[0] == 1, a, b)
+        ends = np.where(steps.jumps(condition), intervals.hull(np.vstack([a, b])), ends)
+        return intervals.unless(intervals.undefined(known), ends + 0.0)
 
     def _root_domain(self, op: str, args: tuple[int, ...]) -> tuple[float, float] | None:
         """A finite base of a fractional power must not be negative."""
@@ -178,8 +192,8 @@ class Enclosure:
 
     def _combine(self, op: str, args: tuple[int, ...], known: Intervals) -> Form:
         first, last = args[0], args[-1]
-        if op in ("add", "sub"):
-            return forms.add(self._form(first), self._form(last), 1.0 if op == "add" else -1.0)
+        if op in ("add", "sub", "either"):
+            return forms.add(self._form(first), self._form(last), -1.0 if op == "sub" else 1.0)
         if op in ("mul", "square"):
             return forms.multiply(self._form(first), self._form(last), self._order)
         if op == "div":
@@ -193,6 +207,10 @@ class Enclosure:
         """Taylor's theorem about the arguments' centres, or the mean value theorem."""
         operation = OPERATIONS[op]
         varying = [i for i, arg in enumerate(args) if self._varies[arg]]
+        if op in ("then", "else"):
+            varying = [i for i in varying if i]  # The condition's range says all there is.
+        if not varying or (operation.jumps and op not in ("then", "else", "mod")):
+            return forms.constant(known)
         arguments = [(self._forms[args[i]], self._ranges[args[i]]) for i in varying]
         centres = [self._ranges[arg] for arg in args]
         spans = list(centres)
@@ -208,3 +226,13 @@ class Enclosure:
         rounding = intervals.magnitude(known) * LIBRARY_ERROR
         value = intervals.add(value, np.array((-rounding, rounding)))
         return forms.expand(arguments, value, [slopes[i] for i in varying], curvature, self._order)
+
+
+def _always_needed(graph: Graph) -> set[int]:
+    """The nodes that count whichever branch of an `if` is taken."""
+    needed = set(graph.outputs)
+    for index in reversed(range(len(graph.nodes))):
+        if index in needed:
+            op, args, _ = graph.nodes[index]
+            needed.update(args[:1] if op in ("then", "else") else args)
+    return needed

@@ -26,7 +26,6 @@ _MENDS = {
     "e": "write `exp(1)`",
     "ln": "the natural logarithm is `log`",
     "pow": "write `a^b`",
-    "hypot": "write `sqrt(a^2 + b^2)`",
     **dict.fromkeys(("angle", "phase"), "did you mean `arg`?"),
     "mag": "did you mean `abs`?",
 }

@@ -3,13 +3,14 @@
 Complex expressions are lowered to these, so nothing else needs to know complex numbers.
 """
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from cutmap_cli.arithmetic import elementary, intervals
+from cutmap_cli.arithmetic import elementary, intervals, steps
 from cutmap_cli.arithmetic.intervals import (
     Intervals,
     add,
@@ -20,6 +21,7 @@ from cutmap_cli.arithmetic.intervals import (
     square,
     subtract,
 )
+from cutmap_cli.arithmetic.polylines import Polyline
 from cutmap_cli.arrays import Floats
 
 _ONE, _TWO, _HALF = exactly(1.0), exactly(2.0), exactly(0.5)
@@ -28,10 +30,24 @@ _LOG10_E = intervals.outward(exactly(0.4342944819032518))
 
 
 @dataclass(frozen=True)
+class Composite:
+    """A function of arrays that is called like a ufunc."""
+
+    function: Callable[..., Floats]
+    nin: int
+
+    def __call__(self, *args: Floats | float, out: Floats | None = None) -> Floats:
+        result = self.function(*map(np.asarray, args))
+        if out is not None:
+            out[...] = result
+        return result
+
+
+@dataclass(frozen=True)
 class Operation:
     """One real function of one or two arguments."""
 
-    value: np.ufunc
+    value: np.ufunc | Composite
     partials: Callable[..., tuple[Floats | float, ...]]
     """The derivative by each argument, given the result and then the arguments."""
     enclosure: Callable[..., Intervals]
@@ -41,6 +57,42 @@ class Operation:
     """By the first argument twice, given its slope, the result and the arguments."""
     domain: tuple[float, float] | None = None
     """The value is NaN for an argument outside this."""
+    jumps: bool = False
+
+
+class Lookup(str):
+    """The operation that reads one table. Equal tables make equal operations."""
+
+    line: Polyline
+    operation: Operation
+
+    def __new__(cls, line: Polyline) -> "Lookup":
+        digest = hashlib.sha256(repr((line.xs, line.ys)).encode()).hexdigest()
+        lookup = super().__new__(cls, f"interp {digest}")
+        lookup.line = line
+        lookup.operation = Operation(
+            Composite(line.values, 1),
+            lambda r, a: (line.slope_at(a),),
+            line.enclosure,
+            lambda r, a: (line.slopes(a),),
+            domain=line.domain,
+        )
+        return lookup
+
+    def __reduce__(self) -> tuple[type["Lookup"], tuple[Polyline]]:
+        return Lookup, (self.line,)
+
+
+class _Operations(dict[str, Operation]):
+    """The fixed operations. A `Lookup` is found here too, though it is not listed."""
+
+    def __missing__(self, op: str) -> Operation:
+        if isinstance(op, Lookup):
+            return op.operation
+        raise KeyError(op)
+
+    def __contains__(self, op: object) -> bool:
+        return super().__contains__(op) or isinstance(op, Lookup)
 
 
 def _power_partials(result: Floats, base: Floats, exponent: Floats) -> tuple[Floats, Floats]:
@@ -99,7 +151,60 @@ def _twice(a: Intervals, b: Intervals) -> Intervals:
     return multiply(_TWO, multiply(a, b))
 
 
-OPERATIONS: dict[str, Operation] = {
+def _flat(value: Composite, enclosure: Callable[..., Intervals]) -> Operation:
+    """A function that is constant between its jumps."""
+    return Operation(
+        value,
+        lambda r, *args: (0.0,) * len(args),
+        enclosure,
+        lambda r, *args: (steps.slope(0.0, steps.jumps(r)),) * len(args),
+        jumps=True,
+    )
+
+
+def _stairs(function: Callable[[Floats], Floats]) -> Operation:
+    return _flat(Composite(steps.stairs(function), 1), steps.stairs(function))
+
+
+def _branch(taken_at: int) -> Operation:
+    def slopes(_: Intervals, condition: Intervals, __: Intervals) -> tuple[Intervals, ...]:
+        jumping = steps.jumps(condition)
+        return steps.slope(0.0, jumping), steps.slope(1.0 * (condition == taken_at), jumping)
+
+    return Operation(
+        Composite(steps.branch(taken_at), 2),
+        lambda r, condition, a: (0.0, 1.0 * (condition == taken_at)),
+        steps.branches(taken_at),
+        slopes,
+        jumps=True,
+    )
+
+
+def _remainder_slopes(_: Intervals, a: Intervals, b: Intervals) -> tuple[Intervals, ...]:
+    times = steps.quotient(a, b)
+    return steps.slope(1.0, steps.jumps(times)), steps.slope(-times, steps.jumps(times))
+
+
+_JUMPING = {
+    "floor": _stairs(np.floor),
+    "ceil": _stairs(np.ceil),
+    "round": _stairs(steps.rounded),
+    "sign": _stairs(np.sign),
+    "mod": Operation(
+        Composite(steps.remainder, 2),
+        lambda r, a, b: (1.0, -np.floor_divide(a, b)),
+        steps.remainders,
+        _remainder_slopes,
+        jumps=True,
+    ),
+    "less": _flat(Composite(steps.truth(np.less), 2), steps.truths(np.less)),
+    "at_most": _flat(Composite(steps.truth(np.less_equal), 2), steps.truths(np.less_equal)),
+    # `if(c, a, b)` is `either(then(c, a), else(c, b))`.
+    "then": _branch(1),
+    "else": _branch(0),
+    "either": Operation(np.add, lambda r, a, b: (1.0, 1.0), add, lambda r, a, b: (_ONE, _ONE)),
+}
+_OTHERS = {
     "add": Operation(np.add, lambda r, a, b: (1.0, 1.0), add, lambda r, a, b: (_ONE, _ONE)),
     "sub": Operation(
         np.subtract, lambda r, a, b: (1.0, -1.0), subtract, lambda r, a, b: (_ONE, _MINUS_ONE)
@@ -220,3 +325,4 @@ OPERATIONS: dict[str, Operation] = {
         lambda s, r, a: negative(_twice(r, s)),
     ),
 }
+OPERATIONS = _Operations(_OTHERS | _JUMPING)

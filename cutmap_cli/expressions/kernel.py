@@ -5,7 +5,7 @@ again as soon as nothing needs it. For a few points `Program` is quicker.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,8 @@ _BUFFER_ELEMENTS = 1 << 22
 _ALIGNMENT = 8
 """Doubles in a cache line. Vector loads that straddle two lines are much slower."""
 
-_Call = tuple[np.ufunc, tuple[int, ...]]
-_Step = tuple[np.ufunc, int, int, int]
+_Call = tuple[Callable[..., Any], tuple[int, ...]]
+_Step = tuple[Callable[..., Any], int, int, int]
 """A function, the slots of its arguments (-1 if there is no second), and that of its result."""
 
 

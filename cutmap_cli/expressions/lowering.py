@@ -6,14 +6,19 @@ from collections.abc import Collection, Sequence
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions import analytic
 from cutmap_cli.expressions.algebra import Algebra, Complex, Value, as_complex
+from cutmap_cli.expressions.branches import choice
 from cutmap_cli.expressions.constants import PI, rational
+from cutmap_cli.expressions.functions import Lookup
 from cutmap_cli.expressions.graph import GraphBuilder
 from cutmap_cli.expressions.numerals import Numeral, read_suffix
 from cutmap_cli.expressions.units import Unit
 
+STAIRS = ("floor", "ceil", "round", "sign")
 ARITIES: dict[str, int | None] = {
     **dict.fromkeys((*analytic.FUNCTIONS, "abs", "real", "imag", "conj", "arg", "db"), 1),
-    **{"atan2": 2, "min": None, "max": None},
+    **dict.fromkeys(STAIRS, 1),
+    **dict.fromkeys(("min", "max", "sum", "hypot"), None),
+    **{"atan2": 2, "mod": 2, "interp": 2, "clip": 3, "if": 3},
 }
 """How many arguments each built-in function takes. None stands for two or more."""
 
@@ -24,6 +29,8 @@ _ARITHMETIC = {
     "/": ("div", Algebra.divide),
     "neg": ("neg", Algebra.negate),
 }
+_OF_REALS = {op: op for op in ("min", "max", "atan2", "mod")}
+_OF_REALS |= {"<": "less", "<=": "at_most", "and": "min", "or": "max"}
 
 
 class Lowering:
@@ -64,8 +71,13 @@ class Lowering:
             return on_pairs(self._algebra, *map(as_complex, values))  # type: ignore[operator, no-any-return]
         if op == "^":
             return self._power(first, last)
-        if op in ("min", "max", "atan2"):
-            return self._in_pairs(op, [self.real(value, f"`{op}`") for value in values])
+        if op == "sum":
+            halves = values[: len(values) // 2], values[len(values) // 2 :]
+            return self.apply("+", [self.apply(op, h) for h in halves]) if halves[0] else first
+        if op == "if":
+            return self._choice(self.real(first, "a condition"), values[1], last)
+        if op in _OF_REALS or op in (*STAIRS, "clip", "hypot") or isinstance(op, Lookup):
+            return self._of_reals(op, [self.real(v, f"`{op.split()[0]}`") for v in values])
         if isinstance(first, Complex):
             return self._of_complex(op, first)
         return self._of_real(op, first)
@@ -87,6 +99,21 @@ class Lowering:
             return self.graph.value_of(value)
         real, imag = map(self.graph.value_of, self._algebra.parts(value))
         return None if real is None or imag is None else complex(real, imag)
+
+    def _of_reals(self, op: str, nodes: list[int]) -> int:
+        apply = self.graph.apply
+        if op == "clip":
+            return apply("min", apply("max", *nodes[:2]), nodes[2])
+        if op == "hypot":
+            return apply("sqrt", self._in_pairs("add", [apply("square", node) for node in nodes]))
+        return self._in_pairs(_OF_REALS[op], nodes) if op in _OF_REALS else apply(op, *nodes)
+
+    def _choice(self, condition: int, first: Value, second: Value) -> Value:
+        if isinstance(first, int) and isinstance(second, int):
+            return choice(self.graph, condition, first, second)
+        parts = (self._algebra.parts(as_complex(value)) for value in (first, second))
+        real, imag = (choice(self.graph, condition, *pair) for pair in zip(*parts, strict=True))
+        return Complex(real, imag)
 
     def _in_pairs(self, op: str, nodes: list[int]) -> int:
         if len(nodes) == 1:

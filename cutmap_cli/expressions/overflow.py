@@ -41,7 +41,7 @@ def extended(values: Sequence[float]) -> Floats:
     return found  # type: ignore[return-value]
 
 
-def left_range(function: np.ufunc, results: Floats, arguments: Sequence[Floats]) -> Bools:
+def left_range(function: object, results: Floats, arguments: Sequence[Floats]) -> Bools:
     """For each point, whether one of these results overflowed, or underflowed to 0."""
     lost = (np.isinf(results) | (results == 0)) & (function in _MAY_LEAVE)
     for argument in arguments:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from cutmap_cli.errors import InputError
@@ -29,7 +30,7 @@ _HINTS = {
         "no made part hits a value exactly: give limits, as in `4.9 <= x <= 5.1`",
     ),
     **dict.fromkeys(("and", "&&", "&"), "write two constraints, or `low <= x <= high`"),
-    **dict.fromkeys(_RELATIONS, "only a constraint compares, and not inside brackets"),
+    **dict.fromkeys(_RELATIONS, "only a constraint compares, or the first argument of `if`"),
     **dict.fromkeys("[]{}", "group with round brackets"),
     "or": "`a >= 0 or b >= 0` can be written `max(a, b) >= 0`",
     "||": "two resistances in parallel are `a*b/(a + b)`",
@@ -57,15 +58,9 @@ def parse_expression(source: Source) -> Tree:
 
 def parse_comparison(source: Source) -> Comparison:
     parser = _Parser(source)
-    sides, relations = [parser.sum()], list[str]()
-    while parser.token.kind in _RELATIONS:
-        if len(relations) == 2 or (relations and relations[0][0] != parser.token.kind[0]):
-            message = "a chain of comparisons must read `low <= x <= high` or `high >= x >= low`"
-            raise parser.error(message)
-        relations.append(parser.take().kind)
-        sides.append(parser.sum())
+    sides, relations = parser.chain()
     parser.expect("end")
-    return Comparison(tuple(sides), tuple(relations))
+    return Comparison(tuple(sides), tuple(relation.kind for relation in relations))
 
 
 def _tokens(source: Source) -> Iterator[_Token]:
@@ -108,6 +103,39 @@ class _Parser:
             hint = _HINTS.get(token.text) or _HINTS.get(token.kind, hint)
             raise self.error(f"unexpected {quoted(token.text)}", hint)
         self.take()
+
+    def chain(self) -> tuple[list[Tree], list[_Token]]:
+        """One to three sides, and the relations between them."""
+        sides, relations = [self.sum()], list[_Token]()
+        while self.token.kind in _RELATIONS:
+            if len(relations) == 2 or (relations and relations[0].kind[0] != self.token.kind[0]):
+                forms = "`low <= x <= high` or `high >= x >= low`"
+                raise self.error(f"a chain of comparisons must read {forms}")
+            relations.append(self.take())
+            sides.append(self.sum())
+        return sides, relations
+
+    def _condition(self, word: str = "or") -> Tree:
+        """Comparisons, joined by `and`, which binds first, and by `or`."""
+        tree = self._condition("and") if word == "or" else self._comparison()
+        while self.token.text == word:
+            offset = self.take().offset
+            other = self._condition("and") if word == "or" else self._comparison()
+            tree = Tree(word, self._source, offset, (tree, other))
+        return tree
+
+    def _comparison(self) -> Tree:
+        """`a > b` becomes `b < a`."""
+        sides, relations = self.chain()
+        trees = []
+        for (kind, _, offset, _), pair in zip(relations, pairwise(sides), strict=True):
+            ordered = pair if kind[0] == "<" else pair[::-1]
+            trees.append(Tree(kind.replace(">", "<"), self._source, offset, ordered))
+        if not trees:
+            if self.token.kind == ",":
+                raise self.error("`if` starts with a comparison", "as in `if(x > 0, a, b)`")
+            self.expect(",")
+        return trees[0] if len(trees) == 1 else Tree("and", self._source, offset, tuple(trees))
 
     def sum(self) -> Tree:
         terms = [(self.token._replace(kind="+"), self._product())]
@@ -167,7 +195,8 @@ class _Parser:
             return Tree("number", self._source, self.take().offset, numeral=token.numeral)
         if token.kind == "name":
             self.take()
-            op, args = ("call", self._bracketed(",")) if self.token.kind == "(" else ("name", ())
+            op = "call" if self.token.kind == "(" else "name"
+            args = self._bracketed(",", is_if=token.text == "if") if op == "call" else ()
             return Tree(op, self._source, token.offset, args, token.text, key_of(token.text))
         if token.kind == "label":
             return Tree("label", self._source, self.take().offset, name=token.text[1:-1].strip())
@@ -177,9 +206,9 @@ class _Parser:
         hint = "" if token.kind in (*_RELATIONS, ",") else _HINTS.get(token.text, "")
         raise self.error(f"expected a number, a name or `(`, but found {found}", hint)
 
-    def _bracketed(self, separator: str | None) -> tuple[Tree, ...]:
+    def _bracketed(self, separator: str | None, *, is_if: bool = False) -> tuple[Tree, ...]:
         opening = self.take()
-        trees = [self.sum()]
+        trees = [self._condition() if is_if else self.sum()]
         while self.token.kind == separator:
             self.take()
             trees.append(self.sum())

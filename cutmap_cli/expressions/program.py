@@ -5,7 +5,7 @@ depth of the graph and not its size.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -38,11 +38,15 @@ class Program:
         nodes = flattened(graph).nodes
         depths: list[int] = []
         groups: dict[tuple[int, str, int], list[int]] = defaultdict(list)
-        solvers: dict[Hashable, int] = {None: 0}
+        solvers: dict[object, int] = {None: 0}
         for index, node in enumerate(nodes):
             depths.append(1 + max((depths[arg] for arg in node.args), default=-1))
             solver = node.op.solver if isinstance(node.op, Call) else None
-            key = depths[-1], str(node.op), solvers.setdefault(solver, len(solvers))
+            key = (
+                depths[-1],
+                node.op if solver is None else "call",
+                solvers.setdefault(solver, len(solvers)),
+            )
             groups[key].append(index)
         inputs, constants = groups.pop((0, "input", 0), []), groups.pop((0, "constant", 0), [])
         order = inputs + constants + [i for key in sorted(groups) for i in groups[key]]

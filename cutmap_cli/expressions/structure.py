@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Ints
+from cutmap_cli.expressions.functions import OPERATIONS
 from cutmap_cli.expressions.graph import Graph, Node
 
 
@@ -26,6 +27,11 @@ def supports(graph: Graph) -> tuple[int, ...]:
         leaf = 1 << int(value) if op == "input" else 0
         masks.append(masks[args[0]] | masks[args[-1]] if args else leaf)
     return tuple(masks[output] for output in graph.outputs)
+
+
+def has_jumps(graph: Graph) -> bool:
+    """Whether it has an `if`, a `floor` or the like."""
+    return any(op in OPERATIONS and OPERATIONS[op].jumps for op, _, _ in graph.nodes)
 
 
 def grouped(graph: Graph, tuned: Ints) -> tuple[Ints, list[Group]]:

@@ -29,7 +29,10 @@ class Source(Protocol):
 
 @dataclass(eq=False, slots=True)
 class Tree:
-    """A "number", a "name", a quoted "label", a "call", "neg" or one of `+ - * / ^`."""
+    """A "number", a "name", a quoted "label", a "call", "neg" or one of `+ - * / ^`.
+
+    The condition of an `if` is made of `<`, `<=`, "and" and "or".
+    """
 
     op: str
     source: Source

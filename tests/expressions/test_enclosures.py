@@ -10,6 +10,7 @@ import pytest
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import undefined
 from cutmap_cli.arithmetic.minima import minimum
+from cutmap_cli.expressions.branches import choice
 from cutmap_cli.expressions.enclosures import Enclosure, plain_ranges
 from cutmap_cli.expressions.functions import OPERATIONS
 from cutmap_cli.expressions.graph import GraphBuilder
@@ -25,7 +26,15 @@ EXACT = {
     "min": min,
     "max": max,
     "square": lambda a: a * a,
+    "round": lambda a: mp.sign(a) * mp.floor(abs(a) + 0.5),
+    "mod": lambda a, b: a - b * mp.floor(a / b),
+    "less": lambda a, b: mp.mpf(a < b),
+    "at_most": lambda a, b: mp.mpf(a <= b),
+    "then": lambda condition, a: a * (condition == 1),
+    "else": lambda condition, a: a * (condition == 0),
+    "either": operator.add,
 }
+BRANCHES = {"then", "else"}
 LANDMARKS = [0, 0, 0, 1, 1, 2, 3, 0.5, 5e-324, 1e-300, 1e-160, 1e-17, 710, 1e17, 1e155, 1e308]
 LANDMARKS += [k * math.pi / 2 for k in (1, 2, 3, 4, 101)]
 
@@ -82,6 +91,7 @@ def check(graph, boxes, rng):
         points = points_in(rng, box)
         exact = [exact_value(graph, point) for point in points]
         computed = program.values(points)[:, 0]
+        computed = computed[~np.isnan(computed)] if program.overflows(points) else computed
         ranges = [plain_ranges(graph, box)[:, 0], *(e.range(0)[:, index] for e in enclosures)]
         for low, high in (ends for ends in ranges if not undefined(ends)):
             assert ((low <= computed) & (computed <= high)).all(), (graph.nodes, box)
@@ -122,18 +132,27 @@ def check_secants(known, gradient, graph):
 def random_graph(rng, inputs, size):
     build = GraphBuilder()
     nodes = [build.input(number) for number in range(inputs)]
-    names = [*OPERATIONS, *["add", "sub", "mul", "mul", "div"] * 3]
+    names = [
+        *sorted(OPERATIONS.keys() - BRANCHES),
+        "if",
+        "if",
+        *["add", "sub", "mul", "mul", "div"] * 3,
+    ]
     for _ in range(size):
         op = names[rng.integers(len(names))]
         other = nodes[rng.integers(len(nodes))]
         if rng.random() < (0.7 if op == "pow" else 0.25):
             other = build.constant(rng.choice([-3, -2, -1, 0.1, 0.5, 1, 3, 4]))
         args = [nodes[-1], other][:: rng.choice([1, 1, -1])]
+        if op == "if":
+            condition = build.apply(rng.choice(["less", "at_most"]), *args)
+            nodes.append(choice(build, condition, *rng.choice(nodes, 2).tolist()))
+            continue
         nodes.append(build.apply(op, *(args if OPERATIONS[op].value.nin == 2 else nodes[-1:])))
     return build.finish(nodes[-1:])
 
 
-@pytest.mark.parametrize("op", OPERATIONS)
+@pytest.mark.parametrize("op", sorted(OPERATIONS.keys() - BRANCHES))
 def test_every_function(op):
     rng, build, arity = np.random.default_rng(1), GraphBuilder(), OPERATIONS[op].value.nin
     graph = build.finish([build.apply(op, *map(build.input, range(arity)))])
