@@ -1,0 +1,1 @@
+"""Unknowns that equations determine: their solutions at points, and enclosures over boxes."""

@@ -1,0 +1,172 @@
+"""Branch and prune: small boxes that hold all solutions of a system, over boxes of its arguments.
+
+Nothing is dropped unless it is proved to hold no solution. So giving up early only leaves boxes
+larger than they need be.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutmap_cli.arithmetic.decimals import covering
+from cutmap_cli.arithmetic.intervals import magnitude, middle_and_radius
+from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.expressions.implicit.system import Linearisation, Meter, System, excludes_zero
+
+_SLABS = 8
+_SLABS_AT_ONCE = 1 << 15
+_MOST_ROUNDS = 60
+_MOST_BOXES = 2048
+"""For a whole batch. Each of its members may have 16 for each unknown, if that is more."""
+_SHRINKING = 0.6
+"""A box that keeps more than this share of every side in a round is split, or left as it is."""
+_FINEST = 1e-11
+_INFLATIONS = 3
+
+
+class Candidates(NamedTuple):
+    """Boxes of unknowns, (2, unknowns, boxes), each for one box of arguments."""
+
+    boxes: Floats
+    owners: Ints
+
+    def select(self, which: Bools | Ints) -> "Candidates":
+        return Candidates(self.boxes[..., which], self.owners[which])
+
+    def plus(self, other: "Candidates") -> "Candidates":
+        return Candidates(*(np.concatenate(pair, -1) for pair in zip(self, other, strict=True)))
+
+
+def isolate(system: System, arguments: Floats, meter: Meter) -> Candidates:
+    """Boxes that hold every solution within the bounds. `arguments` is (2, arguments, batch)."""
+    count = arguments.shape[2]
+    most = max(_MOST_BOXES // count, 16 * system.size)
+    going = Candidates(np.repeat(covering(system.bounds)[..., None], count, 2), np.arange(count))
+    done = going.select(going.owners[:0])
+    for _ in range(_MOST_ROUNDS):
+        before = going.boxes[1] - going.boxes[0]
+        going = going._replace(boxes=_shaved(system, going.boxes, arguments[..., going.owners], meter))
+        left = (going.boxes[0] <= going.boxes[1]).all(axis=0)
+        going, before = going.select(left), before[:, left]
+        if not left.any():
+            break
+        linear = Linearisation(system, going.boxes, arguments[..., going.owners], meter)
+        newton = linear.newton()
+        low, high = np.fmax(going.boxes[0], newton[0]), np.fmin(going.boxes[1], newton[1])
+        going, left = going._replace(boxes=np.array((low, high))), (low <= high).all(0) & ~linear.empty
+        finest = high - low <= _FINEST * (magnitude(going.boxes) + _FINEST * system.near_zero)
+        settled, shares = _settled(system, linear, np.isfinite(newton).all(axis=(0, 1)))
+        crowded = np.bincount(np.append(going.owners[left], done.owners), minlength=count) >= most
+        stalled = ((high - low > _SHRINKING * before) | finest).all(axis=0)
+        ended = finest.all(axis=0) | stalled & (settled | crowded[going.owners])
+        done, halved = done.plus(going.select(left & ended)), left & stalled & ~ended
+        sides = np.where(finest, -1.0, shares).argmax(axis=0)[halved]
+        going = going.select(left & ~stalled & ~ended).plus(_halves(going.select(halved), sides))
+        if not len(going.owners):
+            break
+    return done.plus(going)
+
+
+def _shaved(system: System, boxes: Floats, arguments: Floats, meter: Meter) -> Floats:
+    """Each side without its outer slabs in which some residual is not 0. Ends may cross."""
+    size, count = system.size, boxes.shape[2]
+    if count > 1 and count * size * _SLABS > _SLABS_AT_ONCE:
+        halves = zip(*(np.array_split(each, 2, axis=2) for each in (boxes, arguments)), strict=True)
+        return np.concatenate([_shaved(system, *half, meter) for half in halves], axis=2)
+    cuts, each = _cuts(boxes, _SLABS), np.arange(size)
+    slabs = np.tile(np.concatenate([boxes, arguments], axis=1)[:, :, None, None], (size, _SLABS, 1))
+    slabs[0, each, each], slabs[1, each, each] = cuts[:, :-1], cuts[:, 1:]
+    found = meter.ranges(system.residuals, slabs.reshape(2, slabs.shape[1], -1))
+    empty = np.any([found.never_defined, *(excludes_zero(found.range(row)) for row in each)], 0)
+    empty = empty.reshape(size, _SLABS, count)
+    lows, highs = np.where(empty, np.inf, cuts[:, :-1]), np.where(empty, -np.inf, cuts[:, 1:])
+    return np.array((lows.min(axis=1), highs.max(axis=1)))
+
+
+def _cuts(boxes: Floats, pieces: int) -> Floats:
+    """(unknowns, pieces + 1, boxes): even steps, or even ratios where a side spans decades."""
+    low, high = boxes[:, :, None]
+    shares = np.linspace(0, 1, pieces + 1)[:, None]
+    wide = (low > 0) & (high > 16 * low) | (high < 0) & (low < 16 * high)
+    ratios = np.sign(low) * abs(low) ** (1 - shares) * abs(high) ** shares
+    cuts = np.clip(np.where(wide, ratios, low + (high - low) * shares), low, high)
+    cuts[:, 0], cuts[:, -1] = boxes
+    return np.asarray(np.maximum.accumulate(cuts, axis=1))
+
+
+def _settled(system: System, linear: Linearisation, regular: Bools) -> tuple[Bools, Floats]:
+    """The boxes whose size is mostly due to the arguments, and each side's share in the rest."""
+    smears = magnitude(linear.slopes[..., : system.size]) * linear.radius.T[:, None]
+    totals = smears.sum(axis=2, keepdims=True)
+    spreads = (linear.at_middle[1] - linear.at_middle[0]).T
+    narrow = (system.size == 1) | (linear.radius <= 2 * linear.drift).all(axis=0)
+    settled = regular & narrow | (4 * totals[..., 0] <= spreads).all(axis=1)
+    shares = np.nan_to_num(smears / totals).sum(axis=1).T
+    return settled, shares + linear.radius / system.widths
+
+
+def _halves(whole: Candidates, sides: Ints) -> Candidates:
+    each, (lower, upper) = np.arange(len(sides)), (whole.boxes.copy(), whole.boxes.copy())
+    lower[1, sides, each] = upper[0, sides, each] = _cuts(whole.boxes, 2)[sides, 1, each]
+    return whole._replace(boxes=lower).plus(whole._replace(boxes=upper))
+
+
+def merged(found: Candidates) -> Candidates:
+    """The hulls of the groups of boxes that no gap along an axis sets apart, by rising owner."""
+    labels, count = found.owners, len(found.owners)
+    steps = np.repeat([1, -1], count)
+    for ends in found.boxes.swapaxes(0, 1):
+        order = np.lexsort((-steps, ends.ravel(), np.tile(labels, 2)))
+        closed = np.cumsum(steps[order]) == 0
+        labels = (np.cumsum(closed) - closed)[np.argsort(order)[:count]]
+    order = np.argsort(labels, kind="stable")
+    (low, high), owners = found.select(order)
+    starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+    hulls = np.minimum.reduceat(low, starts, axis=1), np.maximum.reduceat(high, starts, axis=1)
+    return Candidates(np.array(hulls), owners[starts])
+
+
+class Verified(NamedTuple):
+    """What is proved of some candidates, for all values of their arguments."""
+
+    boxes: Floats
+    """They hold all solutions that the candidates held."""
+    exists: Bools
+    """The box holds a solution, and lies within the bounds."""
+    unique: Bools
+    """It also holds no other."""
+
+
+def verify(system: System, boxes: Floats, arguments: Floats, meter: Meter) -> Verified:
+    """The interval Newton test on slightly larger boxes; with one unknown, a change of sign too."""
+    bounds = covering(system.bounds[::-1])[::-1, :, None]  # Rounded inward.
+    found, (exists, unique) = boxes.copy(), np.zeros((2, boxes.shape[2]), dtype=bool)
+    left, trial = np.arange(boxes.shape[2]), boxes
+    for _ in range(_INFLATIONS):
+        middle, radius = middle_and_radius(trial)
+        radius = 1.1 * radius + _FINEST * (abs(middle) + _FINEST * system.widths)
+        trial = np.array((middle - radius, middle + radius))
+        linear = Linearisation(system, trial, arguments[..., left], meter)
+        newton = linear.newton()
+        regular = np.isfinite(newton).all(axis=(0, 1))
+        shown = ((trial[0] < newton[0]) & (newton[1] < trial[1])).all(axis=0)
+        if system.size == 1 and not shown.all():
+            continuous = np.isfinite(linear.slopes[..., 0, 0]).all(axis=0)
+            shown |= continuous & _changes_sign(system, trial, arguments[..., left], meter)
+        tight = np.array((np.fmax(trial[0], newton[0]), np.fmin(trial[1], newton[1])))
+        shown &= ((bounds[0] <= tight[0]) & (tight[1] <= bounds[1])).all(axis=0)
+        found[..., left[shown]] = tight[..., shown]
+        exists[left], unique[left] = shown, shown & regular
+        again = regular & ~shown
+        if not len(left := left[again]):
+            break
+        low, high = newton[..., again]
+        trial = np.array((np.minimum(low, boxes[0][:, left]), np.maximum(high, boxes[1][:, left])))
+    return Verified(found, exists, unique)
+
+
+def _changes_sign(system: System, boxes: Floats, arguments: Floats, meter: Meter) -> Bools:
+    ends = np.concatenate([boxes[[0, 0]], boxes[[1, 1]]], axis=2)
+    inputs = np.concatenate([ends, np.tile(arguments, 2)], axis=1)
+    low, high = meter.slopes(system.residuals, inputs)[0].range(0).reshape(2, 2, -1)
+    return np.asarray((high[0] <= 0) & (low[1] >= 0) | (high[1] <= 0) & (low[0] >= 0))

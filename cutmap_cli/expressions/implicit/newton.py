@@ -1,0 +1,186 @@
+"""All solutions of a system at many points, by Newton's method from well-chosen starts.
+
+Branch and prune shows where solutions can lie for a whole neighbourhood of the points, and the
+starts are spread over that. A point at which no start converges is then pruned by itself, so
+that "no solution" does not rest on a poor start.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.expressions.implicit.isolation import isolate
+from cutmap_cli.expressions.implicit.system import Meter, System, solved
+
+_MOST_STEPS = 60
+_CLOSE = 1e-6
+"""After a relative step this small, two more reach the precision of doubles."""
+_NOISE = 1e-13
+_SHORTEST = 1e-4
+"""The least share of a step that damping tries."""
+_MOST_STARTS = 12
+_MOST_HINTS = 12
+_NEIGHBOURHOODS_KEPT = 64
+_ROOM = 0.125
+"""How far a neighbourhood reaches beyond its points, so that it serves the next ones too."""
+_RUNS_AT_ONCE = 1 << 15
+_PRUNED_AT_ONCE = 1 << 11
+
+
+class Solutions(NamedTuple):
+    """Values of the unknowns, (unknowns, solutions), each for one point. Some may be repeated."""
+
+    values: Floats
+    points: Ints
+
+
+class _Neighbourhood(NamedTuple):
+    box: Floats
+    starts: Floats
+
+
+class Newton:
+    """Keeps its starts from call to call."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._neighbourhoods: tuple[_Neighbourhood, ...] = ()
+        self._hints = np.empty((system.size, 0))
+        self._last: tuple[Floats, Solutions] | None = None
+
+    def solutions(self, arguments: Floats) -> Solutions:
+        """`arguments` is (arguments, points). Rows that share a system ask one after another."""
+        last = self._last
+        if last is not None and np.array_equal(last[0], arguments):
+            return last[1]
+        count = arguments.shape[1]
+        starts = np.hstack([self._starts(arguments), self._hints])
+        points = np.repeat(np.arange(count), starts.shape[1])
+        found = [self._converged(arguments, Solutions(np.tile(starts, count), points))]
+        lost = np.flatnonzero(np.bincount(found[0].points, minlength=count) == 0)
+        found += [
+            self._by_pruning(arguments, lost[start : start + _PRUNED_AT_ONCE])
+            for start in range(0, len(lost), _PRUNED_AT_ONCE)
+        ]
+        self._last = arguments, (every := _joined(found))
+        return every
+
+    def watch(self, arguments: Floats, boxes: Floats) -> None:
+        """Each box holds a solution at its point. One that is missed becomes a start from now."""
+        if self._hints.shape[1] >= _MOST_HINTS:
+            return
+        values, points = self.solutions(arguments)
+        room = _CLOSE * abs(values) + _NOISE * self.system.near_zero
+        inside = (boxes[0][:, points] - room <= values) & (values <= boxes[1][:, points] + room)
+        missed = np.flatnonzero(np.bincount(points, inside.all(axis=0), boxes.shape[2]) == 0)
+        if len(missed):
+            found = self._converged(arguments, Solutions(boxes.mean(axis=0)[:, missed], missed))
+            self._hints, self._last = np.hstack([self._hints, found.values[:, :1]]), None
+
+    def _starts(self, arguments: Floats) -> Floats:
+        finite = np.isfinite(arguments)
+        low = arguments.min(axis=1, where=finite, initial=np.inf)
+        high = arguments.max(axis=1, where=finite, initial=-np.inf)
+        low, high = np.where(low <= high, (low, high), 0.0)
+        box = np.array((low - _ROOM * abs(low), high + _ROOM * abs(high)))
+        for known in self._neighbourhoods:
+            holds = (known.box[0] <= low) & (high <= known.box[1])
+            if (holds & (np.ptp(known.box, axis=0) <= 4 * np.ptp(box, axis=0) + (low == 0) * 1e300)).all():
+                return known.starts
+        new = _Neighbourhood(box, self._spread_starts(box, low / 2 + high / 2))
+        self._neighbourhoods = (new, *self._neighbourhoods[:_NEIGHBOURHOODS_KEPT])
+        return new.starts
+
+    def _spread_starts(self, box: Floats, middle: Floats) -> Floats:
+        """The solutions in the middle, and then each time the candidate farthest from all."""
+        system = self.system
+        chosen = self._by_pruning(middle[:, None], np.zeros(1, dtype=np.intp)).values
+        boxes = isolate(system, box[..., None], Meter()).boxes
+        holds = ((boxes[0, ..., None] <= chosen[:, None]) & (chosen[:, None] <= boxes[1, ..., None]))
+        others = boxes.mean(axis=0)[:, ~holds.all(axis=0).any(axis=1)]
+        pool, count = np.hstack([chosen, others]), chosen.shape[1]
+        places = np.arcsinh(pool / (1e-3 * system.near_zero + 1e-3 * abs(system.bounds).min(axis=0)[:, None]))
+        distance, kept = np.full(pool.shape[1], np.inf), list[int]()
+        while (distance > _CLOSE).any() and len(kept) < _MOST_STARTS + min(count, 64):
+            unused = np.flatnonzero(distance[:count] > _CLOSE)
+            kept.append(int(unused[0] if len(unused) else distance.argmax()))
+            distance = np.minimum(distance, abs(places - places[:, kept[-1], None]).max(axis=0))
+        return pool[:, kept]
+
+    def _by_pruning(self, arguments: Floats, points: Ints) -> Solutions:
+        given = arguments[:, points]
+        boxes, owners = isolate(self.system, np.array((given, given)), Meter())
+        return self._converged(arguments, Solutions(boxes.mean(axis=0), points[owners]))
+
+    def _converged(self, arguments: Floats, starts: Solutions) -> Solutions:
+        found = [Solutions(starts.values[:, :0], starts.points[:0])]
+        for start in range(0, len(starts.points), _RUNS_AT_ONCE):
+            block = slice(start, start + _RUNS_AT_ONCE)
+            points = starts.points[block]
+            values = _damped(self.system, starts.values[:, block], arguments[:, points])
+            near = np.flatnonzero(~np.isnan(values[0]))
+            values, real = _polished(self.system, values[:, near], arguments[:, points[near]])
+            found.append(Solutions(values[:, real], points[near[real]]))
+        return _joined(found)
+
+
+def _joined(found: list[Solutions]) -> Solutions:
+    return Solutions(*(np.concatenate(field, axis=-1) for field in zip(*found, strict=True)))
+
+
+def _step(system: System, values: Floats, arguments: Floats) -> tuple[Floats, Floats, Floats]:
+    """Newton's step and the residuals, both (unknowns, points), and the Jacobians."""
+    inputs = np.vstack([values, arguments]).T
+    residuals, matrices = system.program.jacobian(inputs, np.arange(system.size))
+    steps = -solved(matrices, residuals[..., None])[..., 0].T
+    return np.where(residuals.any(axis=1), steps, 0.0), residuals.T, matrices
+
+
+def _damped(system: System, values: Floats, arguments: Floats) -> Floats:
+    """Where each run comes to rest within the bounds, or NaN. A step must lower the residuals."""
+    low, high = system.bounds[..., None]
+    found, live = np.full(values.shape, np.nan), np.arange(values.shape[1])
+    steps, weights = np.zeros((2, *values.shape))
+    merits, lengths = np.full(len(live), np.inf), np.ones(len(live))
+    for left in range(_MOST_STEPS, 0, -1):
+        trial = np.clip(values + lengths * steps, low, high)
+        onward, residuals, matrices = _step(system, trial, arguments)
+        better = (abs(residuals * weights).sum(axis=0) < merits) & np.isfinite(onward).all(axis=0)
+        stuck = ~better & ((trial == values).all(axis=0) | (lengths < _SHORTEST))
+        values, steps = np.where(better, trial, values), np.where(better, onward, steps)
+        sizes = np.minimum(abs(values), system.widths)
+        reach = np.einsum("peu,up->ep", abs(matrices), sizes + abs(steps))
+        weights = np.where(better, 1 / (reach + 1e-300), weights)
+        merits = np.where(better, abs(residuals * weights).sum(axis=0), merits)
+        lengths = np.where(better, np.minimum(4 * lengths, 1.0), lengths / 4)
+        # At 0 the steps never get small beside the value: they end in rounding.
+        floor = system.near_zero * np.where(better & (left > 1), _NOISE**2, _NOISE)
+        close = (abs(steps) <= _CLOSE * sizes + floor).all(axis=0) & (merits < np.inf)
+        found[:, live[close]] = (values + steps)[:, close]
+        if not (going := ~close & ~stuck).all():
+            state = live, values, arguments, steps, weights, merits, lengths
+            live, values, arguments, steps, weights, merits, lengths = (s[..., going] for s in state)
+        if not len(live):
+            break
+    return found
+
+
+def _polished(system: System, values: Floats, arguments: Floats) -> tuple[Floats, Bools]:
+    """Two more steps, and which values are then solutions within the bounds, and not poles.
+
+    They start from fewer digits, so that the result does not depend on where a run began.
+    """
+    low, high = system.bounds[..., None]
+    grid = np.ldexp(1.0, np.frexp(np.minimum(abs(values), system.widths))[1] - 24)
+    values = np.clip(np.rint(values / grid) * grid, low, high)
+    first, _, before = _step(system, values, arguments)
+    last, residuals, after = _step(system, values + first, arguments)
+    values, noise = values + first + last, _NOISE * (abs(values) + system.near_zero)
+    small = abs(last) <= _CLOSE * np.minimum(abs(values), system.widths) + noise
+    # Near a pole the steps are small too, but they grow, and the slopes change.
+    shrinking = (abs(last) <= 0.9 * abs(first)).all(axis=0)
+    steady = (abs(after - before).sum(axis=2) <= 0.1 * abs(before).sum(axis=2)).all(axis=1)
+    inside = (low - noise / 100 <= values) & (values <= high + noise / 100)
+    real = (small & inside).all(axis=0) & (shrinking | steady | ~residuals.any(axis=0))
+    return np.clip(values, low, high), real
