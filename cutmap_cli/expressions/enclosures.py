@@ -46,6 +46,7 @@ class Enclosure:
     """A graph over a batch of boxes: an interval and a Taylor form, each improving the other.
 
     The first `variables` inputs are the coordinates of the forms; the others are constants.
+    Or else the first inputs are `given` as forms in other coordinates, which bars `gradient`.
     With `where_defined`, arguments outside a function's domain are left out instead of making
     the result undefined. Callers silence NumPy's warnings.
     """
@@ -58,6 +59,7 @@ class Enclosure:
         order: int,
         *,
         where_defined: bool = False,
+        given: Sequence[Form] = (),
     ) -> None:
         graph = flattened(graph)
         self._graph, self._variables, self._order = graph, variables, order
@@ -76,7 +78,9 @@ class Enclosure:
                 self._ranges.append(np.array(bounds(value))[:, None].repeat(self._count, axis=1))
             elif op == "input":
                 self._ranges.append(inputs[int(value)])
-                if value < variables:
+                if value < len(given):
+                    self._forms[index] = given[int(value)]
+                elif value < variables:
                     self._forms[index] = forms.variable(int(value), inputs[int(value)])
             elif isinstance(op, Call):
                 self._call(op, args)

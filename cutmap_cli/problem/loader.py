@@ -31,6 +31,7 @@ from cutmap_cli.problem.read_conditions import (
 )
 from cutmap_cli.problem.read_constraints import Statement, read_constraints, read_name
 from cutmap_cli.problem.read_distributions import read_correlations
+from cutmap_cli.problem.read_equations import Equations, Unknowns
 from cutmap_cli.problem.read_goals import always_met, read_objective, read_outputs
 from cutmap_cli.problem.read_parameters import ParameterReader, read_number
 from cutmap_cli.problem.read_settings import read_algorithm, read_model
@@ -90,23 +91,28 @@ def _problem(
     parameters = [reader.parameter() for reader in readers]
     corners = read_corners(file, has_netlist=spice)
     trims = corner_trims(parameters, [corner.name for corner in corners])
-    keys = (key for key, _ in entries)
-    names = Names(file, carried(parameters, trims), keys, spice=spice)
+    unknowns = Unknowns(file, spice=spice)
+    keys = [*(key for key, _ in entries), *unknowns.keys]
+    names = Names(file, [*carried(parameters, trims), *unknowns.parameters], keys, spice=spice)
+    equations = Equations(file, unknowns, names)
     constants = names.constant_values()
     parameters = [r.allocated(p, names.cost) for r, p in zip(readers, parameters, strict=True)]
 
     objective, wanted = read_objective(file), read_outputs(file)
     goals = [*([objective.statement] if objective else []), *wanted]
     own = _constraints(file, optional=bool(goals))
+    own = equations.with_existence(own, () if objective else wanted)
     conditions, has_model = Conditions(names, read_conditions(file), corners), model is not None
     if netlist is not None and not has_model:
         circuit = read_circuit.StatedCircuit(file, netlist, parameters, conditions)
         own = circuit.with_stability(own)
-    stated = conditions.applied([*own, *goals], conditions="none" if has_model else "read")
+    in_service = partial(conditions.applied, conditions="none" if has_model else "read")
+    stated = equations.appended(in_service([*own, *goals]), in_service)
     nominal = read_constraints(file.get("nominal_constraints"), "nominal_constraints")
-    nominal = conditions.applied(nominal)
+    nominal = equations.appended(conditions.applied(nominal), conditions.applied)
     names.refuse_idle_overrides([*stated, *nominal], has_model=has_model)
     written_in = {p.name: r.written_in for r, p in zip(readers, parameters, strict=True)}
+    written_in |= unknowns.written_in
 
     def compiler(
         statements: Sequence[Statement],
@@ -136,9 +142,10 @@ def _problem(
 
         for_parts = curve_compiler(netlist, names, stated, compiler)
     compiled, outputs = for_parts.compile()
+    compiled = equations.eliminated(compiled, stated)
     make = partial(compiler, nominal, nominal=True)
     for_nominal = circuit.compiler(make) if circuit else make()
-    nominal_requirements, _ = for_nominal.compile()
+    nominal_requirements = equations.eliminated(for_nominal.compile()[0], nominal)
     if circuit is not None:
         circuit.refuse_idle((key for key, _ in entries), compiled, nominal_requirements)
     if model is None:
@@ -150,7 +157,7 @@ def _problem(
     doubts += [*for_parts.doubts.items(), *for_nominal.doubts.items()]
 
     content = "\0".join([text, *overrides]).encode(errors="replace")
-    first_output = len(stated) - len(wanted)
+    first_output = len(own) + len(goals) - len(wanted)
     return Problem(
         _text(file, "name") or ("problem" if name in (_UNNAMED, STDIN) else Path(name).stem),
         _text(file, "description"),
@@ -164,7 +171,7 @@ def _problem(
         hashlib.sha256(content).hexdigest(),
         (*_warnings(doubts), *(circuit.warnings if circuit else ())),
         objective=objective and objective.compiled(compiled.of_constraints(len(own), first_output)),
-        outputs=compiled.of_constraints(first_output, len(stated)) if wanted else None,
+        outputs=compiled.of_constraints(first_output, len(own) + len(goals)) if wanted else None,
         conditions=tuple(map(for_parts.condition, conditions.variables)),
         corners=tuple(map(for_parts.corner, conditions.corners)),
         corner_trims=trims,

@@ -91,7 +91,7 @@ class Conditions:
         """The constraints in every corner, and under "all" conditions, "none" or those "read"."""
         found = []
         for statement in statements:
-            mentioned = _mentioned(statement, self._definitions) if self._is_used else set()
+            mentioned = mentioned_in(statement, self._definitions) if self._is_used else set()
             mentioned |= self.behind_probes if mentioned & PROBES else set()
             self._read |= mentioned
             self._refuse_gaps(mentioned)
@@ -148,7 +148,7 @@ class Conditions:
                 raise variable.name.error(message, "those hold for every constraint already")
 
 
-def _mentioned(statement: Statement, definitions: Mapping[str, Definition]) -> set[str]:
+def mentioned_in(statement: Statement, definitions: Mapping[str, Definition]) -> set[str]:
     """The keys of all names in a constraint, and in the definitions that it uses."""
     found: set[str] = set()
     pending = [part for tree in statement.trees() for part in tree.walk()]

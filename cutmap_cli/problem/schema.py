@@ -113,6 +113,11 @@ _NAMED_CONSTRAINT = _named(_CONSTRAINT, 1) | {
 }
 _LISTED = {"anyOf": [_TEXT, _record(LISTED_CONSTRAINT_KEYS, "require"), _NAMED_CONSTRAINT]}
 
+UNKNOWN_KEYS = {
+    "bounds": _key("[low, high]. Every solution between them counts.", _list(_VALUE, 2)),
+    "unit": PARAMETER_KEYS["unit"],
+}
+
 MODEL_KEYS = {
     "python": _key("A file and a function in it: `sim.py:analyse`.", _TEXT),
     "command": _key("A program and its arguments. No shell is used.", _list(_VALUE), _TEXT),
@@ -129,6 +134,13 @@ FILE_KEYS = {
     "parameters": _key("What is made.", _named({"anyOf": [_record(PARAMETER_KEYS), _VALUE]}, 1)),
     "constants": _key("Named numbers.", _named(_VALUE)),
     "define": _key("Named expressions. A key such as `gain(s)` takes arguments.", _named(_VALUE)),
+    "unknowns": _key("Values that `equations` determine.", _named(_record(UNKNOWN_KEYS, "bounds"))),
+    "equations": _key(
+        "One `left = right` for each unknown.",
+        _list({"anyOf": [_TEXT, _named(_TEXT)]}),
+        _named(_TEXT),
+        _TEXT,
+    ),
     "constraints": _key("What every part must meet.", _named(_CONSTRAINT, 1), _list(_LISTED)),
     "nominal_constraints": _key(
         "What only the nominal design must meet.", _named(_CONSTRAINT), _list(_LISTED, 0)
