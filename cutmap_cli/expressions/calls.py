@@ -24,6 +24,13 @@ PAIR = "pair"
 class Enclosed(Protocol):
     """A solver's outputs over a batch of boxes. NaN stands for "may be undefined"."""
 
+    @property
+    def work(self) -> float:
+        """What it has cost, in the units of a proof's budget."""
+
+    def blame(self) -> Floats:
+        """For the first variables and each box, how much a split may help where slopes fail."""
+
     def range(self, output: int) -> Intervals: ...
 
     def form(self, output: int) -> "Form": ...

@@ -48,7 +48,9 @@ class Unknowns:
         table = entry.table(owner, _EXAMPLE).allow(UNKNOWN_KEYS, owner)
         bounds, values = table.require("bounds", owner), EntryValues(key.text, table, spice=spice)
         ends = bounds.items if isinstance(bounds, Listing) else []
-        if len(ends) != 2 or any(end.is_null or "inf" in end.scalar("a bound").text for end in ends):
+        if len(ends) != 2 or any(
+            end.is_null or "inf" in end.scalar("a bound").text for end in ends
+        ):
             hint = "every solution between them counts, as in `bounds: [1u, 10m]`"
             raise bounds.error(f"the `bounds` of {owner} must be two finite values", hint)
         low, high = (values.value(end, "a bound") for end in ends)

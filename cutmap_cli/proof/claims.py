@@ -11,7 +11,10 @@ from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.inspection import Inspection
 from cutmap_cli.proof.outcome import Doubt
-from cutmap_cli.proof.pieces import LITERAL, TARGET, Piece, Template
+from cutmap_cli.proof.pieces import LITERAL, TARGET, Piece, Template, solver_work
+
+_BLAMELESS = 0.05
+"""A side that no solver blames is split too, if long: a jump has no slope that could show it."""
 
 
 class Claims:
@@ -123,8 +126,9 @@ class Search:
         self, boxes: Boxes, constants: Floats, targets: Floats, budget: Budget
     ) -> Inspection:
         """Enclose a batch of boxes, and pay for it."""
-        budget.spend(self.template.work(boxes.size))
-        return Inspection(self.template, boxes.ends, constants, targets)
+        look = Inspection(self.template, boxes.ends, constants, targets)
+        budget.spend(self.template.work(boxes.size) + solver_work(look.enclosure))
+        return look
 
     def set_aside(self, boxes: Boxes, doubt: Doubt) -> None:
         members = self.members[boxes.claims]
@@ -185,6 +189,9 @@ class Search:
         smaller = Boxes(ends, boxes.claims, shares).select(order)
         if not smaller.size:
             return smaller
+        if look.blamed.any():
+            widths = after / self._lengths[:, boxes.claims]
+            scores += np.where(look.blamed, _BLAMELESS * np.nan_to_num(widths / widths.max(0)), 0.0)
         scores = np.where(kept > 0, scores * kept, 0.0)[:, order]
         return split(smaller, scores, self._lengths, self.batch)
 

@@ -57,6 +57,8 @@ class Inspection:
         ]
         self.holds: Bools = self.defined & ((lows[0] >= targets) | (lows[-1] >= self._levels[-1]))
         self.lower: Floats = np.where(self.holds, np.maximum(lows[0], targets), lows[0])
+        self.blamed: Bools = np.zeros(len(targets), dtype=bool)
+        """The boxes whose `scores` are only a solver's guess."""
 
     def probe(self) -> tuple[Floats, Floats]:
         """The least value at a few promising points of each box, NaN as -inf, and that point."""
@@ -84,9 +86,19 @@ class Inspection:
         return Remainder(ends, self.scores(gradient), rising | falling)
 
     def scores(self, gradient: Floats) -> Floats:
-        """The doubt about each derivative, over the length of its side."""
+        """The doubt about each derivative, over the length of its side.
+
+        Where a solver gives no derivatives, each side has its share of the solver's blame.
+        """
         doubt = (gradient[1] - gradient[0]) * self._radius
-        return np.where(np.isnan(doubt), np.inf, doubt)
+        doubt, blame = np.where(np.isnan(doubt), np.inf, doubt), np.zeros(doubt.shape)
+        if np.isfinite(doubt).all():
+            return doubt
+        for solved in self.enclosure.solved.values():
+            own = solved.blame()
+            blame[: len(own)] += own
+        self.blamed = ~np.isfinite(doubt).all(axis=0) & (blame > 0).any(axis=0)
+        return np.where(self.blamed, blame / blame.sum(axis=0), doubt)
 
     def _contract(self, ends: Floats, found: Minimum, deficit: Floats) -> None:
         """Cut off where the form has risen by more than it fell short."""
@@ -99,6 +111,10 @@ class Inspection:
 
     def _values(self, points: Floats) -> Floats:
         graph, inputs = self._template.graph, [*points, *self._constants.mean(axis=0)]
+        if self._template.has_calls:
+            columns = np.array([np.broadcast_to(each, points.shape[1:]) for each in inputs])
+            found = self._template.program.values(columns.reshape(len(columns), -1).T)
+            return found.reshape(columns.shape[1:])
         values: list[Floats] = []
         for op, args, number in graph.nodes[: graph.outputs[0] + 1]:
             given = (values[arg] for arg in args)

@@ -13,10 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.calls import has_calls
 from cutmap_cli.expressions.comparisons import Rewriter, copy_into
 from cutmap_cli.expressions.constants import bounds
+from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.expressions.functions import OPERATIONS
 from cutmap_cli.expressions.graph import Graph, GraphBuilder, Node
+from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.structure import bits, connected
 from cutmap_cli.proof.cases import cases_of
 
@@ -25,6 +28,8 @@ LITERAL, TARGET = -1, -2
 _MOST_KEPT_WHOLE = 4
 _MOST_OF_SECOND_ORDER = 24
 _MOST_SCALINGS = 8
+_SOLVED_AT_ONCE = 128
+"""A solver may split each box many times over, so fewer boxes fill the same memory."""
 _CODES = {op: code for code, op in enumerate(["constant", "input", *OPERATIONS])}
 
 
@@ -44,6 +49,15 @@ class Template:
         return 2 if self.variables <= _MOST_OF_SECOND_ORDER else 1
 
     @cached_property
+    def program(self) -> Program:
+        """Of the piece alone."""
+        return Program(self.graph.select([0]))
+
+    @cached_property
+    def has_calls(self) -> bool:
+        return has_calls(self.graph)
+
+    @cached_property
     def _sizes(self) -> tuple[int, int]:
         """How many operations there are, and how many coefficients their forms have."""
         runs: list[tuple[int, int]] = []
@@ -58,11 +72,17 @@ class Template:
     def batch(self) -> int:
         """How many boxes to enclose at once."""
         floats = 2 * len(self.graph.nodes) + 16 * self.variables**self.order
-        return min(max(2**21 // floats, 2), 1024)
+        return min(max(2**21 // floats, 2), _SOLVED_AT_ONCE if self.has_calls else 1024)
 
     def work(self, boxes: int) -> float:
+        """To enclose so many boxes, in the units of a `Budget`, without `solver_work`."""
         operations, coefficients = self._sizes
         return (operations + 12) * (70e-6 + 0.13e-6 * boxes) + 3e-9 * coefficients * boxes
+
+
+def solver_work(enclosure: Enclosure) -> float:
+    """What the solvers of circuits and equations have spent on an enclosure so far."""
+    return sum(solved.work for solved in enclosure.solved.values())
 
 
 _COSTS = {"add": 1, "sub": 1, "neg": 1, "mul": 1, "square": 1, "div": 3}

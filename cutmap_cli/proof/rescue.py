@@ -18,7 +18,7 @@ from cutmap_cli.proof.bracketing import trimmed_cases
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.exact import settle
 from cutmap_cli.proof.maximin import maximin
-from cutmap_cli.proof.pieces import Template
+from cutmap_cli.proof.pieces import Template, solver_work
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.tuning.discrete import snapped
 
@@ -181,10 +181,11 @@ class _Search:
         template, constants = self._templates[row]
         held = (covering(intervals.exactly(pinned[:, number])) for number in constants)
         inputs = [*values.transpose(1, 0, 2), *held]
-        self._budget.spend(template.work(len(pinned)))
-        return Enclosure(
+        found = Enclosure(
             template.graph, inputs, len(self._tuned), template.order, where_defined=True
         )
+        self._budget.spend(template.work(len(pinned)) + solver_work(found))
+        return found
 
 
 def _conflict(deficits: list[tuple[Form, Bools]], trims: int) -> tuple[Bools, Floats]:

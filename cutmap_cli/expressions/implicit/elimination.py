@@ -56,7 +56,9 @@ def eliminate(
     for members in alike.values():
         numbers = rows[members[0][0]].unknowns
         residuals, shared = _template(builder, [each[1] for each in members], len(numbers))
-        graph, further = _template(builder, [each[2] for each in members], len(numbers) + len(shared))
+        graph, further = _template(
+            builder, [each[2] for each in members], len(numbers) + len(shared)
+        )
         names, bounds = zip(*(unknowns[number] for number in numbers), strict=True)
         constants = tuple(leaf for i, leaf in enumerate(members[0][1].leaves) if i not in shared)
         system = System(residuals, np.array(bounds).T, len(shared), names)
@@ -66,7 +68,9 @@ def eliminate(
             given = [*(equations.leaves[i] for i in shared), *(own.leaves[i] for i in further)]
             bundle = bundled(builder, given or [builder.constant(0)])
             found[index] = tuple(
-                builder.apply(Call(solver, output), bundle) if not output or cutter.reads(node) else node
+                builder.apply(Call(solver, output), bundle)
+                if not output or cutter.reads(node)
+                else node
                 for output, node in enumerate(rows[index].outputs)
             )
     return found
@@ -102,7 +106,9 @@ class _Cutter:
         self._supports: list[int] = []
         for op, args, value in self._nodes:
             leaf = 1 << int(value) if op == "input" else 0
-            self._supports.append(self._supports[args[0]] | self._supports[args[-1]] if args else leaf)
+            self._supports.append(
+                self._supports[args[0]] | self._supports[args[-1]] if args else leaf
+            )
 
     def reads(self, node: int) -> bool:
         return bool(self._supports[node] & self._unknowns)

@@ -43,7 +43,10 @@ class EnclosedMargin:
         solvable, undefined = self._any(exists), self._any(~(low <= high))
         ceiling = self._least(np.where(exists, high, np.inf))
         self._range = np.array((self._least(low), ceiling))
-        self._range[0, ~solvable], self._range[1, ~solvable] = -np.inf, -self._least(-high)[~solvable]
+        self._range[0, ~solvable], self._range[1, ~solvable] = (
+            -np.inf,
+            -self._least(-high)[~solvable],
+        )
         self._range[:, undefined] = np.nan
         self._rivals = low <= self._range[1, self._owners]
         """The solutions that may be the worst."""

@@ -45,7 +45,9 @@ def isolate(system: System, arguments: Floats, meter: Meter) -> Candidates:
     done = going.select(going.owners[:0])
     for _ in range(_MOST_ROUNDS):
         before = going.boxes[1] - going.boxes[0]
-        going = going._replace(boxes=_shaved(system, going.boxes, arguments[..., going.owners], meter))
+        going = going._replace(
+            boxes=_shaved(system, going.boxes, arguments[..., going.owners], meter)
+        )
         left = (going.boxes[0] <= going.boxes[1]).all(axis=0)
         going, before = going.select(left), before[:, left]
         if not left.any():
@@ -53,7 +55,10 @@ def isolate(system: System, arguments: Floats, meter: Meter) -> Candidates:
         linear = Linearisation(system, going.boxes, arguments[..., going.owners], meter)
         newton = linear.newton()
         low, high = np.fmax(going.boxes[0], newton[0]), np.fmin(going.boxes[1], newton[1])
-        going, left = going._replace(boxes=np.array((low, high))), (low <= high).all(0) & ~linear.empty
+        going, left = (
+            going._replace(boxes=np.array((low, high))),
+            (low <= high).all(0) & ~linear.empty,
+        )
         finest = high - low <= _FINEST * (magnitude(going.boxes) + _FINEST * system.near_zero)
         settled, shares = _settled(system, linear, np.isfinite(newton).all(axis=(0, 1)))
         crowded = np.bincount(np.append(going.owners[left], done.owners), minlength=count) >= most

@@ -86,7 +86,9 @@ class Newton:
         box = np.array((low - _ROOM * abs(low), high + _ROOM * abs(high)))
         for known in self._neighbourhoods:
             holds = (known.box[0] <= low) & (high <= known.box[1])
-            if (holds & (np.ptp(known.box, axis=0) <= 4 * np.ptp(box, axis=0) + (low == 0) * 1e300)).all():
+            if (
+                holds & (np.ptp(known.box, axis=0) <= 4 * np.ptp(box, axis=0) + (low == 0) * 1e300)
+            ).all():
                 return known.starts
         new = _Neighbourhood(box, self._spread_starts(box, low / 2 + high / 2))
         self._neighbourhoods = (new, *self._neighbourhoods[:_NEIGHBOURHOODS_KEPT])
@@ -97,10 +99,12 @@ class Newton:
         system = self.system
         chosen = self._by_pruning(middle[:, None], np.zeros(1, dtype=np.intp)).values
         boxes = isolate(system, box[..., None], Meter()).boxes
-        holds = ((boxes[0, ..., None] <= chosen[:, None]) & (chosen[:, None] <= boxes[1, ..., None]))
+        holds = (boxes[0, ..., None] <= chosen[:, None]) & (chosen[:, None] <= boxes[1, ..., None])
         others = boxes.mean(axis=0)[:, ~holds.all(axis=0).any(axis=1)]
         pool, count = np.hstack([chosen, others]), chosen.shape[1]
-        places = np.arcsinh(pool / (1e-3 * system.near_zero + 1e-3 * abs(system.bounds).min(axis=0)[:, None]))
+        places = np.arcsinh(
+            pool / (1e-3 * system.near_zero + 1e-3 * abs(system.bounds).min(axis=0)[:, None])
+        )
         distance, kept = np.full(pool.shape[1], np.inf), list[int]()
         while (distance > _CLOSE).any() and len(kept) < _MOST_STARTS + min(count, 64):
             unused = np.flatnonzero(distance[:count] > _CLOSE)
@@ -160,7 +164,9 @@ def _damped(system: System, values: Floats, arguments: Floats) -> Floats:
         found[:, live[close]] = (values + steps)[:, close]
         if not (going := ~close & ~stuck).all():
             state = live, values, arguments, steps, weights, merits, lengths
-            live, values, arguments, steps, weights, merits, lengths = (s[..., going] for s in state)
+            live, values, arguments, steps, weights, merits, lengths = (
+                s[..., going] for s in state
+            )
         if not len(live):
             break
     return found

@@ -74,5 +74,8 @@ class WorstSolution:
             margins, least = np.fmax(found[0], -np.inf), np.full(count, np.inf)
             np.minimum.at(least, points, margins)
             worst = np.flatnonzero(margins == least[points])
-            unknowns[:, points[worst]], outputs[:, points[worst]] = values[:, worst], found[:, worst]
+            unknowns[:, points[worst]], outputs[:, points[worst]] = (
+                values[:, worst],
+                found[:, worst],
+            )
         return unknowns, outputs

@@ -162,7 +162,9 @@ class Linearisation:
         sure = (bound > 0) & (low > 0) & (low * bound > (coupled + sizes) * slack)
         reach = (spread + coupled) * slack + _UNDERFLOW
         above = _outward(np.array((right - reach, right + reach)))
-        ends = _outward(np.array((np.min(above[0] / [low, high], 0), np.max(above[1] / [low, high], 0))))
+        ends = _outward(
+            np.array((np.min(above[0] / [low, high], 0), np.max(above[1] / [low, high], 0)))
+        )
         return np.where(sure.all(axis=1, keepdims=True), ends, np.nan)
 
 
