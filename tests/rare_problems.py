@@ -34,8 +34,16 @@ def uniform(low, high):
     return {"name": "uniform", "mean": (low + high) / 2, "sigma": (high - low) / math.sqrt(12)}
 
 
-def each(pattern, count, joint=" + "):
-    return joint.join(pattern.format(f"x{i + 1}") for i in range(count))
+def each(pattern, last, joint=" + ", first=1):
+    return joint.join(pattern.format(f"x{i}") for i in range(first, last + 1))
+
+
+def paraboloid(height, curvature, scores):
+    """Parts fail where x1 > height + curvature * (x2² + x3² + …)."""
+    margin = f"{height} + {curvature}*({each('{}^2', scores, first=2)}) - x1"
+    squares = np.linspace(0, 400, 4001)
+    rate = stats.chi2.pdf(squares, scores - 1) @ TAIL(height + curvature * squares) / 10
+    return Reliability([Z] * scores, [margin], rate)
 
 
 class Reliability(NamedTuple):
@@ -148,6 +156,34 @@ AWKWARD = {
         ["(x1 - 2)^2 + (x2 - 2)^2 - 0.0004", f"17 + {each('{}', 8)}"],
         stats.ncx2.cdf(0.0004, 2, 8) + TAIL(17 / math.sqrt(8)),
     ),
+    "hidden island": Reliability(
+        [Z] * 8,
+        [f"min(15 - ({each('{}', 8, first=3)}), 100*((x1 - 2)^2 + (x2 - 2)^2) - 0.04)"],
+        stats.ncx2.cdf(0.0004, 2, 8) + TAIL(15 / math.sqrt(6)),
+    ),
+    "hidden corner of 3": Reliability(
+        [Z] * 7,
+        [f"min(12 - ({each('{}', 7, first=4)}), 100*(2.3 - min(x1, x2, x3)))"],
+        TAIL(6) + TAIL(2.3) ** 3,
+    ),
+    "hidden corner of 12": Reliability(
+        [Z] * 13,
+        [f"min(6 - x13, 100*(0.6 - min({each('{}', 12, ', ')})))"],
+        TAIL(6) + TAIL(0.6) ** 12,
+    ),
+    "200 regions": Reliability(
+        [Z] * 100, [f"5.5 - abs(x{i + 1})" for i in range(100)], 200 * TAIL(5.5)
+    ),
+    "any 2 of 6": Reliability(
+        [Z] * 6,
+        [f"min({', '.join(f'3.8 - min(x{i}, x{j})' for i in range(1, 7) for j in range(1, i))})"],
+        stats.binom.sf(1, 6, TAIL(3.8)),
+    ),
+    "ball about the mean": Reliability(
+        [Z] * 10, [f"{each('{}^2', 10)} - 0.3"], stats.chi2.cdf(0.3, 10)
+    ),
+    "RP63, whose mean fails": paraboloid(-4.5, 0.1, 100),
+    "paraboloid, 50 scores": paraboloid(2, 0.1, 50),
 }
 
 SMOOTH = Reliability(

@@ -46,7 +46,7 @@ class Lot:
         def is_open(low: float, high: float) -> bool:
             return any(low <= rate < high for rate in allowed)
 
-        state = LimitState(self.evaluator, self.joint)
+        state = LimitState(self.evaluator, self.joint, self.samples)
         self._failure, shares = failure_rate(state, self.estimate(), rng, is_open)
         self._shares = None if shares is None else shares.tolist()
 

@@ -74,6 +74,36 @@ def descend(state: LimitState, points: Floats, rows: Ints, known: Floats) -> End
     return Ends(points, margins, converged)
 
 
+def to_corner(state: LimitState, point: Floats, row: int) -> tuple[Floats, float] | None:
+    """The design point on a kink at which several things must go wrong at once, and its margin.
+
+    Kelley's cutting planes: each step goes to the nearest point behind all tangent planes so far,
+    by the least distance programming of Lawson and Hanson. None if that does not settle.
+    """
+    from scipy.optimize import nnls
+
+    precise = difference_steps(state).max() < 1e-3
+    tolerance, iterations = (1e-4, 2 * state.size + 20) if precise else (0.05, 8)
+    planes: list[Floats] = []
+    for _ in range(iterations):
+        margin = state.margins(point[None])[:, row]
+        slope = slopes(state, point[None], margin, np.array([row]))[0]
+        if not 0 < (steepness := np.linalg.norm(slope)) < np.inf:
+            return None
+        if abs(margin[0]) < tolerance * steepness and planes:
+            return point, float(margin[0])
+        planes.append(np.append(-slope, margin[0] - slope @ point) / steepness)
+        matrix, unit = np.transpose(planes), np.eye(state.size + 1)[-1]
+        try:
+            residual = matrix @ nnls(matrix, unit)[0] - unit
+        except RuntimeError:
+            return None
+        if -residual[-1] < FARTHEST**-2 or (margin[0] < 0 and planes):
+            return None  # No point is behind all planes, or the region is not convex.
+        point = -residual[:-1] / residual[-1]
+    return None
+
+
 def _advance(
     state: LimitState, at: Ends, active: Ints, rows: Ints, step: Floats, weight: Floats
 ) -> Bools:
@@ -126,6 +156,24 @@ def crawl(state: LimitState, failing: Floats, rng: np.random.Generator) -> Float
         fails = attempt(turned * nearer / np.linalg.norm(turned, axis=1, keepdims=True))
         stride = np.clip(stride * np.where(fails, 1.4, 1.4**-0.25)[:, None], 0.05, 6)
     return pulled_in(state, points, 7)
+
+
+def wander(state: LimitState, failing: Floats, steps: int, rng: np.random.Generator) -> Floats:
+    """Parts from the law of the failing ones, by a Markov chain from each of these.
+
+    The proposal is the preconditioned Crank-Nicolson step, which works in any dimension. The
+    second half of each chain is thinned and returned.
+    """
+    points, stride, kept = failing.copy(), np.full((len(failing), 1), 0.3), []
+    for step in range(steps):
+        tried = np.sqrt(1 - stride**2) * points + stride * rng.standard_normal(points.shape)
+        fails = state.fails(tried)
+        points[fails] = tried[fails]
+        # One step in three is then taken.
+        stride = np.minimum(stride * np.where(fails, 1.2, 1.2**-0.5)[:, None], 1)
+        if step >= steps // 2 and step % max(steps // 16, 1) == 0:
+            kept.append(points.copy())
+    return np.vstack(kept)
 
 
 def distances(points: Floats, others: Floats) -> Floats:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.problem.laws import normal_cdf
 from cutmap_cli.studies.montecarlo.rare import descent
 from cutmap_cli.studies.montecarlo.rare.limit_state import LimitState
@@ -19,7 +19,10 @@ _FINE_WIDENINGS = (1.5, 2.0, 2.5, 3.5, 5.0)
 _SLACK = 0.5
 """A part so little short of a design point's tangent plane is still sampled well from there."""
 _PATIENCE = 4
-"""So many searches in a row must find nothing new before the rest are given up."""
+"""So many searches in a row must find nothing new before the rest are given up, and one more for
+each region that failing parts have led to."""
+_ROUNDS = 12
+"""The most samples that are drawn in search of further regions."""
 _NEGLIGIBLE = 1e-3
 """Of the likeliest region's probability."""
 _TOUCHING = 1e-3
@@ -44,6 +47,7 @@ class DesignPoints:
         """Whether any margin was seen to vary, and so could lead to a failure."""
         self._wave = min(max(state.budget // (400 * (state.size + 1)), 1), 32)
         self._searches = 64 if self._wave == 1 else 24 * self._wave
+        self._discoveries = 0
         self._origin = state.margins(np.zeros((1, state.size)))[0]
 
     @property
@@ -57,10 +61,14 @@ class DesignPoints:
         if self._origin.min() < 0:
             self._add(np.zeros((1, state.size)), np.array([np.inf]))
         count = min(max(state.budget // 8, 300), 20_000)
-        widenings = np.resize(_WIDENINGS if count < 2000 else _FINE_WIDENINGS, (count, 1))
-        widened = widenings * self._rng.standard_normal((count, state.size))
-        self._follow_slopes(widened)
-        self.follow(np.vstack([known_failures, widened[state.fails(widened)]]))
+        self._follow_slopes(self._widened(count))
+        for turn in range(_ROUNDS):
+            widened, before = self._widened(count // 2 if turn else count), self._discoveries
+            self.follow(np.vstack([known_failures, widened[state.fails(widened)]]))
+            known_failures = known_failures[:0]
+            if self._discoveries == before or self.exhausted:
+                return
+        self.exhausted = True
 
     def follow(self, failing: Floats) -> None:
         """Search from those failing parts that no known region accounts for.
@@ -68,7 +76,7 @@ class DesignPoints:
         The nearest of them and the least accounted for take turns.
         """
         fruitless = turn = 0
-        while fruitless < max(_PATIENCE // self._wave, 2):
+        while fruitless < max(_PATIENCE, 2 * self._wave) + self._discoveries:
             shortfall = self._shortfall(failing)
             failing, shortfall = failing[shortfall > _SLACK], shortfall[shortfall > _SLACK]
             if not len(failing):
@@ -82,7 +90,20 @@ class DesignPoints:
             starts = descent.pulled_in(self._state, failing[order[: self._wave]])
             failing, turn = failing[order[self._wave :]], turn + 1
             rows = self._relative(self._state.margins(starts)).argmin(axis=1)
-            fruitless = 0 if self._search(starts, rows, from_failures=True) else fruitless + 1
+            found = self._search(starts, rows, from_failures=True)
+            self._discoveries += found
+            fruitless = 0 if found else fruitless + len(starts)
+
+    def _widened(self, count: int) -> Floats:
+        """Up to so many parts with widened scores, outside the known regions."""
+        widenings = np.resize(_WIDENINGS if count < 1000 else _FINE_WIDENINGS, (count, 1))
+        kept = np.empty((0, self._state.size))
+        for _ in range(20):
+            drawn = widenings * self._rng.standard_normal((count, self._state.size))
+            kept = np.vstack([kept, drawn[self._shortfall(drawn) > _SLACK]])
+            if len(kept) >= count:
+                break
+        return kept[:count]
 
     def _follow_slopes(self, widened: Floats) -> None:
         """Search each row from where its tangent at the origin reaches 0, nearest first."""
@@ -113,12 +134,17 @@ class DesignPoints:
         rows = rows[distance[rows] < 8]
         self._add(starts[rows], np.full(len(rows), np.inf))
 
-    def _search(self, starts: Floats, rows: Ints, *, from_failures: bool) -> bool:
-        """Whether a new region was found that is likely enough to matter."""
+    def _search(self, starts: Floats, rows: Ints, *, from_failures: bool) -> int:
+        """How many new regions were found that are likely enough to matter."""
         state, before = self._state, len(self.points)
         self._searches -= len(starts)
         deep = self.points[np.isinf(self.depths)]
         points, margins, converged = descent.descend(state, starts, rows, deep)
+        for k in np.flatnonzero(~converged).tolist():
+            if corner := descent.to_corner(state, points[k], int(rows[k])):
+                points[k], margins[k], converged[k] = *corner, True
+        # A search may leap from the region in which it began to another, and so overlook it.
+        left = self._apart(starts, points) if from_failures else np.zeros(len(starts), dtype=bool)
         new = descent.distances(points, deep) >= descent.SAME_POINT
         inside, depths = self._probed(points[new])
         points, margins, converged = points[new], margins[new], converged[new]
@@ -127,18 +153,28 @@ class DesignPoints:
         # Where slopes led nowhere, or to a kink, go on from the nearest part known to fail.
         stuck = inside[found & ~converged]
         if from_failures:
-            stuck = np.vstack([stuck, starts[new][~found]])
-        strays = False
+            left[new] |= ~found
+            stuck = np.vstack([stuck, starts[left]])
+        strays = 0
         if len(stuck):
             crawled = descent.crawl(state, stuck, self._rng)
             self.rough = True
             # Such a point only bounds its region's distance, so a far one may matter too.
-            strays = bool((self._shortfall(crawled) > 2 * _SLACK).any())
+            strays = int((self._shortfall(crawled) > 2 * _SLACK).any())
             self._add(crawled, np.maximum(self._probed(crawled)[1], 0.03))
         touching = ~found & (converged | (abs(margins) < _TOUCHING * self._origin[rows[new]]))
         self._note_touches(points[touching], rows[new][touching])
         matters = self.masses[before:] >= _NEGLIGIBLE * self.masses.max(initial=0)
-        return strays or bool(matters.any())
+        return max(strays, int(matters.sum()))
+
+    def _apart(self, starts: Floats, ends: Floats) -> Bools:
+        """Whether some part passes on an arc from each start to just behind its end."""
+        shares = np.array([0.25, 0.5, 0.75])[:, None, None]
+        radii = np.linalg.norm([starts, ends], axis=2, keepdims=True)
+        chords = (1 - shares) * starts + shares * ends
+        lengths = np.maximum(np.linalg.norm(chords, axis=2, keepdims=True), 1e-300)
+        arcs = chords / lengths * (radii.max(axis=0) + 0.1)
+        return ~self._state.fails(arcs.reshape(-1, starts.shape[1])).reshape(3, -1).all(axis=0)
 
     def _probed(self, points: Floats) -> tuple[Floats, Floats]:
         """The first failing part on the ray from each point outwards, and the depth of its region.
@@ -176,8 +212,9 @@ class DesignPoints:
         distance = np.linalg.norm(self.points, axis=1)
         behind = points @ self.points.T / np.maximum(distance, 1e-300) - distance
         outside = np.maximum(-behind, behind - self.depths)
-        wide = (self.depths > _SLACK) & (distance > 0)
-        return np.asarray(outside[:, wide].min(axis=1, initial=np.inf))
+        # The law about a thin region is thin too, and serves only what is as near as it is deep.
+        serves = ((self.depths > _SLACK) | (outside < self.depths / 2)) & (distance > 0)
+        return np.asarray(outside.min(axis=1, initial=np.inf, where=serves))
 
     def _relative(self, margins: Floats) -> Floats:
         scale = np.where(np.isfinite(self._origin) & (self._origin != 0), abs(self._origin), 1.0)

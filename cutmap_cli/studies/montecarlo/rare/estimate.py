@@ -91,6 +91,8 @@ def _paved(
     failures = count = 0
     wanted = _FAILURES_WANTED * (_PILOT - len(failing)) / len(failing)
     while count < state.budget and (count <= wanted or is_open(rate.low, rate.high)):
+        if count and not state.affords(_PILOT):
+            break
         which, missed = state.failures(paving.sample(rng, _PILOT))
         failures, count, shares = failures + len(which), count + _PILOT, shares + missed.sum(axis=1)
         rate = rate_of(failures, count)

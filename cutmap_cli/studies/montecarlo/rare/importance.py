@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cutmap_cli.arrays import Floats
+from cutmap_cli.studies.montecarlo.rare.descent import wander
 from cutmap_cli.studies.montecarlo.rare.design_points import DesignPoints
 from cutmap_cli.studies.montecarlo.rare.limit_state import LimitState
 from cutmap_cli.studies.montecarlo.rare.mixture import Component, Mixture
@@ -21,6 +22,8 @@ _COVERAGE = 2.1
 """Standard errors for 95 %. It exceeds 1.96 because sampling stops when the error looks small."""
 _HEAVY = 0.05
 """A part with this share of all weight lies in a region that the mixture serves badly."""
+_LOST = 0.4
+"""With a greater error, too few parts carry the weight for a fit to learn from."""
 _NUMBERS_KEPT = 1 << 20
 
 
@@ -84,26 +87,44 @@ def importance_sample(
     draws = Draws(state, _anchors(found, found.masses.sum()))
     draws.extend(rng, batch)
     fitted, regions = draws.mixture, len(found.points)
+    wandered = False
     for remaining in reversed(range(_ROUNDS)):
         found.follow(draws.heavy())
         anchors = _anchors(found, draws.estimate)
-        if len(draws.weights):
+        if draws.error > _LOST and remaining < _ROUNDS - 1 and not wandered:
+            fitted, wandered = _by_chains(state, found, rng), True
+        elif len(draws.weights):
             start = fitted if len(found.points) == regions else fitted.beside(anchors, 0.5)
             fitted = start.fitted(draws.failing, _tempered(draws.weights))
         draws, regions = Draws(state, fitted.beside(anchors, _DEFENSIVE_SHARE)), len(found.points)
         draws.extend(rng, batch)
         # While rounds remain, another fit is cheaper than a long run with a poor one.
         allowed = most if remaining < 2 else most / (remaining + 1) * 1.5
-        while draws.count < most:
+        while draws.count < most and state.affords(batch // 2):
             needed = draws.count * (draws.error / target) ** 2
             if (needed > allowed and remaining) or not (
                 needed > draws.count or is_open(*draws.limits)
             ):
                 break
             draws.extend(rng, batch // 2)
-        if draws.error <= target and not len(draws.heavy()):
+        if (draws.error <= target and not len(draws.heavy())) or not state.affords(3 * batch):
             break
     return draws
+
+
+def _by_chains(state: LimitState, found: DesignPoints, rng: np.random.Generator) -> Mixture:
+    """A law for each likely region, fitted to chains that start at its design point.
+
+    That finds the bulk of a region where it is small, or far from that point.
+    """
+    chains = min(max(state.budget // 100, 20), 1000)
+    likeliest = np.argsort(-found.masses)[: chains // 10]
+    owners = np.resize(likeliest, chains)
+    parts = wander(state, found.points[owners], min(state.budget // chains, 200), rng)
+    owners, ones = np.resize(owners, len(parts)), np.ones(len(parts))
+    own = (parts[owners == k] for k in likeliest)
+    fits = [Component(each.mean(axis=0)).fitted(each, ones[: len(each)]) for each in own]
+    return Mixture(fits, np.ones(len(fits)))
 
 
 def _anchors(found: DesignPoints, estimate: float) -> Mixture:
