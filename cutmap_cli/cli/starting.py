@@ -35,13 +35,15 @@ def _problem_path(name: str) -> Path:
 def starter_from(name: str, source: str) -> tuple[dict[Path, str], list[str]]:
     """A problem with the parts of a table or a netlist, by its path, and warnings."""
     from cutmap_cli.problem.sheets.grids import split_sheet
-    from cutmap_cli.problem.starting.problem_text import starter_from_table
+    from cutmap_cli.problem.starting.from_netlist import starter_from_netlist
+    from cutmap_cli.problem.starting.from_table import starter_from_table
 
     path = _problem_path(name)
     if source == "-" or Path(split_sheet(source)[0]).suffix.lower() in _TABLE_ENDINGS:
         text, warnings = starter_from_table(source)
-        return {path: text}, warnings
-    raise InputError(f"{source} is no CSV or xlsx file")
+    else:
+        text, warnings = starter_from_netlist(Path(source), path.parent)
+    return {path: text}, warnings
 
 
 def starter(name: str, kind: str) -> dict[Path, str]:

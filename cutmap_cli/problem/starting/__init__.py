@@ -1,1 +1,1 @@
-"""A first problem file from a table of parts: a stack of sizes, or a bill of materials."""
+"""A first problem file from a stack of sizes, a bill of materials or a netlist."""

@@ -69,7 +69,7 @@ def role_of(heading: str) -> Role | None:
 
 def read_roles(table: Table, rows: list[Record]) -> list[Column]:
     """The columns that are understood. A warning names any other that holds numbers."""
-    columns = list(_columns(table, rows))
+    columns = _with_values_in_comments(list(_columns(table, rows)))
     taken: dict[Role, Column] = {}
     for column in columns:
         kind = next((pair[0] for pair in _PAIRS if column.role in pair), column.role)
@@ -114,6 +114,19 @@ def _columns(table: Table, rows: list[Record]) -> Iterator[Column]:
         if role:
             words = re.sub(r"[_ ](\S+)$", r" (\1)", heading)
             yield Column(position, role, unit_in_heading(heading) or unit_in_heading(words))
+
+
+def _with_values_in_comments(columns: list[Column]) -> list[Column]:
+    """Altium and JLCPCB put a component's value under `Comment`."""
+    roles = [column.role for column in columns]
+    if (
+        Role.DESIGNATOR not in roles
+        or Role.REMARK not in roles
+        or {Role.NOMINAL, Role.MIN} & {*roles}
+    ):
+        return columns
+    comment = columns[roles.index(Role.REMARK)]
+    return [c._replace(role=Role.NOMINAL) if c is comment else c for c in columns]
 
 
 def _holds_values(rows: list[Record], position: int) -> bool:

@@ -70,7 +70,8 @@ class Parts:
 
     @property
     def is_signed(self) -> bool:
-        return self._has_directions or any(part.factor < 0 for part in self.parts)
+        terms = (part.factor * part.parameter.nominal for part in self.parts)
+        return self._has_directions or any(term < 0 for term in terms)
 
     def _below_units(self, rows: list[Record]) -> list[Record]:
         """A row of units below the headings joins them."""

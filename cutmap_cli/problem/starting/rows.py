@@ -17,6 +17,8 @@ from cutmap_cli.problem.whole_entries import NUMBER, reads_as_number, split_entr
 
 _DIGITS_WITH_MARKS = re.compile(r"[0-9]+(?:[.,][0-9]+)+")
 _NOTHING = ("-", "–", "—", "n/a", "N/A")
+_LETTER_CODES = {"F": "1%", "G": "2%", "J": "5%", "K": "10%", "M": "20%"}
+"""Of IEC 60062. B, C and D are left out: on a small capacitor they mean picofarads."""
 _LIMITS = Role.MIN, Role.MAX
 _OF_VALUES = (Role.NOMINAL, Role.TOLERANCE, Role.PLUS, Role.MINUS, Role.UPPER, Role.LOWER, *_LIMITS)
 
@@ -99,7 +101,7 @@ class RowReader:
                 if not is_size and re.fullmatch(f"±?{NUMBER}", text) and text.strip("±0."):
                     message = f"the tolerance {quoted(text)} could be a percentage or an amount"
                     raise self.error(row, message, "write `%` in the cell, or in the heading")
-                return {"tolerance": text}
+                return {"tolerance": text if is_size else _LETTER_CODES.get(text, text)}
         low, high = map(self.column, _LIMITS)
         return self._pair(row, nominal, low, high) if low and high else {}
 
