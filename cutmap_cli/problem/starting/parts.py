@@ -1,5 +1,6 @@
 """The rows of a table, as the sizes of a stack or the components of a bill of materials."""
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,15 +11,15 @@ from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.composing import compose
 from cutmap_cli.problem.document import Scalar
 from cutmap_cli.problem.parameter import Parameter, decimal
+from cutmap_cli.problem.quantities import parse_quantity
 from cutmap_cli.problem.read_parameters import ParameterReader
 from cutmap_cli.problem.sheets.grids import Record
 from cutmap_cli.problem.sheets.headings import spelt, unit_in_heading
 from cutmap_cli.problem.sheets.table import Table, is_remark, is_summary, listed_few, listed_lines
-from cutmap_cli.problem.sheets.values import is_number
 from cutmap_cli.problem.standards.classes import millimetres_in
 from cutmap_cli.problem.starting.columns import TEXTS, Role, read_roles, role_of
 from cutmap_cli.problem.starting.rows import RowReader
-from cutmap_cli.problem.whole_entries import starts_as_value
+from cutmap_cli.problem.whole_entries import NUMBER, starts_as_value
 from cutmap_cli.problem.writing.editing import flow
 from cutmap_cli.problem.writing.spelling import plain
 
@@ -29,11 +30,12 @@ _UNIT_IN_TITLE = re.compile(
     r"(?:\b(?:dimensions|sizes|values|maße)(?: are)? in|\bunits?:?) +(\w+)", re.I
 )
 _REQUIREMENT = re.compile(
-    r"\b(?:requir|spec(?:ification)?\b|allow|permi|target|soll|zulässig)", re.I
+    r"\b(?:requir|spec(?:ification)?\b|allow(?:ed|able)|permi|target|soll|zulässig)", re.I
 )
 _RESULT = re.compile(
     r"\b(?:gap|clearance|(?:end ?)?play|float|result|closing|schließmaß|spalt)", re.I
 )
+_NO_PARTS = "there is no part below these headings"
 _MOST_ALIKE = 1000
 """Parts that one row may stand for."""
 
@@ -55,6 +57,8 @@ class Parts:
     def __init__(self, path: str | Path) -> None:
         self._table = table = Table.find(path, role_of)
         rows = self._below_units(table.body())
+        if not rows:
+            raise InputError(_NO_PARTS, table.place(table.header.line))
         columns = read_roles(table, rows)
         self._rows = reader = RowReader(table, columns, rows)
         self._has_directions = reader.column(Role.DIRECTION, Role.FACTOR) is not None
@@ -77,9 +81,7 @@ class Parts:
         """A row of units below the headings joins them."""
         header, first = self._table.header, rows[0].cells if rows else []
         units = [unit_in_heading(cell, alone=True) for cell in first]
-        if not any(units) or any(
-            c.strip("-()[] ") and not u for c, u in zip(first, units, strict=True)
-        ):
+        if any(cell.strip("-()[] ") and not unit for cell, unit in zip(first, units, strict=True)):
             return rows
         for position, unit in enumerate(units[: len(header.cells)]):
             header.cells[position] += f" ({unit})" if unit else ""
@@ -107,7 +109,7 @@ class Parts:
             if count == (len(self.parts), self.limits):
                 skipped.append(row.line)
         if not self.parts:
-            raise self._rows.error(self._table.header, "there is no part below these headings")
+            raise self._rows.error(self._table.header, _NO_PARTS)
         if skipped:
             self.warnings.append(f"Skipped, as not a part with a value: {listed_lines(skipped)}.")
         if exact := [p.label for p in self.parts if not p.keys.keys() & {"tolerance", "min"}]:
@@ -116,16 +118,22 @@ class Parts:
     def _size(self, row: Record) -> None:
         reader, label = self._rows, self._label(row)
         factor, words = reader.factor(row), " ".join(row.cells)
+        if factor is None and is_remark(row, reader.positions):
+            return
         if factor is None:
-            if is_remark(row, reader.positions):
-                return
-            if _REQUIREMENT.search(words if self._has_directions else label):
-                self._requirement(row)
-                return
-            if is_summary(row, reader.positions) or self._is_result(row, words):
-                return
-            if reader.column(Role.DIRECTION):
-                raise reader.error(row, f"{quoted(label)} has no direction", "write `+` or `-`")
+            is_requirement = _REQUIREMENT.search(words if self._has_directions else label)
+        else:
+            is_requirement = _REQUIREMENT.search(label) and _RESULT.search(label)
+        if is_requirement:
+            self._requirement(row)
+            return
+        if self._is_result(row, factor):
+            return
+        if factor is None and reader.column(Role.DIRECTION):
+            raise reader.error(row, f"{quoted(label)} has no direction", "write `+` or `-`")
+        if not reader.text(row, Role.NOMINAL, Role.MIN, Role.MAX):
+            hint = "for a tolerance of form or position, write 0"
+            raise reader.error(row, f"{quoted(label)} has no nominal", hint)
         keys = reader.keys(row, is_size=True)
         keys.setdefault("unit", self._unit or "mm")
         if self._general and not keys.keys() & {"tolerance", "min"}:
@@ -155,14 +163,26 @@ class Parts:
             )
         return -factor
 
-    def _is_result(self, row: Record, words: str) -> bool:
-        """Whether the row is the gap that the sheet has worked out from the rows above."""
-        if self._rows.column(Role.DIRECTION):
-            return row.sums_up or _RESULT.search(words) is not None
-        total = sum(part.factor * part.parameter.nominal for part in self.parts)
-        stated = self._rows.keys(row, is_size=True).get("nominal", "")
-        is_total = is_number(stated) and stated == plain(float(f"{total:.12g}"))
-        return row.sums_up or (len(self.parts) > 1 and is_total and bool(_RESULT.search(words)))
+    def _is_result(self, row: Record, factor: float | None) -> bool:
+        """Whether the sheet has worked the row out from those above: a total, or the gap.
+
+        A row that could be a size counts as one unless its value is their sum.
+        """
+        reader = self._rows
+        is_total = is_summary(row, reader.positions)
+        is_named = is_total or bool(_RESULT.search(" ".join(row.cells)))
+        if factor is None and (is_total or row.sums_up):
+            return True
+        if factor is None and reader.column(Role.DIRECTION):
+            return is_named
+        stated = reader.value(row, reader.column(Role.NOMINAL))
+        if not (is_named and len(self.parts) > 1 and re.fullmatch(NUMBER, stated)):
+            return False
+        signed = sum(part.factor * part.parameter.nominal for part in self.parts)
+        sums = [signed] if is_total else [signed, -signed]
+        if is_total and factor == sum(part.factor for part in self.parts):
+            sums.append(sum(part.parameter.nominal for part in self.parts))
+        return any(math.isclose(parse_quantity(stated), total, abs_tol=1e-9) for total in sums)
 
     def _requirement(self, row: Record) -> None:
         keys = self._rows.keys(row, is_size=True)

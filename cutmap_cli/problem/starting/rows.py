@@ -41,7 +41,7 @@ class RowReader:
     def text(self, row: Record, *roles: Role) -> str:
         """The first cell of these kinds that is filled, as it stands."""
         cells = (row.cell(c.position) for role in roles for c in self._columns if c.role is role)
-        return next(filter(None, cells), "")
+        return next((cell for cell in cells if cell and cell not in _NOTHING), "")
 
     def factor(self, row: Record) -> float | None:
         """The direction times the sensitivity, or None if the row gives neither."""
