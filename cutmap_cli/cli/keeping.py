@@ -1,5 +1,6 @@
-"""`--write` and `--write-to`: a result's design, put into a problem file."""
+"""`--write`, `--write-to` and `--write-netlist`: a result's values, put into a file."""
 
+from functools import partial
 from pathlib import Path
 
 from cutmap_cli.cli.delivery import Keeper
@@ -22,7 +23,8 @@ def keepers(file: str, problem: Problem, flags: Flags, others: list[str | Path])
     if flags.write or flags.write_to is not None:
         found.append(DesignFile(file, problem, flags, others).keep)
     if flags.write_netlist is not None:
-        raise InputError("`--write-netlist` is not supported yet")
+        taken = [*others, *([flags.write_to] if flags.write_to else [])]
+        found.append(NetlistFile(flags.write_netlist, problem, taken).keep)
     return found
 
 
@@ -77,3 +79,29 @@ class DesignFile:
             problem = with_design(problem, result.design, result.tolerances)
         folders = (Path(name).absolute().parent for name in (self._file, self._target.name))
         return with_design_written(self._data, problem.parameters, *folders)
+
+
+class NetlistFile:
+    """Where the netlist goes. Making one tests that the problem has one, and the place."""
+
+    def __init__(self, name: str, problem: Problem, others: list[str | Path]) -> None:
+        from cutmap_cli.models.external.spice.writing import netlist_text
+
+        self._target = OutputFile(name, others)
+        if self._target.is_stdout:
+            raise InputError("`--write-netlist` takes the name of a file")
+        self._text = partial(netlist_text, problem, folder=Path(name).absolute().parent)
+        self._text(problem.named(problem.design.nominal))
+
+    def keep(self, outcome: Answered) -> tuple[str, list[str]]:
+        """Write the design or, for `verify`, its worst part. Returns a note, and warnings."""
+        name, result, worst = self._target.name, outcome.result, outcome.result.worst
+        if result.command != "verify":
+            self._target.write(self._text(result.design).encode())
+            doubt = f"The design in {name} is not known to pass."
+            return f"Wrote the design into {name}.", [doubt] * (outcome.code is not Exit.PASSED)
+        if worst is None:
+            return "", [f"{name} was not written: this result has no worst part."]
+        part = {**result.design, **worst.point, **worst.tuned}
+        self._target.write(self._text(part, at=worst.at, corner=worst.corner).encode())
+        return f"Wrote the worst part into {name}.", []

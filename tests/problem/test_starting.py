@@ -5,11 +5,13 @@ import math
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from command_line import cutmap, work_in, write
 from input_files import refusal
 from workbooks import workbook
 
+from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.loader import load
 from cutmap_cli.problem.starting.parts import Parts
 
@@ -53,13 +55,9 @@ PLAIN = "name,nominal,+tol,-tol,dir\na,50.6,0.2,0.1,+\nb,15,0,0.12,-\nc,35,0.05,
 )
 def test_one_stack_in_many_layouts(text):
     parts = Parts(write("s.csv", text)).parts
-    ends = [
-        sorted(p.factor * (p.parameter.nominal + end) for end in (band.lower, band.upper))
-        for p in parts
-        for band in [p.parameter.tolerance]
-    ]
+    ends = Design.of([p.parameter for p in parts]).box * np.array([p.factor for p in parts])
     assert [p.label for p in parts] == ["a", "b", "c"]
-    assert sum(ends, []) == pytest.approx([50.5, 50.8, -15, -14.88, -35.05, -34.95])
+    assert np.sort(ends.T).ravel() == pytest.approx([50.5, 50.8, -15, -14.88, -35.05, -34.95])
 
 
 def test_a_size_is_not_taken_for_a_total_or_a_requirement_by_its_name():
@@ -99,9 +97,8 @@ def test_a_sheet_that_is_unclear_is_refused_at_its_line(text, line, cause):
     ],
 )
 def test_a_bill_of_materials(text):
-    assert {"R1": (4653, 4747), "R2": (4653, 4747), "C1": (9e-8, 11e-8)} == boxes(
-        started("bom.csv", text)
-    )
+    found = boxes(started("bom.csv", text))
+    assert found == {"R1": (4653, 4747), "R2": (4653, 4747), "C1": (9e-8, 11e-8)}
 
 
 def test_labels_become_names_that_formulas_can_use():
@@ -157,7 +154,7 @@ def test_a_netlist_runs_as_it_is_started(cards, name, scale):
 )
 def test_a_tolerance_that_the_netlist_states_is_neither_replaced_nor_doubled(value, cards):
     problem = started("d.cir", DIVIDER % (value, cards))
-    assert [(990, 1010), (800, 1200)] == list(boxes(problem).values())
+    assert list(boxes(problem).values()) == [(990, 1010), (800, 1200)]
 
 
 def test_steps_and_temperatures_become_conditions():

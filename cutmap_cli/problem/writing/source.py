@@ -73,7 +73,7 @@ def _with_entries(
 ) -> Tree:
     blank = replace(document, entries={})
     table = found if isinstance(found := document.get("parameters"), Table) else blank
-    spice = problem.model is not None and problem.model.kind == "spice"
+    spice = "circuit" in document.entries or bool(problem.model and problem.model.kind == "spice")
     entries = dict(_trees(table))
     keys = {key.lower(): key for key in entries} if spice else {}
     for old in stale:
