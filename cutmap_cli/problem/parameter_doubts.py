@@ -10,6 +10,7 @@ from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Listing, Scalar, Table
 from cutmap_cli.problem.parameter import Band, Parameter
 from cutmap_cli.problem.quantities import split_quantity
+from cutmap_cli.problem.schema import SERIES
 from cutmap_cli.problem.whole_entries import reads_as_number, split_entry
 
 _COMPONENT = re.compile(r"[RCL](?:[0-9_].*|[a-z]{0,4})")
@@ -35,6 +36,21 @@ def entry_doubts(parameter: Parameter, written: Item, table: Table) -> Iterator[
         mend = f"if it varies over them, write `min: {low:g}, max: {high:g}`"
         if not any(table.get(key) and _is_set(table, key) for key in ("fixed", "tolerance")):
             yield f"`bounds` have no effect on {name}, which is fixed and exact; {mend}", bounds
+    is_bare = parameter.unit == "mm" and not table.get("unit")
+    if parameter.standard and parameter.standard.name in SERIES and is_bare:
+        doubt = f"{parameter.standard.name} is read as an ISO fit; add `unit: mm` for that"
+        yield f"{doubt}, or write `series` for stock values", table.entries["tolerance"][1]
+    yield from _of_trim(parameter, table)
+
+
+def _of_trim(parameter: Parameter, table: Table) -> Iterator[tuple[str, Item]]:
+    """The sizes of shims, given where they mean something else."""
+    name, nominal, values = quoted(parameter.name), parameter.nominal, parameter.trim_values
+    is_one_way = values and not parameter.tuning.relative and values[0] * values[-1] > 0
+    if is_one_way and values[0] <= nominal <= values[-1]:
+        span = f"{nominal + values[0]:g} to {nominal + values[-1]:g}"
+        doubt = f"the `values` of {name} are added to its nominal, and give {span}"
+        yield f"{doubt}; if they are the sizes, write `nominal: 0`", table.entries["tuning"][1]
     is_continuous = parameter.tuning != Band() and not parameter.trim_values
     if isinstance(parameter.series, tuple) and is_continuous:
         doubt = f"the trim of {name} is continuous, and `series` limits only its nominal"

@@ -151,6 +151,9 @@ def unsigned(item: Scalar) -> Scalar:
     text = item.text.strip()
     if match := BOTH_WAYS.match(text):
         return replace(item, text=text[match.end() :])
+    if re.fullmatch(rf"{NUMBER} ?/ ?{NUMBER}", text):
+        message = f"{quoted(text)} needs a sign on each deviation"
+        raise item.error(message, "as in `+0.2/-0.1` or `+0.2/+0.1`")
     if text.startswith(("+", "-", "−", "–")) and text[1:].strip("0. %"):
         message = f"{quoted(text)} could go one way or both ways"
         raise item.error(message, f"write {quoted(f'[0, {text}]')} or {quoted('±' + text[1:])}")

@@ -34,7 +34,11 @@ class ParameterReader:
     def __init__(self, key: Scalar, item: Item, *, spice: bool, folder: Path = Path()) -> None:
         self._name, self._item, self._folder = key.text, item, folder
         self._owner = f"parameter {quoted(key.text)}"
-        self._table = entry_table(key.text, item).allow(PARAMETER_KEYS, self._owner)
+        table = entry_table(key.text, item)
+        for typical in table.entries.keys() & {"typ", "typical"}:
+            message = f"unknown key {quoted(typical)} in {self._owner}"
+            raise table.entries[typical][0].error(message, "the typical value is the `nominal`")
+        self._table = table.allow(PARAMETER_KEYS, self._owner)
         self._values = EntryValues(key.text, self._table, spice=spice)
         self._remarks: list[tuple[str, Item]] = []
         self.written_in = self._values.written_in

@@ -24,6 +24,8 @@ _SIZE_AND_FIT = re.compile(
 _SIZE_AND_TWO_FITS = re.compile(rf"([0-9.]+) ?({FIT}/{FIT})")
 _NOMINAL_AND_TOLERANCE = re.compile(rf"({NUMBER}{_SUFFIX})(?: +|(?=[±+−–-]))(.+)")
 _BRACKETED = re.compile(r"\((.+)\) *(\S+)")
+_BRACKETED_TOLERANCE = re.compile(r"([^(]+?) ?\(([^()]+)\)")
+_TWO_LIMITS = re.compile(r"([0-9]*\.[0-9]+) ?/ ?([0-9]*\.?[0-9]+)( ?[^\W\d]+)?")
 _UNITS_OF_DRAWINGS = ("mm", "cm", "in")
 _USUAL_GRADES = range(4, 15)
 _LONGEST = 200
@@ -49,7 +51,8 @@ def entry_table(name: str, item: Item) -> Table:
         keys = split_entry(item.text)
     if not keys:
         message = f"parameter {quoted(name)} must be a mapping, or a value with its tolerance"
-        raise item.error(message, f"as in {_EXAMPLES}")
+        has_comma = re.search("[0-9],[0-9]", item.text)
+        raise item.error(message, "write a decimal point" if has_comma else f"as in {_EXAMPLES}")
     return Table(item.origin, item.line, item.column, _entries(item, keys))
 
 
@@ -58,6 +61,10 @@ def split_entry(text: str) -> dict[str, str]:
     text = " ".join(text.lstrip(_DIAMETER).split())
     if len(text) > _LONGEST:
         return {}
+    if match := _BRACKETED_TOLERANCE.fullmatch(text):
+        text = " ".join(match.groups())
+    if (match := _TWO_LIMITS.fullmatch(text)) and (limits := _as_limits(match[1], match[2])):
+        return _range(limits[0], limits[1] + (match[3] or ""))
     if match := _RANGE.fullmatch(text):
         return _range(match[1], match[2])
     if match := _SIZE_AND_FIT.fullmatch(text):
@@ -119,6 +126,12 @@ def _under_nominal(text: str, unit: str) -> dict[str, str]:
         if is_unit or not is_fit(fit[3], fit[4]):
             return {}
     return split_entry(text)
+
+
+def _as_limits(first: str, second: str) -> list[str]:
+    """The ends of `25.1/24.9`, lower first. Two limits lie within a tenth of each other."""
+    low, high = sorted((first, second), key=float)
+    return [low, high] if float(low) > 0.9 * float(high) else []
 
 
 def _range(low: str, high: str) -> dict[str, str]:

@@ -1,9 +1,17 @@
-"""`--write` and `--write-to`."""
+"""`--write`, `--write-to` and `--write-netlist`."""
 
+import re
+import shutil
+import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from command_line import FAILING, cutmap, work_in, write
+from input_files import read_design
+
+from cutmap_cli import load, verify
+from cutmap_cli.models.sampling import Joint
 
 IMPOSSIBLE = FAILING.replace("tolerance: 0.25", "tolerance: 2")
 
@@ -67,6 +75,7 @@ def test_a_file_that_is_edited_meanwhile_is_left_and_the_result_is_shown():
         ("bad.yaml --write --write-to c.yaml", "either"),
         ("bad.yaml --write-to nowhere/c.yaml", "no folder"),
         ("bad.yaml --write-to c.yaml -o c.yaml", "also uses"),
+        ("bad.yaml --write-netlist c.cir", "no netlist"),
         ("bad.yaml --write --set parameters.z.nominal=1", "`z`"),
     ],
 )
@@ -74,3 +83,73 @@ def test_what_cannot_be_written_is_refused_before_the_work(arguments, cause):
     done = cutmap("solve", *arguments.split(), stdin=FAILING)
     assert (done.code, done.out) == (2, "")
     assert cause in done.err
+
+
+EVERY_KIND = """
+parameters:
+  bore: 20H7
+  length: {nominal: 28, tolerance: ISO 2768-m, bounds: [20, 40]}
+  ring: 24.9..25.1
+  gain: {min: 80, max: 300, nominal: 120}
+  R: {nominal: 1k, tolerance: {initial: 1%, drift: 100ppm*60, ageing: [0, +0.5%]}}
+  b: {nominal: 10, tolerance: 2%, distribution: {name: normal, mean: 10.05, sigma: 0.03}}
+  strength: {distribution: {name: weibull, shape: 12, scale: 400}}
+  shim: {nominal: 0.5, fixed: true, tuning: {values: [0, 0.1, 0.2]}}
+constraints:
+  - 20 <= bore <= 20.1
+  - 31 <= length <= 33
+  - 26 <= ring + shim <= 26.5
+  - 50 <= gain <= 500
+  - 1100 <= R <= 1200
+  - 11 <= b <= 12
+  - strength >= 50
+"""
+
+
+@pytest.mark.parametrize("command", ["solve", "widen"])
+def test_every_kind_of_parameter_comes_back_the_same_from_a_result_and_from_a_copy(command):
+    write("p.yaml", EVERY_KIND)
+    found = cutmap(command, "p.yaml", "-o", "r.json", "--write-to", "c.yaml", "--json").json
+    problems = read_design(load("p.yaml"), "r.json"), load("c.yaml")
+    saved, copied = (Joint(p).sample(np.random.default_rng(0), 50) for p in problems)
+    assert saved == pytest.approx(copied, rel=1e-12)
+    for problem in problems:
+        margins = [case.margin for case in verify(problem).constraints]
+        assert margins == pytest.approx([c["margin"] for c in found["constraints"]], abs=1e-6)
+
+
+DIVIDER = "divider\nV1 in 0 10\nR1 in out 1k tc1=1m\nR2 out 0 1k\n.op\n.end\n"
+ON_A_NETLIST = """%s
+parameters:
+  "R*": {tolerance: 1%%}
+conditions: {temp: [27, 77]}
+constraints: ["%s"]
+"""
+KINDS = ["circuit: d.cir", "model: {spice: d.cir}"]
+needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+
+
+def simulated(netlist):
+    printed = subprocess.run(["ngspice", "-b", netlist], capture_output=True, text=True).stdout
+    return float(re.search(r"^\s*out\s+(\S+)", printed, re.MULTILINE)[1])
+
+
+@needs_ngspice
+@pytest.mark.parametrize("kind", KINDS)
+def test_plain_ngspice_runs_the_worst_part(kind):
+    write("d.cir", DIVIDER)
+    write("p.yaml", ON_A_NETLIST % (kind, "v(out, 0) >= 4.9"))
+    assert cutmap("verify", "p.yaml", "--write-netlist", "worst.cir").code == 1
+    assert simulated("worst.cir") == pytest.approx(10 * 990 / (990 + 1010 * 1.05), rel=1e-5)
+    assert cutmap("verify", "p.yaml", "--write-netlist", "d.cir").code == 2
+    assert Path("d.cir").read_text() == DIVIDER
+
+
+@needs_ngspice
+def test_a_design_goes_into_its_netlist_and_beside_its_pattern():
+    write("d.cir", DIVIDER)
+    write("p.yaml", ON_A_NETLIST % (KINDS[0], "2 <= v(out, 0) <= 2.3"))
+    found = cutmap("solve", "p.yaml", "--write", "--write-netlist", "new.cir", "--json").json
+    assert cutmap("verify", "p.yaml", "--json").json["design"] == found["design"]
+    upper, lower = found["design"]["R1"], found["design"]["R2"]
+    assert simulated("new.cir") == pytest.approx(10 * lower / (upper + lower), rel=1e-5)

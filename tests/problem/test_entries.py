@@ -25,6 +25,8 @@ def ends(found):
         ("-12 ± 5%", -12.6, -11.4, ""),
         ("25 +0.2/-0.1", 24.9, 25.2, ""),
         ("25+0.2 −0.1", 24.9, 25.2, ""),
+        ("25 (+0.2/-0.1)", 24.9, 25.2, ""),
+        ("25.1/24.9 mm", 24.9, 25.1, "mm"),
         ("15 0/-0.12", 14.88, 15, ""),
         ("15 +0.12/0 mm", 15, 15.12, "mm"),
         ("15.00 +0.00/-0.12", 14.88, 15, ""),
@@ -77,6 +79,13 @@ def test_an_entry_is_read_without_a_word(entry, low, high, unit):
         ("9-16", "could be a range"),
         ("9 V - 16 V", "could be a range"),
         ("{nominal: 9-16}", "could be a range"),
+        ("15/16", "a value with its tolerance"),
+        ("25 +0.2/0.1", "a sign on each"),
+        ("{min: 80, typ: 100, max: 300}", "unknown key `typ`"),
+        ("{nominal: 1, tuning: {values: [0]}}", "from 2 to"),
+        ("{nominal: 1, tuning: {range: 0.2, step: 0.03}}", "no whole number"),
+        ("{nominal: 1, tuning: {range: 10%, step: 0.1}}", "cannot be mixed"),
+        ("{nominal: 1, tuning: {range: 1, step: 1e-9}}", "more than 65,536"),
         ("25 +0.2", "one way or both ways"),
         ("5 ±50 mV", "could be in mV"),
         ("1..10k", "could start at"),
@@ -113,6 +122,8 @@ def test_an_entry_with_two_readings_or_none_is_refused_at_its_line(entry, cause)
         ("x", "{nominal: 25, tolerance: [0, 70]}", "[-25, +45]"),
         ("x", "{nominal: 12, bounds: [9, 16], fixed: true}", "min: 9, max: 16"),
         ("x", "{nominal: 1.2, series: [1, 1.2, 1.4], tuning: 0.2}", "continuous"),
+        ("x", "{nominal: 1.2, tuning: {values: [1, 1.2, 1.4]}}", "give 2.2 to 2.6"),
+        ("R", "{nominal: 470, tolerance: E12}", "`series`"),
     ],
 )
 def test_a_likely_slip_gets_a_warning(name, entry, doubt):
@@ -143,3 +154,16 @@ def test_limits_are_fixed_and_stay_under_a_saved_nominal():
 )
 def test_one_key_of_a_whole_entry_can_be_set(entry, override, low, high):
     assert ends(problem(entry, overrides=[f"parameters.x.{override}"])) == [low, high]
+
+
+@pytest.mark.parametrize(
+    ("tuning", "values"),
+    [
+        ("{values: [0.4, 0, 200um]}", (0, 0.2, 0.4)),
+        ("{range: 0.3, step: 0.1}", (-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3)),
+        ("{range: [0, +3%], step: 1%}", (0, 0.01, 0.02, 0.03)),
+    ],
+)
+def test_the_values_of_a_discrete_trim_are_counted_in_decimal(tuning, values):
+    found = problem(f"{{nominal: 1, unit: mm, tuning: {tuning}}}")
+    assert (found.parameters[0].trim_values, found.warnings) == (values, ())

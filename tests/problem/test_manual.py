@@ -1,24 +1,26 @@
-"""What docs/problem-files.md says is so."""
+"""What docs/problem-files.md and docs/drawings.md say is so."""
 
 import re
 from pathlib import Path
 
 import pytest
+from command_line import blocks, cutmap, work_in
 from input_files import constrained, parameter, refusal
 
 from cutmap_cli import verify
 from cutmap_cli.expressions import expansion, lowering, parser
 from cutmap_cli.problem import composing, loader, read_constraints, schema
 
-PAGE = (Path(__file__).parents[2] / "docs" / "problem-files.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE, DRAWINGS = ((DOCS / f"{p}.md").read_text("utf-8") for p in ("problem-files", "drawings"))
 
 
-def table(heading):
-    lines = PAGE[PAGE.index(f"| {heading} |") :].partition("\n\n")[0].splitlines()[2:]
+def table(heading, page=PAGE):
+    lines = page[page.index(f"| {heading} |") :].partition("\n\n")[0].splitlines()[2:]
     return [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines]
 
 
-@pytest.mark.parametrize("text", re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL), ids=len)
+@pytest.mark.parametrize("text", blocks(PAGE + DRAWINGS, "yaml"), ids=len)
 def test_each_example_is_proved(text):
     result = verify(loader.loads(text))
     assert (result.status, result.warnings) == ("proved", ())
@@ -29,6 +31,20 @@ def test_the_tolerances():
         parameters = f"parameters: {{x: {{nominal: 20, tolerance: {text}}}}}\n"
         box = constrained("x >= 0", parameters=parameters).design.box
         assert [end.item() for end in box] == pytest.approx([float(low), float(high)])
+
+
+def test_the_whole_entries():
+    for text, low, high, _ in table("entry", DRAWINGS):
+        box = constrained("x >= 0", parameters=f"parameters:\n  x: {text}\n").design.box
+        assert [end.item() for end in box] == pytest.approx([float(low), float(high)])
+
+
+def test_the_commands_on_drawings(problems, tmp_path, monkeypatch):
+    work_in(tmp_path, monkeypatch)
+    for example in "".join(blocks(DRAWINGS, "console")).split("$ cutmap ")[1:]:
+        line, shown = example.split("\n", 1)
+        done = cutmap(*(word.replace("problems/", f"{problems}/") for word in line.split()))
+        assert done.code == 0 and shown.partition("…")[0] in done.words, line
 
 
 def test_the_numbers():

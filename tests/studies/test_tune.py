@@ -175,3 +175,29 @@ def test_the_command_writes_no_formula_and_exits_by_the_worst_part(cutmap, saved
     run = cutmap("tune", problem, "-", "--json", input=run.stdout.rsplit("\n", 2)[0])
     assert run.returncode == 0
     assert json.loads(run.stdout)["parts"][0]["margin"] == pytest.approx(0.01)
+
+
+SHIMMED = """
+parameters:
+  gap: {nominal: 0.6, tolerance: 0.3}
+  shim: {nominal: 0.5, tuning: {range: 0.32, step: 0.08}}
+  foil: {nominal: 0, tuning: {values: [0, 0.01, 0.05]}}
+conditions: {warming: {from: -40, to: 60}}
+corners: {steel: {rate: 1e-3}%s}
+constraints: [0.05 <= gap*(1 + rate*warming) - shim - foil <= 0.15]
+"""
+
+
+def test_each_part_gets_the_shims_that_are_best_under_all_conditions(saved):
+    gaps = np.random.default_rng(0).uniform(0.3, 0.9, 40)
+    found = tune(loads(SHIMMED % ""), saved("\n".join(["gap", *map(str, gaps)]))).parts
+    packs = np.add.outer(np.linspace(0.18, 0.82, 9), [0, 0.01, 0.05]).reshape(-1, 1)
+    margins = np.minimum(0.96 * gaps - packs - 0.05, 0.15 - 1.06 * gaps + packs)
+    assert [part.margin for part in found] == pytest.approx(margins.max(axis=0))
+    assert [sum(p.tuned.values()) for p in found] == pytest.approx(packs[margins.argmax(axis=0), 0])
+    assert {part.passes for part in found} == {True, False}
+
+
+def test_several_corners_are_refused_by_name(saved):
+    with pytest.raises(InputError, match="corners"):
+        tune(loads(SHIMMED % ", brass: {rate: 2e-3}"), saved("gap\n0.6\n"))
