@@ -50,7 +50,20 @@ def together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
+def _explained(read: Callable[[str], Any]) -> Callable[[str], Any]:
+    """The reader, with its reason for a refusal kept: click 8.2.0 drops that of a ValueError."""
+
+    def convert(text: str) -> Any:
+        try:
+            return read(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return convert
+
+
 def _value(names: str, metavar: str, kind: Any, meaning: str, **more: Any) -> Decorator:
+    kind = kind if kind in (PATH, str) else _explained(kind)
     return click.option(*names.split(), metavar=metavar, type=kind, help=meaning, **more)
 
 

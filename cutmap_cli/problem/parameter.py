@@ -154,7 +154,7 @@ def _check_band(parameter: Parameter, key: str, band: Band) -> Inconsistency | N
     what = f"the {'tuning range' if key == 'tuning' else 'tolerance'} of `{name}`"
     if band.relative and nominal == 0:
         message = f"{what} is a share of a nominal of 0"
-        return Inconsistency(key, message, "give it as an amount, without %")
+        return Inconsistency(key, message, "give it as an amount, not in % or ppm")
     if band.relative and band.lower <= -1 and key != "tuning" and not parameter.fixed:
         message = f"{what} reaches -100 %, so its parts would change their sign"
         return Inconsistency(key, message, "give it as an amount, or add `fixed: true`")

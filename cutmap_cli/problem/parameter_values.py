@@ -73,7 +73,10 @@ class EntryValues:
             with placed(item):
                 text, factor = _without_factors(item.text)
                 numeral = split_quantity(text)
-                if share := _is_share(numeral):
+                share = _is_share(numeral)
+                if share and self._is_drift_about_zero(numeral):
+                    share, size = False, convert(numeral, self.unit)
+                elif share:
                     self._refuse_share_of_share(numeral)
                     size = convert(numeral, "")
                 else:
@@ -87,6 +90,13 @@ class EntryValues:
     def _leading(self) -> Numeral:
         """The nominal as it is written or, without one, the first value that stands for it."""
         return next((numeral for _, numeral in self._numerals()), Numeral("0", "0"))
+
+    def _is_drift_about_zero(self, numeral: Numeral) -> bool:
+        """`25ppm` beside a pure number of 0 can only be an amount."""
+        nominal, unit = self._table.get("nominal"), find_unit(self.unit)
+        is_zero = isinstance(nominal, Scalar) and re.fullmatch(r"[0.]+ ?(ppm)?", nominal.text)
+        is_pure = not self.unit or (unit is not None and unit.base == SHARE)
+        return numeral.suffix in ("ppm", "ppb") and bool(is_zero) and is_pure
 
     def _refuse_share_of_share(self, numeral: Numeral) -> None:
         has_nominal = any(map(self._table.get, ("nominal", "min")))

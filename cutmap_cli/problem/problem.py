@@ -224,6 +224,8 @@ class Problem:
     corners: tuple[Corner, ...] = ()
     corner_trims: tuple[CornerTrim, ...] = ()
     correlations: tuple[tuple[str, str, float], ...] = ()
+    circuit: tuple[Path, Path] | None = None
+    """The netlist of a `circuit:`, and the problem file's folder."""
 
     @property
     def has_constraints(self) -> bool:

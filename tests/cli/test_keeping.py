@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from input_files import read_design
 
 from cutmap_cli import load, verify
 from cutmap_cli.models.sampling import Joint
+from cutmap_cli.netlist.numbers import number
 
 IMPOSSIBLE = FAILING.replace("tolerance: 0.25", "tolerance: 2")
 
@@ -129,27 +129,26 @@ KINDS = ["circuit: d.cir", "model: {spice: d.cir}"]
 needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
 
 
-def simulated(netlist):
-    printed = subprocess.run(["ngspice", "-b", netlist], capture_output=True, text=True).stdout
-    return float(re.search(r"^\s*out\s+(\S+)", printed, re.MULTILINE)[1])
+def cards(netlist):
+    """The value on each card of the divider."""
+    found = re.findall(r"^(R\d|\.temp) (?:\w+ \w+ )?(\S+)", Path(netlist).read_text(), re.MULTILINE)
+    return {name: number(value) for name, value in found}
 
 
 @needs_ngspice
 @pytest.mark.parametrize("kind", KINDS)
-def test_plain_ngspice_runs_the_worst_part(kind):
+def test_the_worst_part_is_written_with_its_conditions(kind):
     write("d.cir", DIVIDER)
     write("p.yaml", ON_A_NETLIST % (kind, "v(out, 0) >= 4.9"))
     assert cutmap("verify", "p.yaml", "--write-netlist", "worst.cir").code == 1
-    assert simulated("worst.cir") == pytest.approx(10 * 990 / (990 + 1010 * 1.05), rel=1e-5)
+    assert cards("worst.cir") == pytest.approx({"R1": 1010, "R2": 990, ".temp": 77})
     assert cutmap("verify", "p.yaml", "--write-netlist", "d.cir").code == 2
     assert Path("d.cir").read_text() == DIVIDER
 
 
-@needs_ngspice
 def test_a_design_goes_into_its_netlist_and_beside_its_pattern():
     write("d.cir", DIVIDER)
     write("p.yaml", ON_A_NETLIST % (KINDS[0], "2 <= v(out, 0) <= 2.3"))
     found = cutmap("solve", "p.yaml", "--write", "--write-netlist", "new.cir", "--json").json
     assert cutmap("verify", "p.yaml", "--json").json["design"] == found["design"]
-    upper, lower = found["design"]["R1"], found["design"]["R2"]
-    assert simulated("new.cir") == pytest.approx(10 * lower / (upper + lower), rel=1e-5)
+    assert cards("new.cir") == pytest.approx(found["design"] | {".temp": 27})
