@@ -46,6 +46,8 @@ PLAIN = "name,nominal,+tol,-tol,dir\na,50.6,0.2,0.1,+\nb,15,0,0.12,-\nc,35,0.05,
         PLAIN + "Total,0.6,0.37,0.15,\n",
         PLAIN + "Total,100.6,0.25,0.27,-1\n",
         PLAIN + "Gap,0.6,0.37,0.15,-\n",
+        PLAIN.replace("dir", "loop") + "Min gap,0.45\nRSS tolerance,,0.17,0.17\n",
+        "Part,Mean,Tol\na,50.65,.15\nb,-14.94,.06\nc,-35,.05\nGap,0.71,.26\nMax gap,0.97\n",
         "Stapel 3\n\nPos;Bezeichnung;Nennmaß;oberes Abmaß;unteres Abmaß;Richtung\n"
         "1;a;50,6;0,2;-0,1;+\n\n2;b;15;0;-0,12;-\n3;c;35,00;0,05;-0,05;-\n;Summe;0,6;;;\n",
         "Feature,Size,Sign\na,50.6 +0.2/-0.1,1\nb,14.88..15,-1\nc,35 ±0.05,-1\n",
@@ -67,10 +69,18 @@ def test_a_size_is_not_taken_for_a_total_or_a_requirement_by_its_name():
     assert found.limits == ["0.1 mm", "0.5 mm"]
 
 
+def test_limits_on_rows_of_their_own():
+    assert Parts(write("s.csv", PLAIN + "USL,0.9\nLower limit,0.3\n")).limits == [
+        "0.3 mm",
+        "0.9 mm",
+    ]
+
+
 @pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
         ("name,colour\na,red\n", 1, "no column holds the nominal"),
+        ("name,nominal,var\na,1,0.1\n", 1, "no column holds the tolerances"),
         ("name,nominal,size\na,1,2\n", 1, "the same thing"),
         ("name,nominal,+tol\na,1,0.1\n", 1, "gives one end"),
         ("name,nominal,tolerance\n", 1, "no part below"),

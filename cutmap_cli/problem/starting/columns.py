@@ -12,7 +12,7 @@ from cutmap_cli.problem.sheets.headings import unit_in_heading
 from cutmap_cli.problem.sheets.table import Table
 from cutmap_cli.problem.whole_entries import starts_as_value
 
-_TOL = r"(?:tol(?:erance|eranz)?|dev(?:iation)?|abmaß|abmass)"
+_TOL = r"(?:tol(?:erance|eranz|erancia)?|dev(?:iation)?|abmaß|abmass)"
 
 
 class Role(Enum):
@@ -28,7 +28,8 @@ class Role(Enum):
     REMARK = r"comments?|notes?|remarks?|source|drawing|bemerkung"
     NOMINAL = (
         r"(?:nom(?:inal)?|basic|typ(?:ical)?|target)(?: (?:size|value|dim(?:ension)?|length))?"
-        r"|val(?:ue)?|size|length|distance|dim(?:ension)?|thickness|width|nennma(?:ß|ss)|maß|wert|cote"
+        r"|val(?:ue)?|size|length|distance|dim(?:ension)?|thickness|width|nennma(?:ß|ss)|maß|wert"
+        r"|cote(?: nominale)?"
     )
     TOLERANCE = rf"(?:± ?)?(?:{_TOL}|tolérance)(?: ?±)?|±|(?:iso )?(?:fit|class)|passung"
     PLUS = rf"(?:\+|plus|pos(?:itive)?) ?{_TOL}?|{_TOL} ?(?:\+|plus)"
@@ -37,7 +38,7 @@ class Role(Enum):
     LOWER = rf"(?:lower|low|min|untere[sr]?) {_TOL}|{_TOL} (?:lower|low|min)|lower|ei"
     MAX = r"max(?:imum)?(?: (?:size|value|limit))?|upper limit|usl|high|höchstmaß"
     MIN = r"min(?:imum)?(?: (?:size|value|limit))?|lower limit|lsl|low|mindestmaß"
-    DIRECTION = r"dir(?:ection)?|sign|sense|vector|richtung|vorzeichen|sens"
+    DIRECTION = r"dir(?:ection)?|sign|sense|vector|richtung|vorzeichen|sens|signo"
     FACTOR = r"sensitivity|factor|coeff(?:icient)?|multiplier|faktor"
     QUANTITY = r"qty|qnty|quantity|count|anzahl|menge"
     UNIT = r"units?|uom|einheit|unité"
@@ -49,6 +50,8 @@ TEXTS = (Role.DESIGNATOR, Role.NAME, Role.LABEL, Role.NUMBER, Role.REMARK)
 """From the best source of a name to the worst."""
 SIGNS = dict.fromkeys(("+", "+1", "1", "plus", "pos", "positive", "add", "→", "right", "up"), 1)
 SIGNS |= dict.fromkeys(("-", "-1", "minus", "neg", "negative", "subtract", "←", "left", "down"), -1)
+_MAY_BE_NOMINAL = re.compile(r"(?:comment|designation|mean|mid)\b", re.IGNORECASE)
+"""Altium puts a component's value under `Comment`, and KiCad under `Designation`."""
 _PAIRS = (Role.PLUS, Role.UPPER), (Role.MINUS, Role.LOWER)
 
 
@@ -67,9 +70,9 @@ def role_of(heading: str) -> Role | None:
     return next((role for role in Role if re.fullmatch(role.value, " ".join(bare.split()))), None)
 
 
-def read_roles(table: Table, rows: list[Record]) -> list[Column]:
-    """The columns that are understood. A warning names any other that holds numbers."""
-    columns = _with_values_in_comments(list(_columns(table, rows)))
+def read_roles(table: Table, rows: list[Record]) -> tuple[list[Column], list[str]]:
+    """The columns that are understood, and the headings of the others that hold numbers."""
+    columns = _with_nominals(table, rows, list(_columns(table, rows)))
     taken: dict[Role, Column] = {}
     for column in columns:
         kind = next((pair[0] for pair in _PAIRS if column.role in pair), column.role)
@@ -89,10 +92,8 @@ def read_roles(table: Table, rows: list[Record]) -> list[Column]:
         hint = "give the table headings such as `Name`, `Nominal`, `Tolerance` and `Direction`"
         raise _unclear(table, "no column holds the nominal values", hint)
     known = {column.position for column in columns}
-    for position, heading in enumerate(table.header.cells):
-        if heading and position not in known and _holds_values(rows, position):
-            table.warnings.append(f"The column {quoted(heading)} was not read.")
-    return columns
+    others = ((i, heading) for i, heading in enumerate(table.header.cells) if i not in known)
+    return columns, [heading for i, heading in others if heading and _holds_values(rows, i)]
 
 
 def _columns(table: Table, rows: list[Record]) -> Iterator[Column]:
@@ -107,6 +108,8 @@ def _columns(table: Table, rows: list[Record]) -> Iterator[Column]:
             continue
         if role is Role.TOLERANCE and is_signs and not re.search("[a-z]", heading.casefold()):
             role = Role.DIRECTION
+        elif role is None and {SIGNS.get(cell.replace("−", "-")) for cell in cells} == {1, -1}:
+            role = Role.DIRECTION
         elif is_text and role is Role.NOMINAL and not heading.casefold().startswith("val"):
             role = Role.LABEL
         elif is_text and role is None and position == 0:
@@ -116,17 +119,15 @@ def _columns(table: Table, rows: list[Record]) -> Iterator[Column]:
             yield Column(position, role, unit_in_heading(heading) or unit_in_heading(words))
 
 
-def _with_values_in_comments(columns: list[Column]) -> list[Column]:
-    """Altium and JLCPCB put a component's value under `Comment`."""
-    roles = [column.role for column in columns]
-    if (
-        Role.DESIGNATOR not in roles
-        or Role.REMARK not in roles
-        or {Role.NOMINAL, Role.MIN} & {*roles}
-    ):
+def _with_nominals(table: Table, rows: list[Record], columns: list[Column]) -> list[Column]:
+    """Where no heading names the nominals, one that may also mean something else does."""
+    if {Role.NOMINAL, Role.MIN} & {column.role for column in columns}:
         return columns
-    comment = columns[roles.index(Role.REMARK)]
-    return [c._replace(role=Role.NOMINAL) if c is comment else c for c in columns]
+    for position, heading in enumerate(table.header.cells):
+        if _MAY_BE_NOMINAL.match(heading) and any(starts_as_value(r.cell(position)) for r in rows):
+            others = [column for column in columns if column.position != position]
+            return [*others, Column(position, Role.NOMINAL, unit_in_heading(heading))]
+    return columns
 
 
 def _holds_values(rows: list[Record], position: int) -> bool:

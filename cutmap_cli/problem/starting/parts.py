@@ -35,6 +35,12 @@ _REQUIREMENT = re.compile(
 _RESULT = re.compile(
     r"\b(?:gap|clearance|(?:end ?)?play|float|result|closing|schließmaß|spalt)", re.I
 )
+_STATISTIC = re.compile(r"\b(?:min(?:imum)?|max(?:imum)?|nominal|mean|total)\b", re.I)
+_METHOD = re.compile(r"\b(?:rss|worst.case|statistical|root.sum)\b", re.I)
+_ONE_LIMIT = {
+    "min": re.compile(r"lsl|lower (?:spec(?:ification)? )?limit", re.I),
+    "max": re.compile(r"usl|upper (?:spec(?:ification)? )?limit", re.I),
+}
 _NO_PARTS = "there is no part below these headings"
 _MOST_ALIKE = 1000
 """Parts that one row may stand for."""
@@ -59,7 +65,7 @@ class Parts:
         rows = self._below_units(table.body())
         if not rows:
             raise InputError(_NO_PARTS, table.place(table.header.line))
-        columns = read_roles(table, rows)
+        columns, unread = read_roles(table, rows)
         self._rows = reader = RowReader(table, columns, rows)
         self._has_directions = reader.column(Role.DIRECTION, Role.FACTOR) is not None
         self.is_stack = self._has_directions or not self._lists_components(rows)
@@ -71,6 +77,7 @@ class Parts:
         self.limits: list[str] = []
         self.warnings = table.warnings
         self._read(rows)
+        self._check_tolerances(unread)
 
     @property
     def is_signed(self) -> bool:
@@ -112,7 +119,15 @@ class Parts:
             raise self._rows.error(self._table.header, _NO_PARTS)
         if skipped:
             self.warnings.append(f"Skipped, as not a part with a value: {listed_lines(skipped)}.")
-        if exact := [p.label for p in self.parts if not p.keys.keys() & {"tolerance", "min"}]:
+
+    def _check_tolerances(self, unread: list[str]) -> None:
+        """A stack with no tolerance at all most likely has them in a column that was not read."""
+        exact = [part.label for part in self.parts if not part.keys.keys() & {"tolerance", "min"}]
+        if unread and self.is_stack and len(exact) == len(self.parts):
+            hint = f"if {quoted(unread[0])} does, name it `Tolerance`"
+            raise self._rows.error(self._table.header, "no column holds the tolerances", hint)
+        self.warnings += [f"The column {quoted(heading)} was not read." for heading in unread]
+        if exact:
             self.warnings.append(f"Taken as exact, for want of a tolerance: {listed_few(exact)}.")
 
     def _size(self, row: Record) -> None:
@@ -120,6 +135,10 @@ class Parts:
         factor, words = reader.factor(row), " ".join(row.cells)
         if factor is None and is_remark(row, reader.positions):
             return
+        for end, pattern in _ONE_LIMIT.items():
+            if factor is None and pattern.fullmatch(label.rstrip(":")):
+                self._limit(row, end)
+                return
         if factor is None:
             is_requirement = _REQUIREMENT.search(words if self._has_directions else label)
         else:
@@ -169,11 +188,12 @@ class Parts:
         A row that could be a size counts as one unless its value is their sum.
         """
         reader = self._rows
-        is_total = is_summary(row, reader.positions)
+        label, is_total = self._label(row), is_summary(row, reader.positions)
         is_named = is_total or bool(_RESULT.search(" ".join(row.cells)))
-        if factor is None and (is_total or row.sums_up):
+        is_derived = _METHOD.search(label) or (_RESULT.search(label) and _STATISTIC.search(label))
+        if factor is None and (is_total or row.sums_up or is_derived):
             return True
-        if factor is None and reader.column(Role.DIRECTION):
+        if factor is None and self._has_directions:
             return is_named
         stated = reader.value(row, reader.column(Role.NOMINAL))
         if not (is_named and len(self.parts) > 1 and re.fullmatch(NUMBER, stated)):
@@ -184,9 +204,21 @@ class Parts:
             sums.append(sum(part.parameter.nominal for part in self.parts))
         return any(math.isclose(parse_quantity(stated), total, abs_tol=1e-9) for total in sums)
 
+    def _limit(self, row: Record, end: str) -> None:
+        """One limit of the gap, on a row of its own."""
+        keys = self._rows.keys(row, is_size=True)
+        if "nominal" in keys:
+            ends = dict(zip(_ONE_LIMIT, self.limits or ["", ""], strict=True))
+            self.limits = [*(ends | {end: self._with_unit(keys["nominal"], keys)}).values()]
+
+    def _with_unit(self, value: str, keys: dict[str, str]) -> str:
+        return (
+            f"{value} {keys.get('unit') or self._unit or 'mm'}" if value[-1:].isdigit() else value
+        )
+
     def _requirement(self, row: Record) -> None:
         keys = self._rows.keys(row, is_size=True)
-        unit = keys.setdefault("unit", self._unit or "mm")
+        keys.setdefault("unit", self._unit or "mm")
         if self.limits:
             raise self._rows.error(
                 row, "this is a second requirement", "give both limits in one row"
@@ -202,7 +234,7 @@ class Parts:
         else:
             hint = "write its limits as in `0.1..0.6`, or under `Min` and `Max`"
             raise self._rows.error(row, "this requirement has no limits", hint)
-        self.limits = [f"{end} {unit}" if end[-1:].isdigit() else end for end in ends]
+        self.limits = [self._with_unit(end, keys) for end in ends]
 
     def _components(self, row: Record) -> None:
         reader, label = self._rows, self._label(row)
