@@ -1,10 +1,11 @@
 """What docs/problem-files.md and docs/drawings.md say is so."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
-from command_line import blocks, cutmap, work_in
+from command_line import blocks, run_session, work_in
 from input_files import constrained, parameter, refusal
 
 from cutmap_cli import verify
@@ -41,10 +42,8 @@ def test_the_whole_entries():
 
 def test_the_commands_on_drawings(problems, tmp_path, monkeypatch):
     work_in(tmp_path, monkeypatch)
-    for example in "".join(blocks(DRAWINGS, "console")).split("$ cutmap ")[1:]:
-        line, shown = example.split("\n", 1)
-        done = cutmap(*(word.replace("problems/", f"{problems}/") for word in line.split()))
-        assert done.code == 0 and shown.partition("…")[0] in done.words, line
+    shutil.copytree(problems, "problems")
+    assert run_session(DRAWINGS) == 5
 
 
 def test_the_numbers():
