@@ -257,6 +257,7 @@ def init(file: str, kind: str | None, source: str | None) -> int:
     """
     from cutmap_cli.cli.starting import create, starter, starter_from
 
+    warnings: list[str]
     if source is None:
         contents, warnings, step = starter(file, kind or "formula"), [], "solve"
     elif kind is None:

@@ -176,6 +176,7 @@ def _problem(
         corners=tuple(map(for_parts.corner, conditions.corners)),
         corner_trims=trims,
         correlations=read_correlations(file.get("correlations"), parameters),
+        circuit=(netlist.path, folder) if circuit and netlist else None,
     )
 
 

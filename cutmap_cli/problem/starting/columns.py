@@ -101,14 +101,14 @@ def _columns(table: Table, rows: list[Record]) -> Iterator[Column]:
     for position, heading in enumerate(table.header.cells):
         role, cells = role_of(heading), [row.cell(position) for row in rows if row.cell(position)]
         is_text = not _holds_values(rows, position)
-        is_signs = all(cell.replace("−", "-") in SIGNS for cell in cells) and {*cells} != {"1"}
+        signs = {SIGNS.get(cell.replace("−", "-")) for cell in cells}
+        is_plus_minus = role is Role.TOLERANCE and not re.search("[a-z]", heading.casefold())
         if not cells:
             if role in (Role.PLUS, Role.MINUS, Role.UPPER, Role.LOWER, Role.MIN, Role.MAX):
                 yield Column(position, role, "")
             continue
-        if role is Role.TOLERANCE and is_signs and not re.search("[a-z]", heading.casefold()):
-            role = Role.DIRECTION
-        elif role is None and {SIGNS.get(cell.replace("−", "-")) for cell in cells} == {1, -1}:
+        is_signs = None not in signs and {*cells} != {"1"}
+        if is_signs and (is_plus_minus or (role is None and len(signs) == 2)):
             role = Role.DIRECTION
         elif is_text and role is Role.NOMINAL and not heading.casefold().startswith("val"):
             role = Role.LABEL
