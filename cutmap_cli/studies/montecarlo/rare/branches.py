@@ -1,10 +1,12 @@
-"""Rows split at their `min`, `max` and `abs`, so that each way to fail has a slope of its own.
+"""Rows split at their `min`, `max`, `abs` and `if`, so that each way to fail has its own slope.
 
 The slope of `min(a, b)` leads only to where the smaller of the two fails. The other may be far
 larger at the origin, and yet fail sooner.
 """
 
 from dataclasses import replace
+from functools import partial, reduce
+from typing import NamedTuple
 
 from cutmap_cli.expressions.comparisons import reopened
 from cutmap_cli.expressions.graph import GraphBuilder
@@ -12,15 +14,22 @@ from cutmap_cli.problem.problem import Requirements
 
 _MOST_NODES = 20_000
 """What splitting may add to the graph. Every search evaluates all of it."""
-_RISING = frozenset(["add", "min", "max", "sqrt", "exp", "log", "log10", "atan", "sinh", "tanh"])
+_RISING = frozenset(["add", "either", "min", "max", "sqrt", "exp", "log", "log10", "atan", "sinh", "tanh"])
 _LOW, _HIGH = 1, -1
 
-_Branches = dict[tuple[int, int], list[int]]
-"""By a node and a side: nodes of which it is always the least (`_LOW`) or greatest (`_HIGH`)."""
+
+class _Branch(NamedTuple):
+    node: int
+    guards: tuple[int, ...] = ()
+    """Nodes that are all negative where the `if`s around it take this branch."""
+
+
+_Branches = dict[tuple[int, int], list[_Branch]]
+"""By a node and a side: branches of which it is the least (`_LOW`) or the greatest (`_HIGH`)."""
 
 
 def branched(requirements: Requirements) -> Requirements:
-    """Rows that fail together exactly where these do. They are for margins alone, not `sides`."""
+    """Rows that guide a search to where these fail. Their `sides` are of no use."""
     builder, outputs = reopened(requirements.margins)
     room = len(builder.nodes) + _MOST_NODES
     wanted = {(output, _LOW) for output in outputs}
@@ -30,13 +39,14 @@ def branched(requirements: Requirements) -> Requirements:
     branches: _Branches = {}
     for node, side in sorted(wanted):
         found = _split(builder, node, side, branches) if len(builder.nodes) < room else []
-        branches[node, side] = list(dict.fromkeys(found)) if len(found) > 1 else [node]
+        branches[node, side] = list(dict.fromkeys(found)) if len(found) > 1 else [_Branch(node)]
     rows, margins = [], []
     for row, output in zip(requirements.rows, outputs, strict=True):
-        for branch in branches[output, _LOW]:
+        for branch, guards in branches[output, _LOW]:
             rows.append(row)
             # Behind a product or a sine a branch may lie below its row, and must not fail alone.
-            margins.append(branch if branch == output else builder.apply("max", branch, output))
+            others = guards or [output] * (branch != output)
+            margins.append(reduce(partial(builder.apply, "max"), others, branch))
     if len(rows) == len(requirements.rows):
         return requirements
     return replace(requirements, rows=tuple(rows), margins=builder.finish(margins))
@@ -48,7 +58,7 @@ def _arguments(builder: GraphBuilder, node: int, side: int) -> list[tuple[int, i
     found = []
     for position, arg in enumerate(args):
         factor = builder.value_of(args[1 - position]) if op in ("mul", "div") else None
-        if op in _RISING or (op, position) == ("sub", 0):
+        if op in _RISING or (op, position) in (("sub", 0), ("then", 1), ("else", 1)):
             sides = [side]
         elif op in ("sub", "neg"):
             sides = [-side]
@@ -60,17 +70,36 @@ def _arguments(builder: GraphBuilder, node: int, side: int) -> list[tuple[int, i
     return found
 
 
-def _split(builder: GraphBuilder, node: int, side: int, branches: _Branches) -> list[int]:
+def _split(builder: GraphBuilder, node: int, side: int, branches: _Branches) -> list[_Branch]:
     """Where several arguments have branches, one is split at a time."""
     op, args, _ = builder.nodes[node]
     if (op, side) in (("min", _LOW), ("max", _HIGH)):
         return [branch for arg in args for branch in branches[arg, side]]
     if (op, side) == ("abs", _HIGH):
-        lows = branches[args[0], _LOW]
-        return [*branches[args[0], _HIGH], *(builder.apply("neg", low) for low in lows)]
+        lows = (_Branch(builder.apply("neg", low), when) for low, when in branches[args[0], _LOW])
+        return [*branches[args[0], _HIGH], *lows]
+    if op == "either" and (holds := _holds(builder, builder.nodes[args[0]].args[0])) is not None:
+        return [
+            _Branch(branch, (*guards, guard))
+            for arg, guard in zip(args, (holds, builder.apply("neg", holds)), strict=True)
+            for branch, guards in branches[builder.nodes[arg].args[1], side]
+        ]
     return [
-        builder.apply(op, *args[:position], branch, *args[position + 1 :])
+        _Branch(builder.apply(op, *args[:position], branch, *args[position + 1 :]), guards)
         for position, arg, each in _arguments(builder, node, side)
-        for branch in branches[arg, each]
+        for branch, guards in branches[arg, each]
         if branch != arg
     ]
+
+
+def _holds(builder: GraphBuilder, condition: int) -> int | None:
+    """A node that is negative where comparisons hold, and positive where they do not."""
+    op, args, _ = builder.nodes[condition]
+    if op in ("less", "at_most"):
+        return builder.apply("sub", *args)
+    if op not in ("min", "max"):
+        return None
+    first, second = (_holds(builder, arg) for arg in args)
+    if first is None or second is None:
+        return None
+    return builder.apply("max" if op == "min" else "min", first, second)

@@ -58,7 +58,7 @@ class DesignPoints:
 
     def search(self, known_failures: Floats) -> None:
         state = self._state
-        if self._origin.min() < 0:
+        if self._origin.min() < 0 and state.fails(np.zeros((1, state.size)))[0]:
             self._add(np.zeros((1, state.size)), np.array([np.inf]))
         count = min(max(state.budget // 8, 300), 20_000)
         self._follow_slopes(self._widened(count))

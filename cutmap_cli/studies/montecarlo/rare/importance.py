@@ -109,6 +109,13 @@ def importance_sample(
             draws.extend(rng, batch // 2)
         if (draws.error <= target and not len(draws.heavy())) or not state.affords(3 * batch):
             break
+    if remaining < _ROUNDS - 2 and state.affords(draws.count):
+        # The best-looking of several rounds is too low on average, as it missed the heavy parts.
+        count, draws = draws.count, Draws(state, draws.mixture)
+        while draws.count < count or (
+            draws.error > 1.5 * target and draws.count < 2 * most and state.affords(batch)
+        ):
+            draws.extend(rng, batch // 2)
     return draws
 
 
