@@ -12,6 +12,7 @@ from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import Intervals
 from cutmap_cli.arithmetic.minima import minimum
 from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.circuit.aspects import Aspect
 from cutmap_cli.circuit.discs import INFLATION, ROUNDING, Disc, involvement, responses, times
 from cutmap_cli.circuit.expansion import (
     Changes,
@@ -22,7 +23,7 @@ from cutmap_cli.circuit.expansion import (
     plain_jet,
     work_of_a_box,
 )
-from cutmap_cli.circuit.phasors import Aspect, Phasors
+from cutmap_cli.circuit.phasors import Phasors
 
 _TAU = intervals.outward(intervals.exactly(math.tau))
 _HALF_TURN = _TAU[1, 0] / 2

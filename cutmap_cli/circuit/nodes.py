@@ -7,9 +7,10 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.circuit import exact
+from cutmap_cli.circuit.aspects import Aspect
 from cutmap_cli.circuit.faults import singularity
 from cutmap_cli.circuit.network import Network
-from cutmap_cli.circuit.phasors import Aspect, Phasors
+from cutmap_cli.circuit.phasors import Phasors
 from cutmap_cli.circuit.stability import Stability
 from cutmap_cli.circuit.wiring import GROUND, Term, Wiring, network_of
 from cutmap_cli.errors import InputError

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,9 +9,11 @@ import numpy as np
 
 from cutmap_cli.arithmetic.intervals import Intervals
 from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.circuit.aspects import Aspect, Meanings
 from cutmap_cli.circuit.elimination import Elimination, Pivot, ordering
 from cutmap_cli.circuit.network import Network, Numbers, as_points, solved
 from cutmap_cli.circuit.poles import Resonances
+from cutmap_cli.circuit.transfer import Transfer
 from cutmap_cli.expressions.calls import Call, Enclosed
 from cutmap_cli.expressions.graph import GraphBuilder
 
@@ -24,28 +25,23 @@ _FEW = 96
 _BLOCK = 6144
 """So many points are eliminated together: their entries then stay in the cache."""
 _MOST_ORDERS = 4
-
-
-class Aspect(IntEnum):
-    """What an output says of its phasor."""
-
-    REAL = 0
-    IMAG = 1
-    NORM = 2
-    """The squared magnitude."""
-    ANGLE = 3
+_MANY = 4096
+"""From so many points on, polynomials pay for the estimate of their error."""
 
 
 class Phasors:
     """A `Solver` whose outputs are the aspects of probes: weighted sums of the unknowns.
 
-    Outputs are undefined where the matrix is singular, or a value lies below its floor.
+    A few points are solved by LAPACK. Many go to the quickest method that is accurate for each:
+    polynomials, then sparse elimination, then LAPACK. Outputs are undefined where the matrix is
+    singular, or a value lies below its floor.
     """
 
     def __init__(self, network: Network, floors: Floats) -> None:
         self.network, self.floors = network, floors
         self.probes: list[Floats] = []
         self._orders: list[list[Pivot]] = []
+        self._transfers: dict[bytes, Transfer | None] = {}
         self._resonances: dict[int | None, Resonances] = {}
 
     @property
@@ -68,12 +64,15 @@ class Phasors:
         bundles, count = np.broadcast_shapes(*(argument.shape for argument in arguments))
         probes, meanings = self._asked(outputs)
         values = np.empty((len(outputs), bundles, count))
-        step = -(-count // math.ceil(max(bundles * count, 1) / _BLOCK)) or 1
         with np.errstate(all="ignore"):
-            for block in (slice(start, start + step) for start in range(0, count, step)):
-                phasors = self._phasors([each[:, block] for each in arguments], probes)
-                for own, (probe, aspect) in zip(values, meanings, strict=True):
-                    own[:, block] = _aspect(phasors[probe], aspect)
+            transfer = self._transfer(probes) if bundles * count >= _MANY else None
+            if transfer is None:
+                self._by_elimination(arguments, probes, meanings, values)
+            elif (left := ~transfer.fill(arguments, meanings, values)).any():
+                rest = np.empty((len(outputs), 1, np.count_nonzero(left)))
+                given = [each[None] for each in _chosen(arguments, left)]
+                self._by_elimination(given, probes, meanings, rest)
+                values[:, left] = rest[:, 0]
         for argument, floor in zip(arguments, self.floors, strict=False):
             if (below := argument < floor).any():
                 values[:, np.broadcast_to(below, values.shape[1:])] = np.nan
@@ -98,7 +97,7 @@ class Phasors:
                 every = np.concatenate([by_value[..., network.varying], 2j * np.pi * by_s], axis=2)
                 phasors = probes @ unknowns.T
                 for index, (probe, aspect) in enumerate(meanings):
-                    slopes[:, index, block] = _slope(phasors[probe], every[probe].T, aspect)
+                    slopes[:, index, block] = aspect.slope(phasors[probe], every[probe].T)
         return slopes.reshape(*slopes.shape[:2], *shape)
 
     def enclose(self, forms: Sequence["Form"], ranges: Sequence[Intervals], order: int) -> Enclosed:
@@ -116,12 +115,27 @@ class Phasors:
             gauges += self._resonances[probe].distances(builder, arguments[:-1], arguments[-1])
         return gauges
 
-    def _asked(self, outputs: Sequence[int]) -> tuple[Floats, list[tuple[int, Aspect]]]:
+    def _asked(self, outputs: Sequence[int]) -> tuple[Floats, Meanings]:
         """The probes of these outputs; and for each output, the row of its probe and its aspect."""
         meanings = [self.meaning(output) for output in outputs]
         numbers = sorted({number for number, _ in meanings})
         probes = np.array([self.probes[number] for number in numbers])
         return probes, [(numbers.index(number), aspect) for number, aspect in meanings]
+
+    def _transfer(self, probes: Floats) -> Transfer | None:
+        if (key := probes.tobytes()) not in self._transfers:
+            self._transfers[key] = Transfer.of(self.network, probes)
+        return self._transfers[key]
+
+    def _by_elimination(
+        self, arguments: Sequence[Floats], probes: Floats, meanings: Meanings, values: Floats
+    ) -> None:
+        _, bundles, count = values.shape
+        step = -(-count // math.ceil(max(bundles * count, 1) / _BLOCK)) or 1
+        for block in (slice(start, start + step) for start in range(0, count, step)):
+            phasors = self._phasors([each[:, block] for each in arguments], probes)
+            for own, (probe, aspect) in zip(values, meanings, strict=True):
+                own[:, block] = aspect.of(phasors[probe])
 
     def _phasors(self, arguments: Sequence[Floats], probes: Floats) -> Numbers:
         """(probes, bundles, points)."""
@@ -178,18 +192,3 @@ class Phasors:
 
 def _chosen(arguments: Sequence[Floats], mask: Bools) -> list[Floats]:
     return [np.broadcast_to(argument, mask.shape)[mask] for argument in arguments]
-
-
-def _aspect(phasors: Numbers, aspect: Aspect) -> Floats:
-    real, imag = phasors.real, phasors.imag
-    if aspect == Aspect.NORM:
-        return np.asarray(real * real + imag * imag)
-    return np.arctan2(imag, real) if aspect == Aspect.ANGLE else (real, imag)[aspect]
-
-
-def _slope(phasors: Numbers, slopes: Numbers, aspect: Aspect) -> Floats:
-    if aspect == Aspect.NORM:
-        return np.asarray(2 * (phasors.conj() * slopes).real)
-    return (
-        np.asarray((slopes / phasors).imag) if aspect == Aspect.ANGLE else _aspect(slopes, aspect)
-    )

@@ -179,12 +179,13 @@ class Stages(NamedTuple):
 
 def staged(graph: Graph) -> Stages:
     flat = flattened(graph).nodes
-    groups: dict[Solver, list[int]] = {}
+    groups: dict[tuple[Solver, tuple[int, ...]], list[int]] = {}
     needed = set(graph.outputs)
     for index in reversed(range(len(flat))):
         op = flat[index].op
         if index in needed and isinstance(op, Call):
-            groups.setdefault(op.solver, []).append(index)
+            # Calls that differ only in their last argument, a frequency, share most of their work.
+            groups.setdefault((op.solver, flat[index].args[:-1]), []).append(index)
         elif index in needed:
             needed.update(flat[index].args)
     members = [index for group in groups.values() for index in group]

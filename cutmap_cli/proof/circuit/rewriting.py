@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.circuit.phasors import Aspect, Phasors
+from cutmap_cli.circuit.aspects import Aspect
+from cutmap_cli.circuit.phasors import Phasors
 from cutmap_cli.expressions.calls import Call
 from cutmap_cli.expressions.graph import Graph, Node
 
