@@ -25,7 +25,7 @@ _FEW = 96
 _BLOCK = 6144
 """So many points are eliminated together: their entries then stay in the cache."""
 _MOST_ORDERS = 4
-_MANY = 4096
+_MANY = 1024
 """From so many points on, polynomials pay for the estimate of their error."""
 
 
@@ -46,7 +46,7 @@ class Phasors:
 
     @property
     def work(self) -> int:
-        return 16 * len(self.network.pattern[0])
+        return 4 * len(self.network.pattern[0])
 
     def call(self, probe: Floats, aspect: Aspect) -> Call:
         """The operation that gives an aspect of `probe . x`."""

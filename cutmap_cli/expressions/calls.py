@@ -120,13 +120,13 @@ def signs_only(graph: Graph) -> Graph:
 
     Such a solver has `signs`, which maps an output to the one that has its sign.
     """
-    if not has_calls(graph):
-        return graph
     nodes, outputs = list(graph.nodes), list(graph.outputs)
     for position, (op, args, _) in enumerate(graph.nodes[output] for output in graph.outputs):
         if isinstance(op, Call) and op.output in (signs := getattr(op.solver, "signs", {})):
             outputs[position] = len(nodes)
             nodes.append(Node(Call(op.solver, signs[op.output]), args))
+    if len(nodes) == len(graph.nodes):
+        return graph
     return Graph(tuple(nodes), tuple(outputs)).select(range(len(outputs)))
 
 

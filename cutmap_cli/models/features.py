@@ -16,8 +16,8 @@ from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.calls import Call, unbundled
 from cutmap_cli.expressions.comparisons import reopened
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
-from cutmap_cli.expressions.program import Program
 from cutmap_cli.models.dips import Dips, Probe
+from cutmap_cli.models.scans import Scan
 
 _SCOUTS = 32
 """So many points of a batch show whether there is anything to look for."""
@@ -57,7 +57,7 @@ class Features:
             phases += args if op in ("sin", "cos", "tan") and usable[args[0]] else ()
         self._column = column
         self._gauges, self._phases = (
-            Program(builder.finish(sorted(set(nodes)))) if nodes else None
+            Scan(builder.finish(sorted(set(nodes)))) if nodes else None
             for nodes in (gauges, phases)
         )
         self.gauges = len(set(gauges))
@@ -66,7 +66,7 @@ class Features:
         """The grid, with its steps divided until it shows every ripple."""
         if self._phases is None or not len(inputs):
             return grid
-        phases = along(self._phases, inputs, self._column)(_scouts(inputs), grid[:, None])
+        phases = self._phases.along(inputs[_scouts(inputs)], self._column, grid[:, None])
         with np.errstate(all="ignore"):
             turns = abs(np.diff(phases, axis=1)) / _RADIANS_IN_A_STEP
         turns = np.nan_to_num(turns, posinf=0.0).max(axis=(0, 2)).clip(0, _MOST_POINTS)
@@ -76,33 +76,18 @@ class Features:
         return np.append(grid[steps] + shares * np.diff(grid)[steps], grid[-1])
 
     def close_ups(self, inputs: Floats, grid: Floats) -> CloseUps:
-        if self._gauges is None:
+        if (gauges := self._gauges) is None:
             return CloseUps(np.empty(0, dtype=np.intp), np.empty((len(_CLOSE_UP), 0)))
-        probe = along(self._gauges, inputs, self._column)
+
+        def probe(points: Ints, at: Floats) -> Floats:
+            return gauges.along(inputs[points], self._column, at)
+
         dips = _sharp_dips(probe, _scouts(inputs), grid)
         if len(dips.rows) and len(inputs) > _SCOUTS:
             dips = _sharp_dips(probe, np.arange(len(inputs)), grid)
         widths = dips.at[2] - dips.at[0]
         dips.descend(probe, _SHARP, _DEEPEST * dips.heights[::2].min(axis=0), _ROUNDS)
         return CloseUps(dips.points, np.clip(dips.at[1] + _CLOSE_UP * widths, grid[0], grid[-1]))
-
-
-def along(program: Program, inputs: Floats, column: int) -> Probe:
-    """A program's outputs as functions of one of its inputs."""
-
-    def probe(points: Ints, at: Floats) -> Floats:
-        found = program.values(varied(inputs[points], column, at))
-        return found.T.reshape(found.shape[1], len(at), len(points))
-
-    return probe
-
-
-def varied(inputs: Floats, column: int, at: Floats) -> Floats:
-    """The inputs once for each row of `at`, with that row in this column."""
-    trials = np.empty((inputs.shape[1], len(at), len(inputs)))
-    trials[:] = inputs.T[:, None]
-    trials[column] = at
-    return trials.reshape(len(trials), -1).T
 
 
 def _scouts(inputs: Floats) -> Ints:

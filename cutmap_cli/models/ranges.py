@@ -1,17 +1,15 @@
 """The least value of some rows over continuous ranges: a grid, then every dip refined."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.models.dips import Dips
-from cutmap_cli.models.features import Features, varied
+from cutmap_cli.models.features import Features
+from cutmap_cli.models.scans import Scan, varied
 from cutmap_cli.problem.problem import Range
-
-Values = Callable[[Floats], Floats]
-"""Graph inputs to margins: (points, inputs) to (points, rows)."""
 
 _BLOCK_ELEMENTS = 1 << 20
 _WIDE = 20.0
@@ -54,28 +52,30 @@ def with_points(grid: Floats, points: Floats) -> Floats:
     return merged[np.diff(merged, prepend=-np.inf) > 0]
 
 
-def lowest(values: Values, inputs: Floats, axes: Sequence[Axis]) -> tuple[Floats, Floats]:
+def lowest(scan: Scan, inputs: Floats, axes: Sequence[Axis]) -> tuple[Floats, Floats]:
     """Each row's minimum over all axes, and where on the first it lies: both (points, rows).
 
     Later axes are searched anew at every value of the first, which follows a valley that runs
     across them, such as a resonance that drifts with temperature. NaN counts as the least.
     """
     axis = axes[0]._replace(grid=axes[0].features.resolving(inputs, axes[0].grid))
-    width = len(axis.grid) * (inputs.shape[1] + axis.features.gauges + 8)
+    repeated = 0 if scan.broadcasts and len(axes) == 1 else inputs.shape[1] + axis.features.gauges
+    width = len(axis.grid) * (repeated + 8)
     step = max(1, _BLOCK_ELEMENTS // width)
     blocks = [
-        _lowest_in_block(values, inputs[start : start + step], axis, axes[1:])
+        _lowest_in_block(scan, inputs[start : start + step], axis, axes[1:])
         for start in range(0, max(len(inputs), 1), step)
     ]
     return np.concatenate([b[0] for b in blocks]), np.concatenate([b[1] for b in blocks])
 
 
 def _lowest_in_block(
-    values: Values, inputs: Floats, axis: Axis, inner: Sequence[Axis]
+    scan: Scan, inputs: Floats, axis: Axis, inner: Sequence[Axis]
 ) -> tuple[Floats, Floats]:
     def probe(points: Ints, at: Floats) -> Floats:
-        trials = varied(inputs[points], axis.column, at)
-        found = lowest(values, trials, inner)[0] if inner else values(trials)
+        if not inner:
+            return scan.along(inputs[points], axis.column, at)
+        found = lowest(scan, varied(inputs[points], axis.column, at), inner)[0]
         return found.T.reshape(found.shape[1], len(at), len(points))
 
     def keep(rows: Ints, points: Ints, at: Floats, heights: Floats) -> None:

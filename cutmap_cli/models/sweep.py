@@ -7,9 +7,9 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.calls import work_of
-from cutmap_cli.expressions.program import Program
 from cutmap_cli.models.features import Features
 from cutmap_cli.models.ranges import Axis, grid_of, lowest, with_points
+from cutmap_cli.models.scans import Scan
 from cutmap_cli.problem.problem import Range, Requirements
 
 _NESTED_STEPS = {1: (64,), 2: (12, 48), 3: (6, 6, 32)}
@@ -29,7 +29,7 @@ class Sweep:
         self.positions = np.array(positions, dtype=np.intp)
         """Of the axes, in `Requirements.ranges`."""
         self._graph = requirements.margins.select(rows)
-        self._program = Program(self._graph)
+        self._program = Scan(self._graph)
         self._columns = [ranges[p].input for p in positions]
         self._nested = len(positions) in _NESTED_STEPS
         self.axes: list[Axis] = []
@@ -55,7 +55,7 @@ class Sweep:
     def values(self, inputs: Floats) -> Floats:
         """(points, rows)."""
         if self._nested:
-            return lowest(self._program.values, inputs, self.axes)[0]
+            return lowest(self._program, inputs, self.axes)[0]
         pinned, members = self._each_row_at_its_worst(inputs)
         values = self._program.values(pinned)[np.arange(len(pinned)), members]
         return values.reshape(len(inputs), len(self.rows))
@@ -78,7 +78,7 @@ class Sweep:
         pinned = np.repeat(inputs, len(self.rows), axis=0)
         members = np.tile(np.arange(len(self.rows)), len(inputs))
         if self._nested:
-            pinned[:, self._columns[0]] = lowest(self._program.values, inputs, self.axes)[1].ravel()
+            pinned[:, self._columns[0]] = lowest(self._program, inputs, self.axes)[1].ravel()
             self._pin(pinned, members, self.axes[1:])
         else:
             pinned[:, self._columns] = self._locate_in_turn(pinned, members)
@@ -87,7 +87,7 @@ class Sweep:
     def _pin(self, inputs: Floats, members: Ints, axes: Sequence[Axis]) -> None:
         """Move each point, in place, to where its row is least over these axes."""
         for depth, axis in enumerate(axes):
-            where = lowest(self._program.values, inputs, axes[depth:])[1]
+            where = lowest(self._program, inputs, axes[depth:])[1]
             inputs[:, axis.column] = where[np.arange(len(inputs)), members]
 
     def _locate_in_turn(self, inputs: Floats, members: Ints) -> Floats:
