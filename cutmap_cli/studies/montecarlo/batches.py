@@ -12,6 +12,7 @@ from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 from cutmap_cli.arrays import Floats
+from cutmap_cli.expressions.calls import has_calls
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.sampling import Production, power_of_two
@@ -67,11 +68,13 @@ class Batches:
             _BATCH_WORK / self._work, MOST_MARGINS / len(evaluator.problem.requirements.rows)
         )
         least = (_NARROWEST_TUNED if self._rework else _NARROWEST) * inspector.compiled
+        least = max(least, _NARROWEST_TUNED * has_calls(evaluator.problem.requirements.margins))
         self._size = min(self.production.chunk, power_of_two(max(most, least)))
         if self._rework:
             self._size = min(self._size, _WIDEST_TUNED)
         affordable = max(min(_DESCRIBED, _DESCRIBED_WORK // self._work), _NARROWEST_TUNED)
-        described = max(affordable, samples // _DESCRIBED_SHARE) if inspector.compiled else samples
+        has_margins = not inspector.compiled and self._screen.signs is None
+        described = samples if has_margins else max(affordable, samples // _DESCRIBED_SHARE)
         self._described = described if describe else 0
 
     def counts(self, jobs: int | None) -> Generator[Counts, None, None]:

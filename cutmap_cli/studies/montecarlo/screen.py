@@ -1,13 +1,16 @@
 """Which constraints each of many points meets."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.expressions.calls import signs_only
 from cutmap_cli.expressions.graph import Graph, Node
 from cutmap_cli.expressions.kernel import Kernel
 from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.problem import Requirements
 from cutmap_cli.studies.montecarlo.tally import Outcome
 
@@ -30,7 +33,12 @@ class Screen:
         self._rows = len(requirements.rows)
         self._first_rows = np.array([span.start for span in rows], dtype=np.intp)
         self._longer = [(i, slice(r.start, r.stop)) for i, r in enumerate(rows) if len(r) > 1]
-        self._kernels = [] if sides is None else _kernels(_unsubtracted(sides))
+        self._kernels = [] if sides is None else _kernels(_unsubtracted(signs_only(sides)))
+        signs = signs_only(requirements.margins)
+        self.signs = None
+        """The rows with a cheaper sign in place of some margin, if a solver has one."""
+        if signs is not requirements.margins:
+            self.signs = Margins(replace(requirements, margins=signs))
 
     def test(self, evaluator: Evaluator, points: Floats) -> Outcome:
         count = points.shape[1]
@@ -43,6 +51,10 @@ class Screen:
             halves = (self.test(evaluator, half)[:3] for half in np.array_split(points, 2, axis=1))
             met, undefined, faults = map(np.hstack, zip(*halves, strict=True))
             return Outcome(met, undefined, faults)
+        if self.signs is not None:
+            evaluator.limits.spend(count)
+            signs = self.signs.values(self.signs.inputs(points.T)).T
+            return Outcome(self.by_constraint(signs >= 0), np.isnan(signs).any(axis=0), faults)
         batch = evaluator.run(points.T)
         faults[list(batch.faults)] = True
         undefined = batch.undefined.any(axis=1) & ~faults
