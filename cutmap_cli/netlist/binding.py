@@ -6,6 +6,7 @@ temperature, a voltage, another parameter or a library section, the parameter sc
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -68,6 +69,10 @@ class Bound(NamedTuple):
 def bind(netlist: Netlist, columns: Sequence[Column], section: str = "") -> Bound:
     """`section` is a corner's `lib`. Nominals refer to the sections that the netlist names."""
     names = {column.name.lower() for column in columns}
+    for name, count in Counter(column.name.lower() for column in columns).items():
+        if count > 1:
+            message = f"`{name}` is both a parameter and a condition: SPICE ignores letter case"
+            raise InputError(message, netlist.place)
     written = Scope(exposed(netlist, names))
     top = Scope(exposed(netlist.at_corner(section), names)) if section else written
     return _Binder(written, top, columns).bound()

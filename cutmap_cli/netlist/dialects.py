@@ -26,7 +26,11 @@ _PARASITICS = {
     "l": ("rser", "rpar", "cpar"),
     "v": ("rser", "cpar"),
 }
+_LABELS = re.compile(r"[\s,]+(?:mfg|type)\s*=\s*[a-z][^\s()]*", re.I)
+"""LTspice's words about a model, which ngspice itself drops only in its mode for LTspice."""
 _PASSIVE_MODEL = re.compile(r"(\.model \S+ )(res|cap|ind)\b", re.I)
+_MODEL = re.compile(r"\.model \S+ \w", re.I)
+_KIND_OF = re.compile(r"\.model \S+ ako: ?([^\s(]+)", re.I)
 _PASSIVE_KINDS = {"res": "r", "cap": "c", "ind": "l"}
 
 
@@ -38,10 +42,13 @@ def translated(netlist: Netlist) -> Netlist:
         if (match := _PASSIVE_MODEL.match(card.text))
     }
 
+    originals = {c.words[1].lower(): c for c in netlist.everything if _MODEL.match(c.text)}
+
     def edit(card: Card) -> Iterator[Card]:
         kind = card.name[0]
         if card.name == ".model":
-            yield _model(card)
+            card = _inherited(card, originals)
+            yield _model(card if netlist.from_ltspice else card.saying(_LABELS.sub("", card.text)))
         elif kind in "rcl":
             yield from _with_parasitics(_passive(without(card, _RATINGS), models, multipliers))
         elif kind == "v":
@@ -54,6 +61,18 @@ def translated(netlist: Netlist) -> Netlist:
             yield card
 
     return _with_declared_parameters(netlist.edited(edit))
+
+
+def _inherited(card: Card, models: dict[str, Card]) -> Card:
+    """`.model B AKO:A (…)` is a kind of A: it has all the values of A that it does not state."""
+    if not (match := _KIND_OF.match(card.text)):
+        return card
+    name, parent = card.words[1], match[1].lower()
+    if parent not in models:
+        raise card.error(f"there is no model `{match[1]}` for `{name}` to be a kind of")
+    base = _inherited(models[parent], {key: models[key] for key in models if key != parent})
+    values = " ".join(f"{k}={v}" for k, v in (fields(base, ()) | fields(card, ())).items())
+    return card.saying(f".model {name} {re.split(r'[ (]', base.text)[2]} ({values})")
 
 
 def _model(card: Card) -> Card:

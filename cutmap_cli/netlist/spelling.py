@@ -1,10 +1,11 @@
 """Numbers and signs that ngspice would silently misread, spelt as their writer meant them."""
 
+import math
 import re
 
 from cutmap_cli.netlist.cards import ANALYSES, GROUPED, INCLUDES, WORD, Card, Netlist
-from cutmap_cli.netlist.fields import VALUE_AT
-from cutmap_cli.netlist.numbers import number
+from cutmap_cli.netlist.fields import VALUE_AT, fields, waveform_of, with_field
+from cutmap_cli.netlist.numbers import number, written
 
 PROBE = re.compile(r"(\b[vi](?:db|[mpri])?\([^()]*\))", re.I)
 """A voltage or a current. What stands in its brackets is a name, whatever it looks like."""
@@ -15,6 +16,8 @@ _INFIX = re.compile(r"(?<![\w.])(\d+)(meg|[rgkmunpv])(\d+)(?:ohms?|[fh])?(?![\w.
 _MILS = re.compile(r"(?<![\w.])[\d.]+mils?\b", re.I)
 _VALUE = rf"((?:{GROUPED}|[^\s,=])+)"
 _TWO_COEFFICIENTS = re.compile(rf"(?<=\s)tc ?= ?{_VALUE} ?, ?{_VALUE}", re.I)
+_TEMP = re.compile(rf"{PROBE.pattern}|(?<![\w.])temp\b(?!\s*=(?!=))", re.I)
+_CYCLES = re.compile(rf"sine? ?\( ?(?:{_VALUE}[\s,]+){{6}}(?!0 ?\))[^\s)]+ ?\)", re.I)
 _FILE = re.compile(r'(\b\w*file\s*=\s*(?:"[^"]+"|[^\s)]+))', re.I)
 
 
@@ -22,10 +25,15 @@ def respelled(netlist: Netlist) -> Netlist:
     """`4k7` becomes `4.7k`, `10µ` becomes `10u`, and so on. A second pass changes nothing."""
     models = frozenset(name.translate(_SIGNS) for name in netlist.models)
 
+    declared = (card.text for card in netlist.everything if card.name in (".param", ".subckt"))
+    has_temp = any(re.search(r"(?i)\stemp\s*=", text) for text in declared)
+
     def card(card: Card) -> list[Card]:
         if card.name in INCLUDES or card.name == ".control":
             return [card]
-        return [_with_numbers(_with_signs(card), models)]
+        card = _with_signs(card)
+        card = _from_ltspice(card, has_temp) if netlist.from_ltspice else card
+        return [_with_numbers(card, models)]
 
     def command(card: Card) -> list[Card]:
         card = _with_signs(card)
@@ -36,6 +44,26 @@ def respelled(netlist: Netlist) -> Netlist:
 
 def _with_signs(card: Card) -> Card:
     return card if card.text.isascii() else card.saying(card.text.translate(_SIGNS).strip() or "*")
+
+
+def _from_ltspice(card: Card, has_temp: bool) -> Card:
+    """LTspice needs no `=` in a `.param` and no braces after `R=`, and calls `temper` `temp`."""
+    text = re.sub(r"(?i)^(\.param \w+) ([^=\s]+)$", r"\1=\2", card.text)
+    text = re.sub(r"(?i)^(r\S* \S+ \S+ r) ?= ?([^={'][^={']*)$", r"\1={\2}", text)
+    if not has_temp and (card.name[0] != "." or card.name in (".param", ".func", ".model")):
+        start = min((at for at in map(text.find, "{=") if at >= 0), default=len(text))
+        text = text[:start] + _TEMP.sub(lambda match: match[1] or "temper", text[start:])
+    if card.name[0] in "vi":
+        values = fields(card, ())
+        if waveform_of(card).startswith("sin") and _CYCLES.search(text):
+            raise card.error("ngspice cannot stop a sine after some cycles", "use a B source")
+        elapsed = 0.0
+        for name in (name for name in values if re.fullmatch(r"t\d+", name)):
+            is_relative, time = values[name].startswith("+"), number(values[name])
+            elapsed = elapsed * is_relative + (math.nan if time is None else time)
+            if is_relative and not math.isnan(elapsed):
+                text = with_field(card.saying(text), name, written(elapsed), ()).text
+    return card.saying(text)
 
 
 def _with_numbers(card: Card, models: frozenset[str]) -> Card:

@@ -31,6 +31,7 @@ def unknown_output(output: Output, offered: list[str], what: str) -> ModelError:
     """The error for a name in the problem file that the model does not know."""
     folded = {name.lower(): name for name in offered}
     near = get_close_matches(output.name.lower(), folded, 1)
+    near += [name for name in folded if name.startswith(f"{output.name.lower()}_")]
     hint = f"did you mean `{folded[near[0]]}`?" if near else ""
     listed = ", ".join(offered[:12]) + (", ..." if len(offered) > 12 else "")
     message = f"`{output.name}` is not {what}, which has {listed or 'none'}"

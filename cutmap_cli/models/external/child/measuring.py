@@ -224,7 +224,16 @@ class _Measuring:
     def _margin(self, rule: str, gain: Any) -> Any:
         """Of a loop gain that is positive for negative feedback: the least over all crossings."""
         level, phase = decibels(gain), np.degrees(_continuous(gain))
-        phase -= 360 * (phase[0] > 90)  # Two integrators start just beyond -180°.
+        if len(level) < 2 or not np.isfinite(level[:2]).all():
+            raise NotMeasured("the loop gain needs a sweep, and a source with an AC value")
+        # The slope tells in which turn the phase starts: 20 dB a decade go with 90°.
+        expected = 4.5 * (level[1] - level[0]) / np.diff(np.log10(self._plot.scale[:2]))[0]
+        phase -= 360 * np.round((phase[0] - expected) / 360)
+        if not abs(phase[0] - expected) < 90:
+            raise NotMeasured(
+                f"the loop gain starts at {phase[0]:.0f}°, so it seems inverted: put a minus "
+                "before it, or start the sweep lower"
+            )
         steps = np.arange(len(level), dtype=float)
         is_phase = rule == "phase_margin"
         places, _ = _crossings(steps, level if is_phase else phase + 180)

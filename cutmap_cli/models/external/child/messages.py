@@ -53,6 +53,8 @@ class Readout(NamedTuple):
     """For a measurement over a window, another that is 0 if the window is empty."""
     users: dict[str, set[str]]
     """What is computed from a name, or from a formula written without spaces."""
+    lags: frozenset[str] = frozenset()
+    """The phases that have wrapped around if they are positive."""
 
 
 class Traces(NamedTuple):

@@ -75,6 +75,10 @@ class Ngspice:
             reply.outputs[WARNINGS] = "\n".join(said)
         return reply
 
+    def close(self) -> None:
+        for session in self._sessions:
+            session.close()
+
     def _with_traces(self, reply: Reply, point: dict[str, float], text: str) -> Reply:
         from cutmap_cli.models.external.child.measuring import Waveforms
 

@@ -21,14 +21,19 @@ _OF_DIGITS = re.compile(
     re.I | re.M,
 )
 _WARNING = re.compile(
-    r"^ *(?:warning|note: can't find)\b.*(?:\n(?:  +\S|unrecognized).*)*", re.I | re.M
+    r"^ *(?:warning|error|note: can't find|(?:mif: )?unrecognized)\b.*(?:\n(?:  +|\t)\S.*)*",
+    re.I | re.M,
 )
+_MODEL_ISSUE = re.compile(r"^warning: model issue on line.*\n *(\S+ \S+).*\n", re.I | re.M)
 _HARMLESS = re.compile(
     r"stepping|gmin|transient op|further gmin|dc 0 assumed|time 0 value|no dc value|cutmap_"
-    r"|can't find the init|can't parse '|can't find vector|not found in|no such vector|v-sweep",
+    r"|can't find the init|can't parse '|can't find vector|not found in|no such vector|v-sweep"
+    r"|^error.*(?:\bmeas|rhs|evaluate|syntax)|checkvalid"
+    r"|parameter \((?:[-\d.].*|iave|vpk|ipk|irms|diss|vceo|icrating|)\)",
     re.I,
 )
-"""What ngspice says on its way to an answer, and of the cards and commands that are added here."""
+"""What ngspice says on its way to an answer, of the cards and commands that are added here, of
+measurements (which are faults if they are needed), and of LTspice's ratings."""
 _MOST_WARNINGS = 20
 _DIGITS = "cutmap_digits_"
 
@@ -43,6 +48,11 @@ def read_values(text: str, readout: Readout) -> Reply:
     for name, probe in readout.probes.items():
         if values.get(name) == 0 and not values.get(probe):
             doubts[name] = f"the window of `{name}` holds no point of the sweep"
+    for name in (name for name in readout.lags if values.get(name, 0) > 0):
+        doubts[name] = (
+            f"`{name}` has wrapped around, so the lag is more than 180°: "
+            "`.meas ac NAME phase_margin v(out)` follows the phase further"
+        )
     spoilt = set(doubts)
     if "failed" in lowered or "error" in lowered:
         spoilt.update(_FAILED_MEASURE.findall(lowered))
@@ -77,11 +87,9 @@ def complaints(text: str) -> str:
 
 def warnings_in(text: str) -> list[str]:
     """ngspice's warnings, each on one line and without line numbers of the private copy."""
-    if "arning" not in text:
+    if "arning" not in text and "rror" not in text and "nrecognized" not in text:
         return []
-    text = re.sub(
-        r"(?im)^warning: model issue on line.*\n *(\S+ \S+).*", r"warning: in `\1`:", text
-    )
+    text = _MODEL_ISSUE.sub(r"warning: in `\1`: ", _OF_DIGITS.sub("", text))
     found = [" ".join(warning.split()) for warning in _WARNING.findall(text)]
     kept = (re.sub(r"(?i)^warning\W*", "", line) for line in found if not _HARMLESS.search(line))
     return [f"ngspice warns: {line[:400]}" for line in dict.fromkeys(kept)][:_MOST_WARNINGS]

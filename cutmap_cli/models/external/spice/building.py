@@ -7,16 +7,16 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.errors import ModelError, Place
 from cutmap_cli.models.external.answers import unknown_output
 from cutmap_cli.models.external.child.messages import Circuit, Setting
-from cutmap_cli.models.external.spice import idle, pitfalls
+from cutmap_cli.models.external.spice import idle, partial, pitfalls
 from cutmap_cli.models.external.spice.decks import Decks, without_display
-from cutmap_cli.models.external.spice.limits import doubts_of_limits
+from cutmap_cli.models.external.spice.limits import doubts_of_limits, wrapping_lags
 from cutmap_cli.models.external.spice.measures import lets, plan_readout, printed_names
 from cutmap_cli.models.external.spice.mending import mended
 from cutmap_cli.models.external.spice.tracing import not_for_ngspice, offered_names, traced
 from cutmap_cli.netlist.binding import Column, bind
 from cutmap_cli.netlist.cards import MEASURE, OPTIONS, Card
 from cutmap_cli.netlist.fields import fields
-from cutmap_cli.netlist.formulas import variable
+from cutmap_cli.netlist.formulas import constant, variable
 from cutmap_cli.netlist.measurements import Statement, statements
 from cutmap_cli.netlist.randomness import exposed
 from cutmap_cli.netlist.scopes import Scope, names_in
@@ -70,8 +70,9 @@ class SpiceModel:
             return None
         cards = self._written.at_corner(self._model.section).everything
         if match[3]:
-            users = (c for c in cards if match[3] in names_in(c.text.partition(" ")[2]))
-            return next((card.place for card in users), None)
+            users = [c for c in cards if match[3] in names_in(c.text.partition(" ")[2])]
+            users += [c for c in cards if re.search(rf"(?i)\s{match[3]} ?=", c.text)]
+            return users[0].place if users else None
         name = match[1] or match[2]
         inner = re.sub(r"^.*[.:]", "", name)  # Inside X1, R1 is r.x1.r1, and a model is x1:name.
         nested = [card for outer in cards if outer.name == ".subckt" for card in outer.body]
@@ -121,8 +122,16 @@ class SpiceModel:
         offered = [*measures, *sorted(printed - measures.keys()), *offered_names(netlist)]
         for output in outputs:
             if output.name.lower() not in offered and not Sample.named(output.name):
-                raise unknown_output(output, offered, f"a measurement of {netlist.path.name}")
-        pitfalls.refuse_partial(top, measures, [output.name.lower() for output in outputs])
+                error = unknown_output(output, offered, f"a measurement of {netlist.path.name}")
+                hint = "add a `.meas` card, or read a node with `v(NODE, 0)` or `v(NODE, f)`"
+                raise ModelError(error.message, error.place, error.hint or hint)
+        nominals = {
+            link.param: constant(c.nominal * link.factor)
+            for c in columns
+            if (link := self._links.get(c.name))
+        }
+        names = [output.name.lower() for output in outputs]
+        partial.refuse_partial(Scope(netlist, nominals), measures, names)
         unlisted = (card.text for card in netlist.everything if card.name in _NOT_LISTED)
         excused = top.uses(" , ".join(unlisted)) | self._stated
         settings = {
@@ -135,6 +144,7 @@ class SpiceModel:
         wanted = [output for output in outputs if output.name.lower() not in printed]
         netlist, traces, saved = traced(top, measures, wanted)
         netlist, readout = plan_readout(netlist, native, top)
+        readout = readout._replace(lags=wrapping_lags(self._problem, netlist, native))
         decks = Decks(netlist, native)
         return Circuit(tuple(decks.all(saved)), settings, readout, traces, decks.bias())
 

@@ -157,7 +157,9 @@ class Decks:
         commands = [card for card in commands if not card.name.startswith("pre_")]
         # `alterparam` acts only at `reset`. Each command costs time, so few decks set a seed.
         script = ["setseed 1", "reset"] if self._is_random else ["reset"]
-        script += [*before, *(card.text for card in commands), *after, "destroy all"]
+        # From a script, ngspice takes each line that starts with `option` out, to apply it first.
+        own = ("*#" * card.name.startswith("option") + card.text for card in commands)
+        script += [*before, *own, *after, "destroy all"]
         script += [f"unlet {name}" for name in dict.fromkeys(let.name for let in lets(commands))]
         appendix = "".join(f"{card}\n" for card in digit_cards(self._measures, kind))
         saved = tuple(line.split()[1] for line in after if line.startswith("write "))

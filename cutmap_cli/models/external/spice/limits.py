@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.expressions.graph import Graph
-from cutmap_cli.models.external.spice.measures import lets
+from cutmap_cli.models.external.spice.measures import lets, words_of
 from cutmap_cli.netlist.calls import calls
 from cutmap_cli.netlist.cards import MEASURE, Card, Netlist, walk
 from cutmap_cli.netlist.formulas import Formula, evaluate, parse
@@ -18,6 +18,8 @@ _KEEPS_AN_ANGLE = {"+", "-", "add", "sub", "neg", "abs", "min", "max", "vecmin",
 _SURELY_DEGREES = 10.0
 """No limit in radians is this large: it is more than a turn and a half."""
 _HINT = "`.meas ac NAME phase_margin v(out)` and `find ph(v(out))` give degrees"
+_HALF_TURN = re.compile(r"(?<![*/\w])(180|pi) ?\+|\+ ?(180|pi)\b(?! ?[*/])")
+_WRAPS = re.compile(r"(?<!unwrap\()\b(vp|ip|ph|phase)\(")
 _FINEST_BAND = 1e-5
 """Relative to its limits. Seven digits place a value within a tenth of such a band."""
 
@@ -37,6 +39,31 @@ def doubts_of_limits(
     commanded = {name for name, measure in measures.items() if measure.card.name not in MEASURE}
     coarse = {at: output for at, output in outputs.items() if output.name.lower() in commanded}
     return [*angles.warnings, *_too_fine(problem.requirements.sides, coarse)]
+
+
+def wrapping_lags(
+    problem: Problem, netlist: Netlist, measures: Mapping[str, Statement]
+) -> frozenset[str]:
+    """The phases that ngspice wraps at ±180°, and to which half a turn is added for a margin."""
+    assert problem.model is not None
+    formulas = {let.name: let.formula for let in lets(netlist.commands)}
+    summed: set[str] = set()
+    for text in (*formulas.values(), *(measure.text for measure in measures.values())):
+        summed |= words_of(text) if _HALF_TURN.search(text) else set()
+    names = {output.input: output.name.lower() for output in problem.model.outputs}
+    nodes, sources = problem.requirements.margins.nodes, list[str]()
+    for op, args, value in nodes:
+        inherited = next(filter(None, (sources[arg] for arg in args)), "")
+        sources.append(names.get(int(value), "") if op == "input" else inherited)
+        numbers = {nodes[arg].value for arg in args if nodes[arg].op == "constant"}
+        summed |= {inherited} if op == "add" and numbers & {180, math.pi} else set()
+    signals = {name: m.clauses[0][1] for name, m in measures.items() if m.rule == "find"}
+    return frozenset(
+        name
+        for name, signal in signals.items()
+        if name in summed and _WRAPS.search(formulas.get(signal, signal))
+        if measures[name].card.name not in MEASURE or not re.search(r"\bph", signal)
+    )
 
 
 class _Angles:

@@ -10,6 +10,8 @@ from cutmap_cli.netlist.scopes import FUNCTION
 
 _ONLY_IN_LTSPICE = ("steady", "nodiscard", "step")
 _PSPICE_FUNCTIONS = frozenset({"if", "limit", "pwrs", "stp"})
+_OF_PSPICE_ITSELF = re.compile(r"\.(mc|wcase|watch|probe64|probe .*alias)\b", re.I)
+"""Its own tolerance analyses and displays."""
 _PSPICE_SWITCH = re.compile(r"\.model \S+ [vi]switch\b", re.I)
 
 
@@ -17,9 +19,12 @@ def mended(netlist: Netlist) -> Netlist:
     kinds = {analysis.name[1:] for analysis in netlist.top(*ANALYSES)}
 
     def card(card: Card) -> Iterator[Card]:
+        if card.name[0] in "egb" and re.search(r"(?i)\slaplace\s*[={]", card.text):
+            hint = "build it from R, L and C, or from the code model `s_xfer`"
+            raise card.error(f"`{card.words[0]}` has a Laplace form, which ngspice lacks", hint)
         if card.name in MEASURE:
             yield _measure(card, kinds, netlist.from_ltspice)
-        else:
+        elif not _OF_PSPICE_ITSELF.match(card.text):
             yield _transient(card) if card.name == ".tran" else card
 
     def command(card: Card) -> Iterator[Card]:

@@ -1,17 +1,15 @@
 """Ways in which a netlist would pass without having been asked what it seems to be asked."""
 
-import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 
 from cutmap_cli.models.external.spice.files import startup_files
-from cutmap_cli.models.external.spice.measures import lets, window, words_of
 from cutmap_cli.netlist.binding import TEMPERATURE, Link
 from cutmap_cli.netlist.cards import ANALYSES, Card, Netlist
 from cutmap_cli.netlist.fields import fields
 from cutmap_cli.netlist.measurements import Statement
 from cutmap_cli.netlist.scopes import Scope
-from cutmap_cli.netlist.sweeps import analyses, sweep_of
+from cutmap_cli.netlist.sweeps import analyses
 
 _RANDOM = re.compile(
     r"\b(?:(?:[as]?gauss|[as]?unif|rnd|rand|random|white|poisson|exponential)\s*\(|trrandom\b|trnoise\b)",
@@ -20,6 +18,7 @@ _RANDOM = re.compile(
 _LOOKS_LIKE_A_CARD = re.compile(
     r"\.(?!title)[a-z]|[rclvi]\w*\s+\S+\s+\S+\s+(dc |ac )?[-\d.{]", re.I
 )
+_EXCITES = re.compile(r"[vi]\S* \S+ \S+ (.*[ )])?ac\b|alter .*\bac", re.I)
 _ALTER = re.compile(r"(alter|altermod) @?([^\s=\[]+)(?:\[(\w+)\]| ([a-z]\w*))?", re.I)
 _SETS_TEMPERATURE = re.compile(r"(set|options?) (.* )?temp ?=|\.?dc (.* )?temp\b", re.I)
 _MAIN_VALUE = ("dc", "resistance", "capacitance", "inductance", "gain", "r", "c", "l")
@@ -37,6 +36,10 @@ def remarks(netlist: Netlist) -> Iterator[str]:
         yield f"{netlist.path}:1: a netlist's first line is its title, so `{title}` is ignored."
     if files := list(dict.fromkeys(startup_files(netlist.startup))):
         yield f"ngspice's settings come from the start-up file {', and from '.join(files)}."
+    sweeps = [*netlist.top(".ac"), *(card for card in netlist.commands if card.name == "ac")]
+    cards = (*netlist.everything, *netlist.commands)
+    if sweeps and not any(_EXCITES.match(card.text) for card in cards):
+        yield f"{sweeps[0].place}: no source has an AC value, so this sweep gives only zeros."
     if random := first_random(netlist):
         yield (
             f"{random.place}: random functions draw the same numbers in every evaluation, so "
@@ -100,55 +103,3 @@ def _replaced(card: Card, is_sweep: bool) -> list[tuple[str, str]]:
         return []
     keys = re.findall(r"(\w+) ?=", card.text.lower()) if match[1] == "altermod" else []
     return [(match[2], field) for field in {match[3] or match[4] or "dc", *keys}]
-
-
-def refuse_partial(top: Scope, measures: Mapping[str, Statement], wanted: Collection[str]) -> None:
-    """A wanted measurement, or one that it uses, must see all that it asks for."""
-    formulas = lets(top.netlist.commands)
-    needed, pending = set[str](), list(wanted)
-    while pending:
-        needed.add(name := pending.pop())
-        rules = [
-            let.formula
-            for let in formulas
-            if let.name == name and not let.in_loop and not let.keeps
-        ]
-        rules += [measures[name].text] if name in measures else []
-        pending += {word for rule in rules for word in words_of(rule)} - needed
-    for let in formulas:
-        is_last = let is [other for other in formulas if other.name == let.name][-1]
-        if let.name in needed and let.in_loop and not let.keeps and is_last:
-            raise let.card.error(
-                f"`{let.name}` is set in each turn of a loop, and only the last would count",
-                "make what the loop varies a condition, or keep the worst value with an `if`",
-            )
-    for name in measures.keys() - {let.name for let in formulas if let.keeps}:
-        _refuse_window(measures[name], top, name in needed)
-
-
-def _refuse_window(measure: Statement, top: Scope, is_needed: bool) -> None:
-    card, cards = measure.card, analyses(top, measure.kind)
-    if card in top.netlist.commands:  # It measures the analysis that came last before it.
-        earlier = top.netlist.commands[: top.netlist.commands.index(card)]
-        cards = [other for other in earlier if other in cards][-1:] or cards
-    sweep = sweep_of(cards[0], top) if len(cards) == 1 else None
-    if sweep is None or measure.rule == "param" or not is_needed:
-        return
-    if sweep.outer and (measure.rule not in ("max", "min", "pp") or len(measure.clauses) > 1):
-        raise card.error(
-            f"`{measure.name}` would see only the first curve of the nested sweep",
-            f"take `{sweep.outer}` out of the sweep, and list its values under `conditions`",
-        )
-    start, stop = window(measure, top, sweep.low, sweep.high)
-    if math.isnan(start + stop):
-        return
-    span = f"the sweep, which is from {sweep.low:g} to {sweep.high:g}"
-    slack = 1e-9 * max(abs(sweep.low), abs(sweep.high))
-    if min(stop, sweep.high) < max(start, sweep.low) - slack:
-        raise card.error(f"this measurement's window misses {span}")
-    is_early = start < sweep.low - slack and not (measure.kind == "ac" and start == 0)
-    if measure.rule not in ("when", "trig", "find") and (is_early or stop > sweep.high + slack):
-        message = (
-            f"the window of `{measure.name}`, from {start:g} to {stop:g}, reaches beyond {span}"
-        )
-        raise card.error(message, "lengthen the analysis, or shorten the window")

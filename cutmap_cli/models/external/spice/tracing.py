@@ -13,6 +13,7 @@ from cutmap_cli.models.external.child.messages import Traces
 from cutmap_cli.models.external.spice.measures import words_of
 from cutmap_cli.netlist.cards import MEASURE, Card, Netlist
 from cutmap_cli.netlist.editing import Edits, renamed
+from cutmap_cli.netlist.fields import positional
 from cutmap_cli.netlist.formulas import OPERATIONS, Formula, constant, variable
 from cutmap_cli.netlist.measurements import (
     MARGINS,
@@ -38,7 +39,7 @@ FOURIER = ("thd_percent", *(f"harmonic{n}" for n in range(10)))
 _PLAIN = re.compile(
     r"v(?:db|[mpri])?\([^(),:]+\)|i(?:db|[mpri])?\([vleh][^(),:]*\)|par\(.*\)|[@\w#.\[\]]+"
 )
-_CURRENT = re.compile(r"\bi(db|[mpri]|[cbedgs])?\(([^()]+)\)")
+_CURRENT = re.compile(r"\bi(db|[mpri]|[cbedgsx])?\(([^()]+)\)")
 _TERMINALS = {"q": "cbe", "m": "dgsb", "j": "dgs", "z": "dgs"}
 _OF_WAVEFORMS = {"mag", "db", "ph", "phase", "cph", "re", "real", "im", "imag"}
 _SCALES = ("time", "frequency", "freq", "hertz")
@@ -55,12 +56,8 @@ class Traced(NamedTuple):
 
 def offered_names(netlist: Netlist) -> dict[str, tuple[Card, str]]:
     """The outputs of `.noise`, `.tf` and `.four`, each with its card and the waveform it is of."""
-    found = {
-        n: (card, "")
-        for k, names in SUMMARIES.items()
-        for card in netlist.top(f".{k}")
-        for n in names
-    }
+    cards = (*netlist.top(".noise", ".tf"), *netlist.commands)
+    found = {name: (c, "") for c in cards for name in SUMMARIES.get(c.name.lstrip("."), ())}
     for card in netlist.top(".four"):
         for probe in PROBE.findall(card.text.lower()):
             suffix = re.sub(r"\W+", "_", probe[1:]).strip("_")
@@ -171,8 +168,8 @@ class _Tracer:
 
     def summary(self, name: str, card: Card, probe: str) -> Measurement:
         if not probe:
-            self._run(card.name[1:], card)
-            return Measurement(card.name[1:], name, (("summary", None),))
+            self._run(kind := card.name.lstrip("."), card)
+            return Measurement(kind, name, (("summary", None),))
         self._run("tran", card)
         rule, frequency = (
             re.sub(r"(percent|\d)_.*", r"\1", name),
@@ -226,8 +223,12 @@ class _Tracer:
     def _current(self, match: re.Match[str], card: Card) -> str:
         """`Ic(Q1)` becomes `i(q1 c)`, which is read as a probe."""
         form, label = match[1] or "", match[2].strip()
-        is_terminal = len(form) == 1 and form in "cbedgs"
-        label = f"{label} {form}" if is_terminal else label
+        is_terminal = len(form) == 1 and form in "cbedgsx"
+        if form == "x":  # LTspice's `Ix(U1:in)` is the current into a pin of XU1.
+            instance, _, pin = label.rpartition(":")
+            label = f"{instance if instance in self._top.named else 'x' + instance} {pin}"
+        elif is_terminal:
+            label = f"{label} {form}"
         self._meter(f"i({label})", card)
         return f"i{'' if is_terminal else form}({label})"
 
@@ -237,20 +238,22 @@ class _Tracer:
             return
         name, _, terminal = vector[2:-1].replace(":", ".").partition(" ")
         target, place = locate(self._top, name), asker.place if asker else None
-        if target is None or target.field or target.card.name[0] in ".kx":
-            card = self._top.named.get(name)  # A `.param` may have the same name.
-            if card is None or card.name[0] in "kx":
-                raise InputError(f"there is no element `{name}` that carries a current", place)
-            scope = self._top
-        else:
+        scope, card = self._top, self._top.named.get(name)  # A `.param` may have the same name.
+        if card is None and target and not target.field:
             scope, card = target.scope, target.card
-        terminals = _TERMINALS.get(card.name[0], "")
-        if bool(terminal) != bool(terminals) or terminal not in terminals:
-            hint = f"in a `.meas`, write `I{terminals[0]}({name})`" if terminals else ""
-            raise InputError(f"`{name}` has no such current", place, hint)
+        if card is None or card.name[0] == "k":
+            raise InputError(f"there is no element `{name}` that carries a current", place)
+        terminals = list(_TERMINALS.get(card.name[0], [""]))
+        if (inner := scope.inside(card)) and inner.caller:
+            terminals = [pin.lower() for pin in positional(inner.caller[2])[2:]]
+        if terminal not in terminals:
+            form = f"Ix({name}:PIN)" if inner else f"I{''.join(terminals[:1])}({name})"
+            raise InputError(
+                f"`{name}` has no such current", place, f"in a `.meas`, write `{form}`"
+            )
         if card.name[0] in "vl" and not scope.path:
             return
-        now, position = self.edits.now(scope, card), 1 + terminals.find(terminal)
+        now, position = self.edits.now(scope, card), 1 + terminals.index(terminal)
         meter = f"vcutmap{len(self.vectors)}"
         ammeter = card.beside(f"{meter} {now.words[position]} {meter}_n 0")
         before = [*self.edits.before(scope, card), ammeter]

@@ -12,7 +12,7 @@ from cutmap_cli.models.external.spice.files import DATA_FILE
 from cutmap_cli.models.external.spice.mending import compatibility_mode, mended
 from cutmap_cli.models.external.spice.tracing import not_for_ngspice
 from cutmap_cli.netlist.binding import Column, bind
-from cutmap_cli.netlist.cards import INCLUDES, Card, Netlist, printed
+from cutmap_cli.netlist.cards import ANALYSES, INCLUDES, Card, Netlist, printed
 from cutmap_cli.netlist.measurements import statements
 from cutmap_cli.netlist.numbers import written
 from cutmap_cli.netlist.scopes import Scope
@@ -78,6 +78,8 @@ def _runnable(netlist: Netlist, folder: Path) -> Netlist:
     commands, prints = with_prints(netlist.commands, measures)
     script = [] if any(card.name in RUNS for card in commands) else ["save all", "run"]
     script += [*prints, *(["op", *operating_point(at_bias)] if at_bias else [])]
+    if not at_bias and not commands and {c.name for c in netlist.top(*ANALYSES)} <= {".op"}:
+        script = ["op", "print all"]
     script += ["if $?batchmode", "quit", "end"]
 
     def moved(card: Card) -> Card:

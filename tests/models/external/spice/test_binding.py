@@ -265,13 +265,15 @@ def test_a_netlist_is_code_and_its_shell_commands_run(circuit, tmp_path):
     assert (tmp_path / "ran").exists()
 
 
-def test_random_commands_are_held_still_and_pointed_out(circuit):
+def test_random_commands_are_held_still_and_pointed_out(circuit, monkeypatch):
+    monkeypatch.undo()
     path = circuit(DIVIDER + ".control\nalter R2 = 1k + 99*sgauss(0)\nop\nlet y = v(out)\n.endc\n")
     assert "net.cir:6: random functions" in warnings_of(path)
     assert len(set(simulate(path, [[1000]] * 6, jobs=2)[0]["y"])) == 1
 
 
 def test_a_stuck_run_is_stopped_without_a_timeout(circuit, monkeypatch):
+    monkeypatch.undo()
     monkeypatch.setattr(worker, "_SPICE_LEAST_SECONDS", 2)
     monkeypatch.setattr(worker, "_SPICE_SLOWDOWN", 2)
     control = ".control\nop\nlet y = v(out)\nif y < 0.1\nshell sleep 600\nend\n.endc\n"
