@@ -17,6 +17,22 @@ from cutmap_cli.models.external.worker import Outcome
 DIVIDER = "V1 in 0 DC 1 AC 1\nR1 in out 1k\nR2 out 0 1k\n"
 SWEEP = ".dc V1 0 2 1\n.meas dc y find v(out) at=1\n"
 LOWPASS = "V1 in 0 AC 1\nR1 in out 1k\nC1 out 0 100n\n"
+WARM = "V1 in 0 10\nR1 in out 1k\nR2 out 0 1k tc1=0.004\n"
+STEP = "V1 in 0 AC 1 PULSE(0 1 0 1n 1n 1 2)\nR1 in out 1k\nC1 out 0 100n\n"
+OP = ".op\n.meas op y find v(out)\n"
+R1 = "parameters: {R1: {tolerance: 1%}}\n"
+Y = "outputs: [y]\n"
+LTSPICE = "* board.asc"
+
+
+def warm(upper=1000, celsius=27, supply=10):
+    """The output of `WARM`."""
+    lower = 1000 * (1 + 0.004 * (celsius - 27))
+    return supply * lower / (upper + lower)
+
+
+def control(*commands):
+    return "\n".join([".control", *commands, ".endc\n"])
 
 
 class DirectPool:
@@ -59,12 +75,12 @@ class Answer:
         self.error = " ".join(map(str, error.values())) if error else ""
 
     def range(self, name="y"):
-        assert not self.error
+        assert not self.error, self.error
         found = self.json["outputs"][name]
         return found["low"], found["high"]
 
     def margin(self, name=None):
-        assert not self.error
+        assert not self.error, self.error
         assert not self.json["fault_count"]
         rows = self.json["constraints"]
         return min(row["margin"] for row in rows if name in (None, row["constraint"]))

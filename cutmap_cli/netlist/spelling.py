@@ -49,7 +49,7 @@ def _with_signs(card: Card) -> Card:
 def _from_ltspice(card: Card, has_temp: bool) -> Card:
     """LTspice needs no `=` in a `.param` and no braces after `R=`, and calls `temper` `temp`."""
     text = re.sub(r"(?i)^(\.param \w+) ([^=\s]+)$", r"\1=\2", card.text)
-    text = re.sub(r"(?i)^(r\S* \S+ \S+ r) ?= ?([^={'][^={']*)$", r"\1={\2}", text)
+    text = re.sub(r"(?i)^(r\S* \S+ \S+ r) ?= ?(?![\w.]+$)([^={']+)$", r"\1={\2}", text)
     if not has_temp and (card.name[0] != "." or card.name in (".param", ".func", ".model")):
         start = min((at for at in map(text.find, "{=") if at >= 0), default=len(text))
         text = text[:start] + _TEMP.sub(lambda match: match[1] or "temper", text[start:])

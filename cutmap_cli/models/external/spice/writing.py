@@ -16,7 +16,7 @@ from cutmap_cli.netlist.cards import ANALYSES, INCLUDES, Card, Netlist, printed
 from cutmap_cli.netlist.measurements import statements
 from cutmap_cli.netlist.numbers import written
 from cutmap_cli.netlist.scopes import Scope
-from cutmap_cli.problem.netlists import netlist_of
+from cutmap_cli.problem.netlists import netlist_of, open_netlist
 from cutmap_cli.problem.problem import Problem
 
 _OWN_PARAM = re.compile(r"\{(cutmap_\d+)\}|\b(cutmap_\d+)\b")
@@ -34,9 +34,12 @@ def netlist_text(
 
     A condition that `at` lacks is at its middle. Without `corner`, it is the first one.
     """
-    if problem.model is None or problem.model.kind != "spice":
+    if problem.circuit is not None:
+        source = open_netlist(*problem.circuit)
+    elif problem.model is not None and problem.model.kind == "spice":
+        source = netlist_of(problem.model)
+    else:
         raise InputError("this problem has no netlist to write")
-    source = netlist_of(problem.model)
     chosen = next((c for c in problem.corners if corner in (None, c.name)), None)
     settings = {c.name: (at or {}).get(c.name, c.middle) for c in problem.conditions}
     settings |= chosen.values if chosen else {}
