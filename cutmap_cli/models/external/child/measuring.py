@@ -226,8 +226,8 @@ class _Measuring:
     def _margin(self, rule: str, gain: Any) -> Any:
         """Of a loop gain that is positive for negative feedback: the least over all crossings."""
         level, phase = decibels(gain), np.degrees(_continuous(gain))
-        if len(level) < 2 or not np.isfinite(level[:2]).all():
-            raise NotMeasured("the loop gain needs a sweep, and a source with an AC value")
+        if len(level) < 2 or not np.iscomplexobj(gain) or not np.isfinite(level[:2]).all():
+            raise NotMeasured("it needs a gain with its phase, such as `v(out)`, over an AC sweep")
         # The slope tells in which turn the phase starts: 20 dB a decade go with 90°.
         expected = 4.5 * (level[1] - level[0]) / np.diff(np.log10(self._plot.scale[:2]))[0]
         phase -= 360 * np.round((phase[0] - expected) / 360)

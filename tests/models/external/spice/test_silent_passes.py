@@ -191,6 +191,7 @@ def test_the_phase_margin_is_in_degrees_and_may_be_negative(ask, gain):
             "has wrapped around",
         ),
         (".meas ac y phase_margin -v(out)", "y >= 45", "seems inverted"),
+        (".meas ac y phase_margin vm(out)", "y >= 45", "a gain with its phase"),
     ],
 )
 def test_an_unstable_loop_never_passes(ask, cards, constraint, error):
