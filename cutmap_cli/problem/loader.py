@@ -102,7 +102,8 @@ def _problem(
     goals = [*([objective.statement] if objective else []), *wanted]
     own = _constraints(file, optional=bool(goals))
     own = equations.with_existence(own, () if objective else wanted)
-    conditions, has_model = Conditions(names, read_conditions(file), corners), model is not None
+    stated = read_conditions(file, has_netlist=netlist is not None)
+    conditions, has_model = Conditions(names, stated, corners), model is not None
     if netlist is not None and not has_model:
         circuit = read_circuit.StatedCircuit(file, netlist, parameters, conditions)
         own = circuit.with_stability(own)

@@ -27,11 +27,14 @@ from cutmap_cli.problem.read_constraints import (
 MOST_CORNERS = 100
 
 
-def read_conditions(file: Table) -> tuple[Variable, ...]:
+def read_conditions(file: Table, *, has_netlist: bool) -> tuple[Variable, ...]:
     item = file.get("conditions")
     example = "conditions: {temp: {from: -40, to: 125}, vdd: [3.0, 3.6]}"
     entries = item.table("`conditions`", example).entries.values() if item else ()
-    return tuple(read_variable(read_name(key), values, "condition") for key, values in entries)
+    return tuple(
+        read_variable(read_name(key, dotted=has_netlist), values, "condition")
+        for key, values in entries
+    )
 
 
 def read_corners(file: Table, *, has_netlist: bool) -> tuple[StatedCorner, ...]:
@@ -49,7 +52,8 @@ def read_corners(file: Table, *, has_netlist: bool) -> tuple[StatedCorner, ...]:
         for name, value in given.values():
             scalar = value.scalar(f"{quoted(name.text)} in {owner}")
             if name.text != "lib":
-                values.append(Variable(read_name(name), (parse_expression(scalar),), False, True))
+                name = read_name(name, dotted=has_netlist)
+                values.append(Variable(name, (parse_expression(scalar),), False, True))
             elif has_netlist:
                 section = scalar.text.strip()
             else:
