@@ -44,8 +44,11 @@ class Delivery:
             if name is not None:
                 self._add(OutputFile(name, others), format)
 
-    def keep_apart(self, inputs: Sequence[Path]) -> None:
-        for file, _ in self.files:
+    def keep_apart(self, inputs: Sequence[str | Path]) -> None:
+        """Refuse an output in the place of one of these files. Not even the error goes there."""
+        files = self.files
+        self.files = [(file, format) for file, format in files if not file.replaces(inputs)]
+        for file, _ in files:
             file.keep_apart(inputs)
 
     def begin(self, file: str, first: bool) -> None:

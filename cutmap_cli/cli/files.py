@@ -33,9 +33,12 @@ class OutputFile:
 
     def keep_apart(self, others: Iterable[str | Path]) -> None:
         """Refuse to stand in the place of any of these files."""
-        if any(map(self.is_same, others)) and not self.is_stdout and not self._is_stream():
+        if self.replaces(others):
             message = f"cannot write {self.name}: this command also uses that file"
             raise InputError(message, hint="choose another name for the output")
+
+    def replaces(self, others: Iterable[str | Path]) -> bool:
+        return any(map(self.is_same, others)) and not self.is_stdout and not self._is_stream()
 
     def is_same(self, other: str | Path) -> bool:
         with suppress(OSError, ValueError):

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import click
 
 from cutmap_cli.cli.flags import Flags
+from cutmap_cli.problem.decoding import files_read
 from cutmap_cli.problem.loader import load
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.problem.saved import read_result, with_result
@@ -37,9 +39,13 @@ class Inputs:
             tolerances[parameter.name] = lower, upper
         return replace(result, tolerances=tolerances)
 
-    def problem(self, file: str) -> Problem:
+    def problem(self, file: str) -> tuple[Problem, list[str | Path]]:
+        """The problem, and the files that it uses: netlists, tables and its model."""
         flags = self._flags
-        problem = load(file, overrides=flags.overrides, allow_model=not flags.no_exec)
-        if self.saved is None or flags.design is None:
-            return problem
-        return with_result(problem, self.saved, flags.design, overrides=flags.overrides)
+        with files_read() as used:
+            problem = load(file, overrides=flags.overrides, allow_model=not flags.no_exec)
+        if model := problem.model:
+            used += [model.folder / word for word in model.target]
+        if self.saved is not None and flags.design is not None:
+            problem = with_result(problem, self.saved, flags.design, overrides=flags.overrides)
+        return problem, used

@@ -60,7 +60,7 @@ class Runner:
     def _answered(self, problem: Problem, result: Result, interrupted: bool = False) -> Answered:
         return Answered(problem, self.inputs.completed(problem, result), self.demands, interrupted)
 
-    def _keepers(self, file: str, problem: Problem, used: list[Path]) -> list[Keeper]:
+    def _keepers(self, file: str, problem: Problem, used: list[str | Path]) -> list[Keeper]:
         """What writes the design into further files. Each is tried before the work starts."""
         flags = self.flags
         if not flags.write and flags.write_to is None and flags.write_netlist is None:
@@ -72,8 +72,7 @@ class Runner:
 
     def _attempt(self, file: str, work: Callable[[Problem], Outcome]) -> Outcome:
         try:
-            problem = self.inputs.problem(file)
-            used = _files_of(problem)
+            problem, used = self.inputs.problem(file)
             self.delivery.keep_apart(used)
             keepers = self._keepers(file, problem, used)
             if problem.model:
@@ -98,7 +97,3 @@ def _check_writing(flags: Flags) -> None:
         raise click.UsageError("--write-to and --write-netlist take one problem file.")
     if (flags.write or flags.write_to is not None) and "-" in flags.files:
         raise click.UsageError("A design can be written only for a problem that is in a file.")
-
-
-def _files_of(problem: Problem) -> list[Path]:
-    return [problem.model.folder / word for word in problem.model.target] if problem.model else []

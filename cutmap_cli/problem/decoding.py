@@ -2,7 +2,9 @@
 
 import codecs
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from cutmap_cli.errors import InputError, Place
@@ -23,6 +25,18 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff", "")
     | dict.fromkeys("\x85\u2028\u2029", "\n")
 )
+_READ: ContextVar[list[str | Path] | None] = ContextVar("read", default=None)
+
+
+@contextmanager
+def files_read() -> Iterator[list[str | Path]]:
+    """A list that gains each file that is read meanwhile, so that no output replaces one."""
+    paths: list[str | Path] = []
+    token = _READ.set(paths)
+    try:
+        yield paths
+    finally:
+        _READ.reset(token)
 
 
 def read_text(path: str | Path, *, megabytes: int = 256) -> str:
@@ -38,6 +52,8 @@ def read_bytes(path: str | Path, *, megabytes: int) -> bytes:
         else:
             with open(path, "rb") as file:
                 data = file.read(limit + 1)
+            if (paths := _READ.get()) is not None:
+                paths.append(path)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error)
         hint = _similar_file(Path(path)) if isinstance(error, FileNotFoundError) else ""

@@ -152,3 +152,16 @@ def test_a_design_goes_into_its_netlist_and_beside_its_pattern():
     found = cutmap("solve", "p.yaml", "--write", "--write-netlist", "new.cir", "--json").json
     assert cutmap("verify", "p.yaml", "--json").json["design"] == found["design"]
     assert cards("new.cir") == pytest.approx(found["design"] | {".temp": 27})
+
+
+@pytest.mark.parametrize("output", ["-o x.csv", "--junit d.cir", "--write-netlist parts.inc"])
+def test_no_output_replaces_a_file_that_the_problem_reads(output):
+    write("x.csv", "R1\n990\n1010\n")
+    write("parts.inc", "R2 out 0 1k\n")
+    write("d.cir", DIVIDER.replace("R2 out 0 1k", ".include parts.inc"))
+    law = "parameters: {R1: {distribution: {name: measured, file: x.csv}}}"
+    write("p.yaml", f"circuit: d.cir\n{law}\nconstraints: ['v(out, 0) >= 1']\n")
+    before = Path(output.split()[1]).read_text()
+    done = cutmap("verify", "p.yaml", *output.split())
+    assert (done.code, Path(output.split()[1]).read_text()) == (2, before)
+    assert "also uses" in done.err

@@ -167,6 +167,11 @@ def test_a_tolerance_that_the_netlist_states_is_neither_replaced_nor_doubled(val
     assert list(boxes(problem).values()) == [(990, 1010), (800, 1200)]
 
 
+def test_without_passive_parts_the_supplies_vary():
+    netlist = "t\nVd d 0 3\nVg g 0 1\nM1 d g 0 0 n\n.model n nmos\n.dc Vg 0 3 1\n"
+    assert boxes(started("d.cir", netlist)) == {"Vd": (2.85, 3.15)}
+
+
 def test_steps_and_temperatures_become_conditions():
     cards = ".param r=1k\n.step param r 1k 3k 1k\n.temp 85 -40\n.ac dec 10 1 1Meg"
     conditions = started("d.cir", DIVIDER % ("{r}", cards)).conditions
@@ -177,7 +182,7 @@ def test_steps_and_temperatures_become_conditions():
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("notes\n", "no circuit"), ("t\nV1 a 0 1\nD1 a 0 d\n", "no resistor")]
+    ("text", "cause"), [("notes\n", "no circuit"), ("t\nV1 a 0 0\nD1 a 0 d\n", "no passive part")]
 )
 def test_a_netlist_with_nothing_to_vary_is_refused(text, cause):
     done = cutmap("init", "p.yaml", "--from", write("d.cir", text))

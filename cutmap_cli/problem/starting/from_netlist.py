@@ -31,7 +31,9 @@ def starter_from_netlist(source: Path, folder: Path) -> tuple[str, list[str]]:
     conditions, spreads = _conditions(top), stated_spreads(top)
     guesses = _guessed_tolerances(top, spreads, {*conditions})
     if not guesses and not spreads:
-        message = "this netlist states no tolerance, and has no resistor, capacitor or inductor"
+        guesses = _of_supplies(top, {*conditions})
+    if not guesses and not spreads:
+        message = "this netlist states no tolerance, and has no passive part or supply to vary"
         hint = "start with `cutmap init --kind spice`, and name the values that vary"
         raise InputError(message, Place(str(source)), hint)
     path = Path(os.path.relpath(source.resolve(), folder.resolve())).as_posix()
@@ -42,9 +44,7 @@ def starter_from_netlist(source: Path, folder: Path) -> tuple[str, list[str]]:
     if guesses:
         lines += ["# Put in your own tolerances. An exact name, such as R1, wins over a pattern."]
         lines += ["parameters:"]
-        lines += [
-            f"  {flow(name, _quote(name))}: {{tolerance: {t}}}" for name, t in guesses.items()
-        ]
+        lines += [f"  {flow(name, _quote(name))}: {{{keys}}}" for name, keys in guesses.items()]
     lines += ["", *_condition_lines(conditions), "", *_question_lines(_outputs(top))]
     warning = "The netlist does not state every tolerance, so those under `parameters` are guesses."
     return "\n".join(lines) + "\n", [warning] * bool(guesses)
@@ -68,10 +68,18 @@ def _guessed_tolerances(top: Scope, spreads: list[Spread], swept: set[str]) -> d
             free = [t.name for t in valued if _is_exact(t, spreads, swept)]
             is_all = free and len(free) == len(valued) and all(t.text for t in found)
             names = ["X*." * depth + letter.upper() + "*"] if is_all else free
-            guesses |= dict.fromkeys(names, tolerance)
+            guesses |= dict.fromkeys(names, f"tolerance: {tolerance}")
         if guesses:
             break
     return guesses
+
+
+def _of_supplies(top: Scope, swept: set[str]) -> dict[str, str]:
+    """For a circuit of transistors alone. A source that an analysis sweeps has no value to vary."""
+    swept = swept | {word.lower() for card in analyses(top, "dc") for word in card.words}
+    sources = (Target(top, card, "") for card in top.elements if card.name[0] in "vi")
+    varied = (s.name for s in sources if s.text and s.nominal and _is_exact(s, [], swept))
+    return dict.fromkeys(varied, "tolerance: 5%, fixed: true")
 
 
 def _is_exact(element: Target, spreads: list[Spread], swept: set[str]) -> bool:
