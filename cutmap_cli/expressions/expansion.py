@@ -3,15 +3,17 @@
 What a value is depends on the `Meaning`: a node of the graph, with or without its unit.
 """
 
+import re
 from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.definitions import Definition, is_probe
+from cutmap_cli.expressions.functions import Lookup
 from cutmap_cli.expressions.lowering import ARITIES
 from cutmap_cli.expressions.numerals import Numeral
-from cutmap_cli.expressions.syntax import Tree, key_of
+from cutmap_cli.expressions.syntax import NAME, Tree, key_of
 from cutmap_cli.expressions.wording import quoted, suggestion
 
 MOST_STEPS = 300_000
@@ -39,6 +41,9 @@ _Visit: TypeAlias = Generator[tuple[Tree, Mapping[str, _V]], _Found[_V], _Found[
 class Meaning(Protocol[_V]):
     """An interpretation of expressions. The errors that it raises are given their place here."""
 
+    at: Tree | None
+    """What is being applied, as the place of a warning."""
+
     @property
     def size(self) -> int: ...
 
@@ -59,6 +64,9 @@ class Scope(Generic[_V]):
     """The value of any other name, if that is no error."""
     probe: Callable[[str, str, Tree, _V], _V] | None = None
     """The value of `v(out, f)`, given "v", "out", the call and the value of `f`."""
+    tables: Mapping[str, Lookup] = field(default_factory=dict)
+    spaced_units: bool = False
+    """Whether `5 V` is in volts even where `V` is a name."""
 
 
 class Expander(Generic[_V]):
@@ -70,7 +78,7 @@ class Expander(Generic[_V]):
         self._visits = steps
         self._fixed: dict[Tree, _Found[_V]] = {}
         self._calls: dict[tuple[Hashable, ...], _Found[_V]] = {}
-        self.doubts: list[str] = []
+        self.doubts: dict[Tree | None, str] = {}
         """What was read one way, and could have been meant in another."""
         self.sweep({})
 
@@ -126,7 +134,8 @@ class Expander(Generic[_V]):
         if found := self._fixed.get(tree):
             return found
         if tree.numeral is not None:
-            found = self._fixed[tree] = self._number(tree, tree.numeral, arguments), 0
+            numeral = self._compound(tree, arguments) or tree.numeral
+            found = self._fixed[tree] = self._number(tree, numeral, arguments), 0
             return found
         if tree.op == "label":
             raise tree.error("quotes belong around a node or an element", 'as in `v("/out", f)`')
@@ -141,11 +150,14 @@ class Expander(Generic[_V]):
 
     def _visit(self, tree: Tree, arguments: Mapping[str, _V]) -> _Visit[_V]:
         self._visits += 1
+        if tree.compound and self._compound(tree, arguments):
+            return self._at_once(tree.args[0], arguments) or (yield tree.args[0], arguments)
         values, depends = [], 0
         probed = is_probe(tree, self._scope.definitions)
         if probed:
             self._check_probe(tree, arguments)
-        for arg in tree.args[probed:]:
+        table = self._table(tree) if tree.key == "interp" else None
+        for arg in tree.args[probed or table is not None :]:
             value, on = self._at_once(arg, arguments) or (yield arg, arguments)
             values.append(value)
             depends |= on
@@ -154,7 +166,7 @@ class Expander(Generic[_V]):
             # A circuit may read the conditions, so no probe is kept beyond this sweep point.
             value, depends = self._probed(tree, values[0]), depends | _ON_SWEEP
         elif definition is None or not definition.is_meant_by(tree):
-            value = self._applied(tree, values, arguments)
+            value = self._applied(tree, table, values, arguments)
         else:
             call = (definition, *values)
             found = self._calls.get(call) or self._swept_calls.get(call)
@@ -168,6 +180,31 @@ class Expander(Generic[_V]):
         if not depends:
             self._fixed[tree] = value, 0
         return value, depends
+
+    def _compound(self, tree: Tree, arguments: Mapping[str, _V]) -> Numeral | None:
+        """`5 N/mm` is one number, but `5V/R` is a quotient where `R` is a name."""
+        if (numeral := tree.compound) is None:
+            return None
+        words = re.findall(NAME, numeral.split()[1].replace("°", " °"))[numeral.suffix[0] != "%" :]
+        keys = [key_of(word) for word in words if f"°{word}" not in numeral.suffix]
+        names = [self._is_value(key, arguments) or key in self._scope.swept for key in keys]
+        if numeral.spaced:
+            is_product = keys and all(names) and "°" not in numeral.suffix[1:]
+            return None if is_product and "·" not in numeral.suffix else numeral
+        may_be_output = self._scope.unknown and any(
+            len(key) == 1 and key not in "sK" for key in keys
+        )
+        return None if any(names) or may_be_output else numeral
+
+    def _table(self, tree: Tree) -> Lookup | None:
+        definition, tables = self._scope.definitions.get(tree.key), self._scope.tables
+        if tree.op != "call" or (definition and definition.arguments):
+            return None
+        _check_count(tree, 2)
+        if (name := tree.args[0]).op != "name" or name.key not in tables:
+            hint = suggestion(name.key, tables) or "write `interp(k, x)`, with `k` under `tables`"
+            raise name.error("the first argument of `interp` must name a table", hint)
+        return tables[name.key]
 
     def _check_probe(self, tree: Tree, arguments: Mapping[str, _V]) -> None:
         if self._scope.probe is None:
@@ -188,6 +225,7 @@ class Expander(Generic[_V]):
 
     def _probed(self, tree: Tree, at: _V) -> _V:
         assert self._scope.probe is not None
+        self._meaning.at = tree
         try:
             return self._scope.probe(tree.key, tree.args[0].label, tree, at)
         except InputError as error:
@@ -195,13 +233,16 @@ class Expander(Generic[_V]):
                 raise
             raise tree.error(error.message, error.hint) from None
 
-    def _applied(self, tree: Tree, values: list[_V], arguments: Mapping[str, _V]) -> _V:
+    def _applied(
+        self, tree: Tree, table: Lookup | None, values: list[_V], arguments: Mapping[str, _V]
+    ) -> _V:
         if tree.op == "call":
             if tree.key not in ARITIES:
                 raise self._unknown_function(tree, arguments)
             _check_count(tree, ARITIES[tree.key])
+        self._meaning.at = tree
         try:
-            return self._meaning.apply(tree.key or tree.op, values)
+            return self._meaning.apply(table or tree.key or tree.op, values)
         except InputError as error:
             raise tree.error(error.message, error.hint) from None
 
@@ -209,11 +250,12 @@ class Expander(Generic[_V]):
         digits, tail = numeral.split()
         alone = tree.source.text.strip().lstrip("+-−") == numeral.text
         is_product = tail in ("pi", "π") or self._is_value(key_of(tail), arguments)
-        if tail and tail != "j" and is_product and (not alone or tail in ("pi", "π")):
+        is_clear = alone or (numeral.spaced and self._scope.spaced_units)
+        if tail and tail != "j" and is_product and (not is_clear or tail in ("pi", "π")):
             message = f"in {quoted(numeral.text)}, {quoted(tail)} is also a name"
             if len(digits) == 1 or tail in ("pi", "π") or not _is_whole_side(tree, numeral):
                 raise tree.error(message, f"write `{digits}*{tail}`, or the number in full")
-            self.doubts.append(f"{message}, but is read as a prefix or unit")
+            self.doubts[tree] = f"{message}, but is read as a prefix or unit"
         try:
             return self._meaning.number(numeral)
         except InputError as error:
@@ -232,6 +274,8 @@ class Expander(Generic[_V]):
         if tree.key in scope.swept:
             message = f"{quoted(tree.name)} has no value here"
             raise tree.error(message, "it is a `for` variable, but not of this constraint")
+        if tree.key in scope.tables:
+            raise tree.error(f"{quoted(tree.name)} is a table", f"write `interp({tree.name}, x)`")
         if tree.key in ("pi", "π"):
             return self._meaning.number(_PI)
         if scope.unknown is not None:
@@ -244,6 +288,8 @@ class Expander(Generic[_V]):
         raise tree.error(f"unknown name {quoted(tree.name)}", hint or suggestion(tree.key, known))
 
     def _unknown_function(self, tree: Tree, arguments: Mapping[str, _V]) -> InputError:
+        if tree.key in self._scope.tables:
+            return tree.error(f"{quoted(tree.name)} is a table", f"write `interp({tree.name}, x)`")
         if self._is_value(tree.key, arguments):
             message = f"{quoted(tree.name)} is not a function"
             return tree.error(message, f"for a product, write `{tree.name}*(…)`")

@@ -64,12 +64,14 @@ class Lookup(str):
     """The operation that reads one table. Equal tables make equal operations."""
 
     line: Polyline
+    units: tuple[str, str]
+    """Of its x and its y."""
     operation: Operation
 
-    def __new__(cls, line: Polyline) -> "Lookup":
+    def __new__(cls, line: Polyline, units: tuple[str, str] = ("", "")) -> "Lookup":
         digest = hashlib.sha256(repr((line.xs, line.ys)).encode()).hexdigest()
         lookup = super().__new__(cls, f"interp {digest}")
-        lookup.line = line
+        lookup.line, lookup.units = line, units
         lookup.operation = Operation(
             Composite(line.values, 1),
             lambda r, a: (line.slope_at(a),),
@@ -79,8 +81,8 @@ class Lookup(str):
         )
         return lookup
 
-    def __reduce__(self) -> tuple[type["Lookup"], tuple[Polyline]]:
-        return Lookup, (self.line,)
+    def __reduce__(self) -> tuple[type["Lookup"], tuple[object, ...]]:
+        return Lookup, (self.line, self.units)
 
 
 class _Operations(dict[str, Operation]):

@@ -11,6 +11,7 @@ from cutmap_cli.expressions.constants import PI, rational
 from cutmap_cli.expressions.functions import Lookup
 from cutmap_cli.expressions.graph import GraphBuilder
 from cutmap_cli.expressions.numerals import Numeral, read_suffix
+from cutmap_cli.expressions.syntax import Tree
 from cutmap_cli.expressions.units import Unit
 
 STAIRS = ("floor", "ceil", "round", "sign")
@@ -36,14 +37,22 @@ _OF_REALS |= {"<": "less", "<=": "at_most", "and": "min", "or": "max"}
 class Lowering:
     """Values are nodes of `graph`, or pairs of them. A real argument stays real."""
 
-    def __init__(self, *, spice: bool = False, bases: Collection[str] = ()) -> None:
-        """The `bases` of the parameters' units decide whether `m` and `K` are prefixes."""
+    def __init__(
+        self, *, spice: bool = False, bases: Collection[str] = (), spaced_units: bool = False
+    ) -> None:
+        """The `bases` of the parameters' units decide whether `m` and `K` are prefixes.
+
+        With `spaced_units` they are units wherever a space stands before them.
+        """
+        self._spaced_units = spaced_units
         self.graph = GraphBuilder()
+        self.at: Tree | None = None
         self._algebra = Algebra(self.graph)
         self._spice = spice
         self._expected = {"m": "m" if "m" in bases else ""}
         kinds = {"K", "°C", "Ω"}.intersection(bases)
-        self._expected["K"] = kinds.pop() if len(kinds) == 1 else ""
+        is_temperature = "Ω" not in kinds and (kinds or "°F" in bases)
+        self._expected["K"] = "K" if is_temperature else "Ω" if kinds == {"Ω"} else ""
         self._norms: dict[int, int] = {}
         """For each node that is some |z|, the node of |z|²."""
 
@@ -56,10 +65,14 @@ class Lowering:
             return self.graph.constant(PI)
         if numeral.suffix == "j":
             return Complex(None, self.graph.constant(rational(numeral.exact())))
-        return self.graph.constant(rational(numeral.exact(self.unit_of(numeral).scale)))
+        unit = self.unit_of(numeral)
+        scale = unit.size / unit.base_size if numeral.suffix else unit.size
+        return self.graph.constant(rational(numeral.exact(scale)))
 
     def unit_of(self, numeral: Numeral) -> Unit:
         expected = "" if numeral.pointed else self._expected.get(numeral.suffix, "")
+        if self._spaced_units and numeral.spaced and numeral.suffix in ("m", "K", "T"):
+            expected = numeral.suffix
         return read_suffix(numeral, expected, spice=self._spice)
 
     def apply(self, op: str, values: Sequence[Value]) -> Value:

@@ -11,7 +11,14 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from cutmap_cli.errors import InputError
-from cutmap_cli.expressions.units import PREFIXES, Unit, find_any_unit, find_unit, standard_spelling
+from cutmap_cli.expressions.units import (
+    PREFIXES,
+    Unit,
+    find_any_unit,
+    find_unit,
+    nearest_unit,
+    standard_spelling,
+)
 from cutmap_cli.expressions.wording import quoted
 
 DIGITS = r"(?:[0-9]+(?:_[0-9]+)*(?:\.(?:[0-9]+(?:_[0-9]+)*)?)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
@@ -86,9 +93,11 @@ def read_suffix(numeral: Numeral, base: str = "", *, spice: bool = False) -> Uni
         )
         raise InputError(f"{quoted(numeral.text)} looks like an ISO fit", hint=hint)
     if suffix in PREFIXES and (unit is None or _is_prefix(numeral, base)):
-        return Unit("", PREFIXES[suffix], suffix)
+        return Unit("", PREFIXES[suffix], suffix, Fraction(PREFIXES[suffix]))
     if unit is None:
         hint = "the prefixes are f, p, n, u, m, k, M, Meg, G and T; write a product with `*`"
+        if len(suffix) > 1 and (nearest := nearest_unit(suffix)).endswith("?"):
+            hint = f"{nearest} If not, write a product with `*`"
         if re.fullmatch(r"[A-Za-z]{1,2}[0-9]{1,2}", suffix) and not numeral.is_zero:
             hint = "for an ISO fit, give its deviations, as in `tolerance: [0, +0.021]`"
         raise InputError(f"{quoted(suffix)} is not a known prefix or unit", hint=hint)
@@ -100,7 +109,7 @@ def _is_prefix(numeral: Numeral, base: str) -> bool:
     letter = numeral.suffix
     if numeral.is_zero or numeral.pointed:
         return numeral.pointed
-    expected = base == letter or (letter == "K" and base == "°C")
+    expected = base == letter or (letter == "K" and base in ("°C", "°F"))
     if base and not expected:
         return True
     if letter == "m" and expected == numeral.spaced:

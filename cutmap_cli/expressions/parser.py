@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.numerals import DIGITS, Numeral
 from cutmap_cli.expressions.syntax import DOTTED_NAME, NAME, Comparison, Source, Tree, key_of
-from cutmap_cli.expressions.units import PREFIXES
+from cutmap_cli.expressions.units import PREFIXES, find_any_unit, find_unit
 from cutmap_cli.expressions.wording import quoted
 
 MOST_NESTING = 100
@@ -23,6 +23,9 @@ _TOKEN = re.compile(
 _SYMBOLS = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "÷": "/"}
 _SYMBOLS |= dict.fromkeys("−–", "-") | dict.fromkeys("×·⋅", "*")
 _SUPERSCRIPTS = {"²": "2", "³": "3"}
+_POWER = r"(?:[²³]|(?:\^|\*\*)-?[1-6](?![\d.]))?"
+_WORD = rf"(?:%|°?[^\W\d²³]\w*+(?<![²³])|°?[^\W\d²³]+|°){_POWER}(?![\w(.])"
+_UNIT_STEP = re.compile(rf"[*/·⋅](?:{_WORD}|\({_WORD}(?:[*/·⋅]{_WORD})*\){_POWER})")
 _RELATIONS = ("<", "<=", ">", ">=")
 _HINTS = {
     **dict.fromkeys(
@@ -35,6 +38,7 @@ _HINTS = {
     "or": "`a >= 0 or b >= 0` can be written `max(a, b) >= 0`",
     "||": "two resistances in parallel are `a*b/(a + b)`",
     "|": "write `abs(x)` for |x|",
+    "to": "a range is written `{from: 9, to: 16}`, under `for` or `conditions`",
     "=<": "write `<=`",
     "=>": "write `>=`",
     ",": "write decimals with a point, and thousands without a separator",
@@ -86,6 +90,8 @@ class _Parser:
         self._source = source
         self._tokens = _tokens(source)
         self._depth = 0
+        self._compound: Numeral | None = None
+        self._compound_end = 0
         self.token = next(self._tokens)
 
     def take(self) -> _Token:
@@ -161,8 +167,29 @@ class _Parser:
         tree = self._factor()
         while self.token.kind in ("*", "/"):
             sign = self.take()
-            tree = Tree(sign.kind, self._source, sign.offset, (tree, self._factor()))
+            tree = self._joined(sign, tree)
         return tree
+
+    def _joined(self, sign: _Token, left: Tree) -> Tree:
+        compound = self._compound if sign.offset < self._compound_end else None
+        args = left, self._factor()
+        return Tree(sign.kind, self._source, sign.offset, args, compound=compound)
+
+    def _number(self, token: _Token) -> Tree:
+        """With the longest product of units that starts at its own, as `N/mm²` does at `N`."""
+        numeral, text, compound = token.numeral, self._source.text, None
+        end = token.offset + len(token.text)
+        if numeral and numeral.suffix and not numeral.pointed and find_unit(numeral.suffix):
+            digits = numeral.split()[0]
+            is_prefix = numeral.suffix in PREFIXES and not numeral.spaced
+            step = re.compile(_POWER if numeral.suffix != "%" else "").match(text, end)
+            while step and not is_prefix and step.end() - token.offset < 80:
+                found = Numeral.of(digits, text[token.offset + len(digits) : step.end()])
+                if step.end() > end and find_any_unit(found.suffix):
+                    compound = self._compound = found
+                    self._compound_end = step.end()
+                step = _UNIT_STEP.match(text, step.end())
+        return Tree("number", self._source, token.offset, numeral=numeral, compound=compound)
 
     def _factor(self) -> Tree:
         """A signed power: `-x^2` is -(x^2), and `2^3^2` is 2^(3^2)."""
@@ -177,8 +204,9 @@ class _Parser:
         else:
             tree = self._atom()
             if self.token.kind == "^":
-                self._refuse_power_of_unit(tree.numeral)
-                tree = Tree("^", self._source, self.take().offset, (tree, self._factor()))
+                if self.token.offset >= self._compound_end:
+                    self._refuse_power_of_unit(tree.numeral)
+                tree = self._joined(self.take(), tree)
         self._depth -= 1
         return tree
 
@@ -192,7 +220,7 @@ class _Parser:
     def _atom(self) -> Tree:
         token = self.token
         if token.kind == "number":
-            return Tree("number", self._source, self.take().offset, numeral=token.numeral)
+            return self._number(self.take())
         if token.kind == "name":
             self.take()
             op = "call" if self.token.kind == "(" else "name"

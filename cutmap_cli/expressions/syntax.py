@@ -43,9 +43,15 @@ class Tree:
     key: str = ""
     """What that name is looked up by."""
     numeral: Numeral | None = None
+    compound: Numeral | None = None
+    """The number and unit that this is a part of, if the names in `9.81 m/s^2` are units."""
+
+    @property
+    def place(self) -> Place:
+        return self.source.place_at(self.offset)
 
     def error(self, message: str, hint: str = "") -> InputError:
-        return InputError(message, self.source.place_at(self.offset), hint)
+        return InputError(message, self.place, hint)
 
     @property
     def label(self) -> str:

@@ -2,20 +2,20 @@
 
 import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 from typing import TypeAlias
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
-from cutmap_cli.expressions.expansion import Expander, Scope
+from cutmap_cli.expressions.expansion import Expander
 from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.syntax import Tree, key_of
 from cutmap_cli.expressions.wording import quoted, suggestion
-from cutmap_cli.problem.document import Scalar
-from cutmap_cli.problem.measures import Measuring
 from cutmap_cli.problem.names import Names
+from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.problem import (
     Condition,
     Constraint,
@@ -27,7 +27,8 @@ from cutmap_cli.problem.problem import (
     Row,
 )
 from cutmap_cli.problem.read_constraints import StatedCorner, Statement, Variable
-from cutmap_cli.problem.terms import Measured, Term, value_of
+from cutmap_cli.problem.read_units import output_key
+from cutmap_cli.problem.terms import Quantity, Term, value_of
 
 _ROWS_TO_JUDGE_BY = 8
 
@@ -46,7 +47,6 @@ class Compiler:
         self,
         names: Names,
         statements: Sequence[Statement],
-        written_in: Mapping[str, str],
         *,
         has_model: bool,
         nominal: bool,
@@ -63,19 +63,22 @@ class Compiler:
         self._names, self._statements, self._nominal = names, statements, nominal
         self._lowering = names.lowering()
         self._graph = graph = self._lowering.graph
-        self._measuring = Measuring(self._lowering, names.parameters.values(), written_in)
+        self._measuring = names.measuring(self._lowering)
         values = {
-            key: self._measuring.parameter(parameter, graph.input(number))
+            key: self._parameter(parameter, graph.input(number))
             for number, (key, parameter) in enumerate(names.parameters.items())
         }
         self._trims, self._set_outside = trims, set_outside
+        given = [v for each in statements for corner in each.corners for v in corner.values]
+        self._model_reads = {v.key for v in (*set_outside, *given)} if has_model else set()
         self._outside: dict[str, Term] = {}
         self.section = ""
         """Of the netlist's library, in the corner of the present row."""
-        self.doubts: dict[str, Scalar] = {}
-        """What is probably unmeant, with the first constraint that shows it."""
+        self._unit: Quantity | None = None
+        """One that is in the unit of the present constraint."""
         unknown = self._output if has_model else None
-        scope = Scope(values, names.definitions, names.swept(statements), unknown)
+        scope = names.scope(values, names.definitions)
+        scope = replace(scope, swept=names.swept(statements), unknown=unknown)
         scope = replace(scope, probe=self._probed) if probe else scope
         self._expander = Expander(self._measuring, scope)
         swept = sum(v.continuous for s in statements for v in s.variables)
@@ -86,19 +89,27 @@ class Compiler:
         self._margins: list[int] = []
         self._sides: list[int] = []
 
+    @property
+    def doubts(self) -> list[tuple[str, Tree]]:
+        """What is probably unmeant, with the first place that shows it."""
+        found: dict[str, Tree] = {}
+        for at, doubt in (*self._expander.doubts.items(), *self._measuring.doubts.items()):
+            assert at is not None
+            found.setdefault(doubt, at)
+        return list(found.items())
+
     def compile(self) -> tuple[Requirements, tuple[Output, ...]]:
         constraints = []
         for number, variable in enumerate(self._set_outside, len(self._names.parameters)):
-            terms = [self._known(tree)[0] for tree in variable.values]
-            self._outside[variable.key] = self._like(self._graph.input(number), terms)
+            self._outside[variable.key] = self._like(
+                self._graph.input(number), self._known(variable)
+            )
         for index, statement in enumerate(self._statements):
             start = len(self._rows)
             self._unroll(index, statement)
-            for doubts in self._expander.doubts, self._measuring.doubts:
-                self.doubts |= {d: statement.source for d in doubts if d not in self.doubts}
-                doubts.clear()
             text = " ".join(statement.source.text.split())
-            constraints.append(Constraint(statement.name, text, range(start, len(self._rows))))
+            rows, unit = range(start, len(self._rows)), self._measuring.unit_of(self._unit)
+            constraints.append(Constraint(statement.name, text, rows, unit))
         requirements = Requirements(
             tuple(constraints),
             tuple(self._rows),
@@ -111,7 +122,7 @@ class Compiler:
 
     def condition(self, variable: Variable) -> Condition:
         self._expander.sweep({})
-        values = tuple(self._known(tree)[1] for tree in variable.values)
+        values = tuple(number for _, number in self._known(variable))
         if variable.continuous:
             _check_range(variable, *values)
         number = None
@@ -121,25 +132,38 @@ class Compiler:
 
     def corner(self, stated: StatedCorner) -> Corner:
         self._expander.sweep({})
-        values = {v.name.text: self._known(v.values[0])[1] for v in stated.values}
+        values = {v.name.text: self._known(v)[0][1] for v in stated.values}
         return Corner(stated.name, stated.section, values)
 
     def _in_corner(self, corner: StatedCorner) -> dict[str, Term]:
         """The values that a corner gives to names, the parameters that it trims among them."""
-        values = {v.key: self._known(v.values[0])[0] for v in corner.values}
+        values = {v.key: self._known(v)[0][0] for v in corner.values}
         parameters, graph = list(self._names.parameters.items()), self._graph
         for trim in self._trims:
             if trim.corner == corner.name:
                 key, parameter = parameters[trim.parameter]
                 nodes = graph.input(trim.parameter), graph.input(trim.carrier)
                 node = graph.apply("mul" if trim.relative else "add", *nodes)
-                values[key] = self._measuring.parameter(parameter, node)
+                values[key] = self._parameter(parameter, node)
         return values
+
+    def _parameter(self, parameter: Parameter, node: int) -> Term:
+        written_in = self._names.units.written_in.get(parameter.name, "")
+        return self._measuring.parameter(parameter, node, written_in)
+
+    @contextmanager
+    def _at(self, tree: Tree) -> Iterator[None]:
+        """Gives this place to the errors and warnings about units."""
+        self._measuring.at = tree
+        try:
+            yield
+        except InputError as error:
+            raise tree.error(error.message, error.hint) from None
 
     def _unroll(self, index: int, statement: Statement) -> None:
         expander = self._expander
         expander.sweep({})
-        first = len(self._ranges)
+        self._unit, first = None, len(self._ranges)
         ranged = {v.key: self._range(v) for v in statement.variables if v.continuous}
         ranges = tuple(range(first, len(self._ranges)))
         listed = [variable for variable in statement.variables if not variable.continuous]
@@ -167,10 +191,12 @@ class Compiler:
         builtin = self._builtins.get(statement.name)
         terms: list[Term] = [builtin(self._lowering, self._node_of)] if builtin else []
         terms += [self._expander.expand(tree) for tree in comparison.sides[len(terms) :]]
-        try:
-            values = self._measuring.compared(terms)
-        except InputError as error:
-            raise comparison.sides[-1].error(error.message, error.hint) from None
+        values = list(map(value_of, terms))
+        if Quantity in map(type, terms) and comparison.relations:
+            is_constant = [self._lowering.known(value) is not None for value in values]
+            limits = [0, 2] if len(terms) == 3 else [0] if is_constant == [True, False] else [1]
+            with self._at(comparison.sides[-1]):
+                values, self._unit = self._measuring.compared(terms, limits, self._unit)
         nodes = [
             self._real(*side, "a comparison") for side in zip(comparison.sides, values, strict=True)
         ]
@@ -181,7 +207,7 @@ class Compiler:
             low, high = high, low
         if len(nodes) == 3 and low is not None and high is not None and low > high:
             doubt = f"no value lies between the limits of {quoted(statement.name)}"
-            self.doubts.setdefault(doubt, statement.source)
+            self._expander.doubts.setdefault(comparison.sides[0], doubt)
         rows = []
         for position, relation in enumerate(comparison.relations):
             value, limit = nodes[position : position + 2]
@@ -213,8 +239,21 @@ class Compiler:
         except InputError as error:
             raise tree.error(error.message, error.hint) from None
 
-    def _known(self, tree: Tree) -> tuple[Term, float]:
-        term = self._expander.expand(tree)
+    def _known(self, variable: Variable) -> list[tuple[Term, float]]:
+        """The values of a variable, or the ends of its range, in one unit."""
+        terms = [self._expander.expand(tree) for tree in variable.values]
+        with self._at(variable.values[0]):
+            terms = self._measuring.alike(terms)
+            if self._names.spice and variable.shared and variable.key.lower() == "temp":
+                # A netlist's temperature is in °C.
+                values = [self._measuring.expressed_in(term, "°C") for term in terms]
+                terms = [self._measuring.named(value, "°C", variable.key) for value in values]
+            elif variable.key in self._model_reads:
+                as_written = not self._names.spice
+                terms = [self._measuring.for_model(term, as_written=as_written) for term in terms]
+        return [self._finite(*each) for each in zip(variable.values, terms, strict=True)]
+
+    def _finite(self, tree: Tree, term: Term) -> tuple[Term, float]:
         value = self._graph.value_of(self._real(tree, value_of(term), "a `for` variable"))
         if value is None or not math.isfinite(value):
             hint = "it may use constants, but no parameter and no output of a model"
@@ -222,23 +261,25 @@ class Compiler:
         return term, value
 
     def _listed(self, variable: Variable) -> list[tuple[Term, float]]:
-        known = [self._known(tree) for tree in variable.values]
+        known = self._known(variable)
         if not variable.points:
             return known
-        ends = [term for term, _ in reversed(known)]
-        return [(self._like(self._graph.constant(x), ends), x) for x in variable.points]
+        return [(self._like(self._graph.constant(x), known), x) for x in variable.points]
 
     def _range(self, variable: Variable) -> Term:
-        (first, low), (last, high) = map(self._known, variable.values)
+        (_, low), (_, high) = known = self._known(variable)
         _check_range(variable, low, high)
         number = len(self._names.parameters) + len(self._outside) + len(self._ranges)
         self._ranges.append(Range(variable.name.text, low, high, number))
-        return self._like(self._graph.input(number), [last, first])
+        return self._like(self._graph.input(number), known)
 
-    def _like(self, node: int, values: Sequence[Term]) -> Term:
-        """A node in the unit of these values."""
-        measured = [value for value in values if isinstance(value, Measured)]
-        return measured[0]._replace(value=node) if measured else node
+    def _like(self, node: int, known: Sequence[tuple[Term, float]]) -> Term:
+        """A node that stands for any of these values."""
+        self._measuring.magnitudes.inputs[node] = max((number for _, number in known), key=abs)
+        quantities = [term for term, _ in reversed(known) if isinstance(term, Quantity)]
+        if not quantities:
+            return node
+        return next((q for q in quantities if q.labels), quantities[0])._replace(value=node)
 
     def _refuse_idle_variables(self, statement: Statement) -> None:
         """Otherwise a sweep would seem to be checked, and would not be."""
@@ -250,7 +291,9 @@ class Compiler:
 
     def _probed(self, function: str, label: str, tree: Tree, at: Term) -> Term:
         assert self._probe is not None
-        return self._probe(self._lowering, function, label, tree, value_of(at), self._node_of)
+        argument = self._measuring.probe_argument(function, at)
+        value = self._probe(self._lowering, function, label, tree, argument, self._node_of)
+        return self._measuring.signal(value, "V" if function[0] == "v" else "A", tree.name)
 
     def _node_of(self, name: str) -> int:
         term = self._expander.lookup(key_of(name))
@@ -262,7 +305,9 @@ class Compiler:
             hint = suggestion(tree.name, [*names.parameters, *names.definitions])
             message = f"unknown name {quoted(tree.name)}"
             raise tree.error(message, hint or "a nominal constraint cannot use a model's outputs")
-        return self.output(tree.name, tree, tree.key.lower() if names.spice else tree.key)
+        key = output_key(tree.key, names.spice)
+        node = self.output(tree.name, tree, key)
+        return self._measuring.named(node, names.units.of_outputs.get(key, ""), tree.name)
 
     def output(self, name: str, tree: Tree, key: str = "") -> int:
         """The input node of a model's output, which is first used at this tree."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.syntax import Tree
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.compiling import Builtin, Compiler, Probe
 from cutmap_cli.problem.composing import MOST_CHARACTERS, compose
@@ -33,9 +34,11 @@ from cutmap_cli.problem.read_constraints import Statement, read_constraints, rea
 from cutmap_cli.problem.read_distributions import read_correlations
 from cutmap_cli.problem.read_equations import Equations, Unknowns
 from cutmap_cli.problem.read_goals import always_met, read_objective, read_outputs
-from cutmap_cli.problem.read_parameters import ParameterReader, read_number
+from cutmap_cli.problem.read_parameters import ParameterReader
 from cutmap_cli.problem.read_settings import read_algorithm, read_model
-from cutmap_cli.problem.schema import FILE_KEYS, FORMAT
+from cutmap_cli.problem.read_tables import read_tables
+from cutmap_cli.problem.read_units import read_format, read_units, refuse_misspelt_outputs
+from cutmap_cli.problem.schema import FILE_KEYS
 
 if TYPE_CHECKING:
     from cutmap_cli.netlist.cards import Netlist
@@ -93,7 +96,10 @@ def _problem(
     trims = corner_trims(parameters, [corner.name for corner in corners])
     unknowns = Unknowns(file, spice=spice)
     keys = [*(key for key, _ in entries), *unknowns.keys]
-    names = Names(file, [*carried(parameters, trims), *unknowns.parameters], keys, spice=spice)
+    written_in = {p.name: r.written_in for r, p in zip(readers, parameters, strict=True)}
+    units = read_units(file, (e for _, e in entries), written_in | unknowns.written_in, spice=spice)
+    tables, inputs = read_tables(file, folder), [*carried(parameters, trims), *unknowns.parameters]
+    names = Names(file, inputs, keys, units, tables, spice=spice)
     equations = Equations(file, unknowns, names)
     constants = names.constant_values()
     parameters = [r.allocated(p, names.cost) for r, p in zip(readers, parameters, strict=True)]
@@ -112,8 +118,9 @@ def _problem(
     nominal = read_constraints(file.get("nominal_constraints"), "nominal_constraints")
     nominal = equations.appended(conditions.applied(nominal), conditions.applied)
     names.refuse_idle_overrides([*stated, *nominal], has_model=has_model)
-    written_in = {p.name: r.written_in for r, p in zip(readers, parameters, strict=True)}
-    written_in |= unknowns.written_in
+    trees = [tree for each in (*stated, *nominal) for tree in each.trees()]
+    settings = [*conditions.variables, *(value for corner in corners for value in corner.values)]
+    remarks = list(names.doubts([*trees, *(tree for each in settings for tree in each.values)]))
 
     def compiler(
         statements: Sequence[Statement],
@@ -125,7 +132,6 @@ def _problem(
         return Compiler(
             names,
             statements,
-            written_in,
             has_model=has_model,
             nominal=nominal,
             trims=() if nominal else trims,
@@ -152,10 +158,13 @@ def _problem(
     if model is None:
         conditions.refuse_unread()
     else:
+        refuse_misspelt_outputs(file, outputs, spice=spice)
         model = replace(model, outputs=outputs, settings=conditions.read_by_formulas())
 
     doubts += [d for r, p in zip(readers, parameters, strict=True) for d in r.doubts(p)]
-    doubts += [*for_parts.doubts.items(), *for_nominal.doubts.items()]
+    remarks += [*for_parts.doubts, *for_nominal.doubts]
+    names.places.refuse_both()
+    warnings = [*_warnings([*doubts, *remarks]), *(w for table in tables for w in table.warnings)]
 
     content = "\0".join([text, *overrides]).encode(errors="replace")
     first_output = len(own) + len(goals) - len(wanted)
@@ -170,7 +179,7 @@ def _problem(
         constants,
         name,
         hashlib.sha256(content).hexdigest(),
-        (*_warnings(doubts), *(circuit.warnings if circuit else ())),
+        (*warnings, *(circuit.warnings if circuit else ())),
         objective=objective and objective.compiled(compiled.of_constraints(len(own), first_output)),
         outputs=compiled.of_constraints(first_output, len(own) + len(goals)) if wanted else None,
         conditions=tuple(map(for_parts.condition, conditions.variables)),
@@ -189,7 +198,8 @@ def _constraints(file: Table, *, optional: bool) -> list[Statement]:
     return stated or [always_met(file)]
 
 
-def _warnings(doubts: Sequence[tuple[str, Item]]) -> tuple[str, ...]:
+def _warnings(doubts: Sequence[tuple[str, Item | Tree]]) -> tuple[str, ...]:
+    doubts = list(dict.fromkeys(doubts))
     shown = [f"{at.place}: {doubt}" for doubt, at in doubts[:_MOST_WARNINGS]]
     if more := len(doubts) - len(shown):
         shown.append(f"there are {more:,} more warnings about this file")
@@ -205,11 +215,7 @@ def _file_table(text: str, name: str, overrides: Iterable[str]) -> Table:
     for override in overrides:
         document = overridden(document, override)
     file = document.table("a problem", "parameters: …")
-    if (item := file.get("format")) and (version := read_number(item, "`format`")) != FORMAT:
-        if version > FORMAT:
-            message = f"this file has format {version:g}, which needs a newer cutmap"
-            raise item.error(message, f"this one reads format {FORMAT}")
-        raise item.error(f"there is no format {version:g}", f"write `format: {FORMAT}`")
+    read_format(file)
     if "command" in file.entries and "status" in file.entries:
         raise file.error("this is a result, not a problem file", "give it to `--design`")
     return file.allow(FILE_KEYS, "the file")

@@ -1,258 +1,500 @@
-"""Units inside expressions.
+"""Values with units as quantities: one pass that checks dimensions and converts.
 
-An expression sees a parameter in its `unit`, but a number such as `50um` in SI units. Where the
-two meet, the number is converted if that has one reading, and is refused if not. To tell which,
-each value carries what is known of its scale. No formula is checked for its dimensions.
+A value stays in the unit that it comes in until it meets another one. So a formula whose units
+cohere compiles to the same graph as it would without them.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+import math
+from collections.abc import Sequence
+from fractions import Fraction
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
+from cutmap_cli.expressions.constants import exact_value, rational
+from cutmap_cli.expressions.dimensions import FREQUENCY, PURE, TEMPERATURE, Dimension, dimension
+from cutmap_cli.expressions.functions import Lookup
 from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.numerals import Numeral
-from cutmap_cli.expressions.units import ELECTRICAL, SHARE, TEMPERATURES, find_any_unit, same_kind
+from cutmap_cli.expressions.syntax import Tree
+from cutmap_cli.expressions.unit_table import ANGLE, SHARE
+from cutmap_cli.expressions.units import clash, find_any_unit
 from cutmap_cli.expressions.wording import quoted
-from cutmap_cli.problem.evident_units import is_in_per_cent, is_in_radians
+from cutmap_cli.problem import temperatures, terms
+from cutmap_cli.problem.magnitudes import Magnitudes, is_nearer
 from cutmap_cli.problem.parameter import Parameter
-from cutmap_cli.problem.quantities import replaces_prefix
-from cutmap_cli.problem.scales import Scaled, scale_of_sum
+from cutmap_cli.problem.plain_numbers import size_taken
+from cutmap_cli.problem.temperatures import Pair
 from cutmap_cli.problem.terms import (
-    Measured,
+    DIFFERENCE,
+    EMPIRICAL,
+    IMPLIED,
+    KELVIN,
+    ONE,
+    OR_POINT,
+    PLAIN,
+    RADIAN,
+    WITH_PI,
+    Label,
+    Quantity,
     Term,
-    Written,
-    measured,
-    mixed_units_error,
-    no_multiple,
-    refuse_mixed,
-    unknown_unit_error,
-    written_in_product,
+    in_unit,
+    logarithm,
+    shown_unit,
 )
 
-_OF_DRAWINGS = ("m", "Pa")
-"""A plain length or stress is more often in mm or MPa than in SI units."""
-_KEEP_THE_UNIT = ("neg", "abs", "real", "imag", "conj")
-_NEED_ONE_UNIT = ("+", "-", "min", "max", "atan2")
+SIGNS = {"+": 1, "-": -1}
+_KEEP_THE_UNIT = ("abs", "real", "imag", "conj")
+_IN_ONE_UNIT = ("min", "max", "clip", "hypot", "mod", "if", "atan2", "<", "<=")
+_GIVE_ANGLES = ("asin", "acos", "atan", "atan2", "arg")
+_SIGNALS = (dimension(kg=1, m=2, s=-3, A=-1), dimension(A=1))
+_WITH_PI = [math.log(n * math.pi) for n in (1, 2, 1 / 30)]
+_NEARLY = 0.005
+"""As near as 6.28 is to 2*pi, or 57.3 to 180/pi, with room to spare."""
+_LARGE_FACTOR = math.log(20)
 
 
 class Measuring:
-    """A `Lowering` that minds units."""
+    """A `Lowering` that minds units, as format 2 does."""
 
-    def __init__(
-        self, lowering: Lowering, parameters: Iterable[Parameter], written_in: Mapping[str, str]
-    ) -> None:
-        """`written_in` has the unit of each parameter that has no `unit` but, say, `27.6mm`."""
+    def __init__(self, lowering: Lowering, *, has_units: bool, has_circuit: bool) -> None:
+        """Unless the file `has_units` on its names, values stay bare as long as they can."""
         self._lowering, self._graph = lowering, lowering.graph
-        self._scaled: dict[str, Scaled] = {}
-        self._parameters: dict[Value, Parameter] = {}
-        self._in_radians: set[int] = set()
-        self.doubts: list[str] = []
-        units = {p.name: (p.unit, unit) for p in parameters if (unit := find_any_unit(p.unit))}
-        self._bases = {unit.base for _, unit in units.values()}
-        self._scaled_bases = {unit.base for _, unit in units.values() if unit.scale != 1}
-        for name, (label, unit) in units.items():
-            drawn = find_any_unit(written_in.get(name, ""))
-            if unit.base in self._scaled_bases:
-                self._scaled[name] = Scaled(name, label, unit, float(unit.scale))
-            elif drawn and drawn.base in _OF_DRAWINGS:
-                scale = float(drawn.scale)
-                self._scaled[name] = Scaled(name, written_in[name], drawn, scale, implied=True)
+        self._has_units, self._has_circuit = has_units, has_circuit
+        self.magnitudes = Magnitudes(self._graph)
+        self.at: Tree | None = None
+        self.doubts: dict[Tree | None, str] = {}
 
     @property
     def size(self) -> int:
         return self._lowering.size
 
-    def parameter(self, parameter: Parameter, node: int) -> Term:
-        self._parameters[node] = parameter
-        if parameter.unit == "rad":
-            self._in_radians.add(node)
-        scaled = self._scaled.get(parameter.name)
-        return Measured(node, scaled) if scaled else node
+    def parameter(self, parameter: Parameter, node: int, written_in: str = "") -> Term:
+        """`written_in` is the unit of a parameter that has no `unit` but, say, `27.6mm`."""
+        self.magnitudes.inputs[node] = parameter.nominal
+        term = self.named(node, parameter.unit, parameter.name)
+        if isinstance(term, Quantity) and find_any_unit(written_in):
+            return term._replace(labels=((Label.of(written_in), 1),), marks=IMPLIED)
+        return term
+
+    def named(self, value: Value, unit: str, name: str) -> Term:
+        return in_unit(value, unit, name) if find_any_unit(unit) else value
+
+    def signal(self, value: Value, unit: str, name: str) -> Term:
+        return self.named(value, unit, name) if self._has_units else value
+
+    def unspecified(self, value: Value) -> Term:
+        """A value of a `for` variable, a condition or a table that has no unit."""
+        return Quantity(value, marks=PLAIN) if self._has_units else value
 
     def number(self, numeral: Numeral) -> Term:
         value = self._lowering.number(numeral)
         if numeral.suffix in ("", "j"):
             return value
-        unit, temperatures = self._lowering.unit_of(numeral), self._bases & TEMPERATURES
-        if unit.base in TEMPERATURES and temperatures and unit.base not in temperatures:
-            label = min(temperatures)
-            message = f"{quoted(numeral.text)} could be a temperature or a difference"
-            raise InputError(message, hint=f"write it as a plain number of {label}")
-        return value if numeral.is_zero else Measured(value, None, Written(numeral, unit))
+        unit = self._lowering.unit_of(numeral)
+        if not unit.base:
+            return Quantity(value, PURE, marks=PLAIN, literal=numeral) if self._has_units else value
+        return in_unit(value, numeral.suffix)._replace(size=unit.base_size, literal=numeral)
 
-    def apply(self, op: str, terms: Sequence[Term]) -> Term:
-        if Measured not in map(type, terms):
-            return self._lowering.apply(op, terms)  # type: ignore[arg-type]
-        given = [term if isinstance(term, Measured) else Measured(term) for term in terms]
-        if op in _NEED_ONE_UNIT:
-            given = self._in_one_unit(given)
-        value = self._lowering.apply(op, [each.value for each in given])
+    def apply(self, op: str, values: Sequence[Term]) -> Term:
+        if not self._has_units and Quantity not in map(type, values):
+            return self._lowering.apply(op, values)  # type: ignore[arg-type]
+        given = list(map(self.quantity, values))
         first, last = given[0], given[-1]
-        if op in _KEEP_THE_UNIT:
-            return Measured(value, first.scaled, first.written)
+        if isinstance(op, Lookup):
+            return self._looked_up(op, first)
+        if op == "sum":
+            halves = given[: len(given) // 2], given[len(given) // 2 :]
+            return self.apply("+", [self.apply(op, h) for h in halves]) if halves[0] else first
         if op in ("*", "/"):
-            return self._product(value, first, last, 1 if op == "*" else -1)
-        if op in _NEED_ONE_UNIT and op != "atan2":
-            return self._sum(op, value, given)
-        exponent = 0.5 if op == "sqrt" else self._constant(last) if op == "^" else None
-        if exponent is not None:
-            scaled = first.scaled and first.scaled.power(exponent)
-            return measured(value, scaled, no_multiple(first.written))
-        for each in given:
-            refuse_mixed(each)
-        angle = first.scaled
-        if op in ("sin", "cos", "tan") and angle and angle.is_angle_but_not_radians:
-            self.doubts.append(
-                f"`{op}` takes radians, but {quoted(angle.name)} is in {angle.label}: "
-                f"write `{op}({angle.name}*1{angle.label})`"
-            )
-        return value
+            return self._product(op, first, last)
+        if op == "neg" or op in _KEEP_THE_UNIT:
+            points, marks = -first.points if op == "neg" else first.points, first.marks & ~OR_POINT
+            return first._replace(value=self._lowered(op, [first]), points=points, marks=marks)
+        if all(each.is_plain for each in given) and op not in _GIVE_ANGLES:
+            value = self._lowered(op, given)
+            return self.unspecified(value) if None in (q.dimension for q in given) else value
+        if op in SIGNS:
+            return self._sum(op, first, last)
+        if op in _IN_ONE_UNIT:
+            return self._of_one_unit(op, given)
+        if op in ("^", "sqrt"):
+            return self._power(op, given)
+        return self._function(op, given)
 
-    def compared(self, terms: Sequence[Term]) -> list[Value]:
-        """The values of the sides of a comparison, in one unit."""
-        if Measured not in map(type, terms):
-            return list(terms)  # type: ignore[arg-type]
-        given = [term if isinstance(term, Measured) else Measured(term) for term in terms]
-        if not any(each.scaled for each in given):
-            for first, second in pairwise(given):
-                self._check_limit(first, second)
-                self._check_limit(second, first)
-        return [each.value for each in self._in_one_unit(given)]
+    def quantity(self, term: Term) -> Quantity:
+        if isinstance(term, Quantity):
+            return term
+        is_constant = self._lowering.known(term) is not None
+        return Quantity(term, PURE, marks=PLAIN) if is_constant else Quantity(term)
 
-    def _check_limit(self, term: Measured, limit: Measured) -> None:
-        """A formula may have been converted to degrees or per cent, but its limit never is."""
-        node, nodes = term.value, self._graph.nodes
-        if not limit.written or term.written or not isinstance(node, int):
-            return
-        numeral, unit, is_multiple = limit.written
-        if unit.base == SHARE and is_in_per_cent(nodes, node):
-            doubt = f"{quoted(numeral.text)} is {numeral.times(unit.scale):g}"
-            self.doubts.append(f"{doubt}, but the value that it limits has a factor of 100")
-        is_angle = is_multiple and unit.base == "rad" and unit.scale != 1
-        if is_angle and not is_in_radians(nodes, node, self._in_radians):
-            raise unknown_unit_error(limit.written)
+    def compared(
+        self, sides: Sequence[Term], limits: Sequence[int], like: Quantity | None
+    ) -> tuple[list[Value], Quantity]:
+        """The sides in one unit, and a quantity in that unit.
 
-    def _in_one_unit(self, given: list[Measured]) -> list[Measured]:
-        for each in given:
-            refuse_mixed(each)
-        scales = [each.scaled for each in given if each.scaled]
-        for first, second in pairwise(scales):
-            if first.clashes_with(second):
-                self.doubts.append(
-                    f"{quoted(first.name)} in {first.label} meets {quoted(second.name)} in "
-                    f"{second.label}, and neither is converted: give them the same `unit`"
-                )
-        lead = scale_of_sum(scales)
+        It is that of `like`, or else of the first of the `limits` that has a unit.
+        """
+        stated = list(map(self.quantity, sides))
+        given, lead = self._paired_all(stated, "<=")
+        own = (given[i] for i in limits if stated[i].labels)
+        limit = next(own, next((given[i] for i in limits if stated[i].is_plain), lead))
+        if limit.kind == SHARE and lead.is_unitless:
+            limit = lead
+        target = self._shown(limit._replace(dimension=lead.dimension or limit.dimension))
+        if like is not None and like.dimension == target.dimension:
+            target = like
+        return [self._brought(each, target, "<=").value for each in given], target
+
+    def unit_of(self, quantity: Quantity | None) -> str:
+        """The unit of the values that `compared` gave."""
+        return shown_unit(quantity)[0] if quantity else ""
+
+    def alike(self, values: Sequence[Term]) -> list[Term]:
+        """The values of a `for` variable or a condition, in the base unit of one of them."""
+        given = list(map(self.quantity, values))
+        lead = next((each for each in given if each.labels), None)
         if lead is None:
-            self._refuse_unknown_unit(given)
+            return [self.unspecified(each.value) for each in given]
+        if len({each.labels for each in given if each.labels}) > 1 and lead.label:
+            lead = lead._replace(labels=((Label.of(lead.label.text, mixed=True), 1),))
+        for each in given:
+            number = self._reading(each)
+            if each.is_plain and number and not each.literal and lead.label_size != lead.size:
+                self._unclear(f"{number:g} has no unit, but other values have", "write it on all")
+        found = (e if e.is_plain else self._expressed(e, lead) for e in given)
+        return [lead._replace(value=each.value) for each in found]
+
+    def for_model(self, term: Term, *, as_written: bool) -> Term:
+        """A condition or a corner's value in its own unit, or in SI units for a netlist."""
+        if not isinstance(term, Quantity) or term.is_plain:
+            return term
+        return self._converted(term, term.label_size if as_written or term.points else ONE)
+
+    def expressed_in(self, term: Term, unit: str) -> Value:
+        """A term as a number of this unit. A plain number is taken to be in it."""
+        given = self.quantity(term)
+        if given.is_plain or (not given.labels and given.size == 1):
+            return given.value
+        return self._expressed(given, in_unit(given.value, unit)).value
+
+    def probe_argument(self, function: str, term: Term) -> Value:
+        given, analysis = self.quantity(term), function[2:]
+        if analysis != "dc":
+            return self.expressed_in(given, "s" if analysis else "Hz")
+        return self._converted(given, ONE).value
+
+    def _expressed(self, given: Quantity, like: Quantity) -> Quantity:
+        like, given = self._paired(like, given, "<=")
+        return self._brought(given, like, "<=")
+
+    def _lowered(self, op: str, given: Sequence[Quantity]) -> Value:
+        return self._lowering.apply(op, [each.value for each in given])
+
+    def _reading(self, quantity: Quantity) -> float:
+        return self.magnitudes.of(quantity.value)
+
+    def _constant(self, quantity: Quantity) -> float | complex | None:
+        return self._lowering.known(quantity.value)
+
+    def _doubt(self, message: str) -> None:
+        self.doubts.setdefault(self.at, message)
+
+    def _unclear(self, message: str, hint: str) -> None:
+        raise InputError(message, hint=hint)
+
+    def _shown(self, quantity: Quantity) -> Quantity:
+        return quantity._replace(size=shown_unit(quantity)[1], factors=())
+
+    def _converted(self, given: Quantity, size: Fraction, shift: Fraction | int = 0) -> Quantity:
+        """In a unit of this size, with `shift` kelvin added."""
+        value, ratio, constant = given.value, terms.tidied(given.size / size), self._graph.constant
+        if ratio.numerator == 1 != ratio.denominator:
+            value = self._lowering.apply("/", [value, constant(rational(1 / ratio))])
+        elif ratio != 1:
+            value = self._lowering.apply("*", [value, constant(rational(ratio))])
+        if shift:
+            value = self._lowering.apply("+", [value, constant(rational(shift / size))])
+        return given._replace(value=value, size=size)
+
+    def _absolute(self, given: Quantity, use: str) -> Quantity:
+        """A temperature counted from absolute zero, for a product or a power."""
+        if not given.points:
+            return given
+        if abs(given.points) > 1 and not given.factors:
+            hint = "give a difference the unit K"
+            self._unclear("a sum of temperatures depends on where their scale starts", hint)
+        found = self._converted(given, given.size, given.points * given.zero)
+        return found._replace(points=0, zero=0, labels=((KELVIN, 1),))
+
+    def _product(self, op: str, left: Quantity, right: Quantity) -> Quantity:
+        sign = 1 if op == "*" else -1
+        left, right = self._as_factor(left, right), self._as_factor(right, left)
+        for own, factor in (left, right), (right, left):
+            number = self._constant(factor) if factor.is_plain and factor.dimension else None
+            exact = exact_value(number) if isinstance(number, float) else None
+            if number is None or (own is right and sign < 0) or (own.points and not exact):
+                continue
+            # A multiple keeps its unit, even a share or a temperature scale.
+            return own._replace(
+                value=self._lowered(op, [left, right]),
+                marks=own.marks | factor.marks & ~PLAIN,
+                points=own.points * exact**sign if own.points and exact else 0,
+                factors=terms.factors_of(own.factors, tuple(sign * f for f in factor.factors)),
+                literal=own.literal or (factor.literal if own.is_plain and sign > 0 else None),
+            )
+        left, right = self._absolute(left, op), self._absolute(right, op)
+        value = self._lowered(op, [left, right])
+        return terms.product(value, left, right if sign > 0 else terms.power(0, right, -1))
+
+    def _as_factor(self, given: Quantity, other: Quantity) -> Quantity:
+        number = self._constant(given) if given.is_plain and given.dimension else None
+        if not number or given.factors or not math.isfinite(abs(number)) or abs(number) == 1:
+            return given
+        factor = math.log(abs(number))
+        has_pi = any(abs(abs(factor) - abs(each)) < _NEARLY for each in _WITH_PI)
+        is_simple = has_pi or (abs(number) <= 64 and abs(4 * number) % 1 == 0)
+        marks = given.marks | WITH_PI * has_pi | EMPIRICAL * (not is_simple)
+        return given._replace(factors=(factor,), marks=marks)
+
+    def _power(self, op: str, given: list[Quantity]) -> Quantity:
+        exponent: Fraction | None = Fraction(1, 2)
+        if op == "^":
+            given[1] = self._pure(given[1], "an exponent")
+            number = self._constant(given[1])
+            is_moderate = isinstance(number, float) and abs(number) <= terms.HIGHEST_POWER
+            exponent = exact_value(number) if isinstance(number, float) and is_moderate else None
+        base = given[0] = self._absolute(given[0], f"^{exponent}")
+        if exponent is not None and abs(logarithm(base.size) * exponent) < 700:
+            if base.kind == SHARE:
+                base = base._replace(labels=())
+            return terms.power(self._lowered(op, given), base, exponent)
+        if base.dimension == PURE or not base.is_all_si:
+            given[0] = self._pure(base, "a power whose exponent is not a fixed fraction")
+        return Quantity(self._lowered(op, given), PURE if base.dimension == PURE else None)
+
+    def _function(self, op: str, given: list[Quantity]) -> Quantity:
+        first = given[0]
+        has_unit = first.dimension != PURE or first.label
+        if op in ("floor", "ceil", "round") and first.dimension and has_unit:
+            return self._rounded(op, first)
+        is_signal = self._has_circuit and op in ("db", "log10") and first.dimension in _SIGNALS
+        if is_signal:
+            given[0] = self._brought(first, first._replace(size=ONE, factors=()), op)
+        elif op not in ("sign", "arg", "and", "or"):
+            given[0] = self._pure(first, f"`{op}`")
+        value = self._lowered(op, given)
+        return in_unit(value, RADIAN.text) if op in _GIVE_ANGLES else Quantity(value, PURE)
+
+    def _rounded(self, op: str, given: Quantity) -> Quantity:
+        """To a whole number of its one unit."""
+        if not (given.is_all_si or (given.label and not given.label.mixed)):
+            message = f"`{op}` takes a pure number or a value in one unit"
+            self._unclear(message, f"divide by the step, as in `{op}(x/0.5mm)*0.5mm`")
+        given = self._converted(given, given.label_size)
+        return given._replace(value=self._lowered(op, [given]))
+
+    def _pure(self, given: Quantity, user: str) -> Quantity:
+        if given.dimension not in (None, PURE):
+            unit = shown_unit(given)[0]
+            raise InputError(
+                f"{user} takes a pure number, but is given {given.described()}",
+                hint=f"divide it by a reference such as `1 {unit}`, or give each number its unit",
+            )
+        pure = Quantity(given.value, PURE)
+        self._check_kinds(given, pure)
+        if terms.angles_in(given) > 1 and given.literal and user in ("`sin`", "`cos`", "`tan`"):
+            hint = f"an angle is converted for you, so leave out {quoted(given.literal.text)}"
+            raise InputError(f"{user} is given the square of an angle", hint=hint)
+        return self._brought(self._absolute(given, user), pure, user)
+
+    def _looked_up(self, op: Lookup, given: Quantity) -> Term:
+        x, y = op.units
+        if not x and not given.is_plain:
+            ends = self._graph.constant(float(max(op.line.xs, key=abs)))
+            plain = Quantity(ends, marks=PLAIN)
+            given, plain = self._paired(given, plain, "<=")
+            given = self._brought(given, plain, "<=")
+        value = self._lowering.apply(op, [self.expressed_in(given, x) if x else given.value])
+        return in_unit(value, y, "interp") if y else self.unspecified(value)
+
+    def _sum(self, op: str, left: Quantity, right: Quantity) -> Quantity:
+        stated, sign = (left, right), SIGNS[op]
+        self._doubt_added_share(op, left, right)
+        if left.points or right.points:
+            left, right = temperatures.added(left, right, sign, self._reading)
+        given, lead = self._paired_all([left, right], op)
+        given = [self._brought(each, lead, op) for each in given]
+        found = self._joined(self._lowered(op, given), given, lead, stated)
+        plain = next((each for each in stated if each.is_plain), None)
+        if plain and found.size == 1 and found.is_all_si and (lead.factors or not lead.label):
+            # In `1 + 0.004*(T - 25)` the coefficient has a dimension, which is not written.
+            is_formula = not lead.marks & DIFFERENCE or self._constant(plain) == 1
+            if is_formula and lead.dimension != PURE and not lead.points:
+                return Quantity(found.value, marks=found.marks & ~DIFFERENCE, name=found.name)
+        points = given[0].points + sign * given[1].points
+        found = found._replace(points=points, zero=lead.zero or given[0].zero or given[1].zero)
+        if points or not (given[0].points or given[1].points):
+            return found
+        either = OR_POINT * (stated[1].is_plain or temperatures.is_written(stated[1]))
+        return temperatures.as_difference(found._replace(marks=found.marks | either))
+
+    def _doubt_added_share(self, op: str, left: Quantity, right: Quantity) -> None:
+        for share, other in (left, right), (right, left):
+            is_share = share.literal and not share.name and share.literal.suffix in ("%", "ppm")
+            number = self._constant(other)
+            if is_share and other.is_plain and number not in (None, 0, 1):
+                assert share.literal is not None
+                text = share.literal.text
+                self._doubt(
+                    f"`{text}` is added as it is; for a share of x, write `x*(1 {op} {text})`"
+                )
+
+    def _of_one_unit(self, op: str, stated: list[Quantity]) -> Quantity:
+        condition, stated = (stated[:1], stated[1:]) if op == "if" else ([], stated)
+        if op in ("hypot", "mod", "atan2"):
+            stated = [self._absolute(each, op) for each in stated]
+        given, lead = self._paired_all(stated, op)
+        given = [self._brought(each, lead, op) for each in given]
+        value = self._lowered(op, condition + given)
+        if op in ("atan2", "<", "<="):
+            return in_unit(value, RADIAN.text) if op == "atan2" else Quantity(value, PURE)
+        if lead.is_plain:
+            return Quantity(value, marks=PLAIN)
+        return self._joined(value, given, lead, stated)
+
+    def _joined(
+        self, value: Value, given: Sequence[Quantity], lead: Quantity, stated: Sequence[Quantity]
+    ) -> Quantity:
+        """What is known of a sum or a choice of values that are in the unit of `lead`."""
+        marks = 0
+        for each, written in zip(given, stated, strict=True):
+            marks |= each.marks & ~(PLAIN | OR_POINT) | EMPIRICAL * written.is_plain
+        if not all(each.marks & DIFFERENCE for each in given):
+            marks &= ~DIFFERENCE
+        own = next((each for each in (lead, *given) if each.points), None)
+        rivals = [each for each in given if bool(each.points) == bool(own)]
+        own = own or next((each for each in (lead, *given) if each.labels), lead)
+        labels = own.labels
+        if own.kind == SHARE and not all(each.labels for each in given):
+            labels = ()
+        elif own.label and any(each.label_size != own.label_size for each in rivals):
+            labels = ((Label.of(own.label.text, mixed=True), labels[0][1]),)
+        elif mixed := [x for each in rivals for x in each.labels if x[0].mixed]:
+            labels = tuple(mixed[:1]) if own.label else labels
+        known: Dimension | None = next((e.dimension for e in (lead, *given) if e.dimension), None)
+        name = next((each.name for each in (lead, *given) if each.name), "")
+        return lead._replace(value=value, dimension=known, labels=labels, marks=marks, name=name)
+
+    def _rank(self, given: Quantity) -> tuple[object, ...]:
+        """The best of some values stays as it is, and the others are converted to its unit."""
+        return (
+            not given.is_plain,
+            self._constant(given) is None,
+            bool(given.points),
+            bool(given.name),
+        )
+
+    def _paired_all(self, stated: Sequence[Quantity], op: str) -> tuple[list[Quantity], Quantity]:
+        """The values, ready to be brought to one unit, and the value whose unit that is."""
+        given = list(stated)
+        best = max(range(len(given)), key=lambda i: self._rank(given[i]))
+        for index in range(len(given)):
+            if index != best and not given[best].is_plain:
+                given[best], given[index] = self._paired(given[best], given[index], op)
+        return given, given[best]
+
+    def _paired(self, lead: Quantity, other: Quantity, op: str) -> Pair:
+        if other.is_plain:
+            return self._with_plain(lead, other, op)
+        self._check_dimensions(lead, other, op)
+        self._check_kinds(lead, other)
+        self._doubt_unitless(lead, other)
+        self._doubt_unitless(other, lead)
+        if op in SIGNS or not (lead.zero or other.zero):
+            return lead, other
+        temperatures.refuse_either(lead, other, self._reading)
+        return temperatures.compared(lead, other, self._reading)
+
+    def _with_plain(self, lead: Quantity, plain: Quantity, op: str) -> Pair:
+        self._check_kinds(lead, plain)
+        if lead.is_all_si and lead.dimension != TEMPERATURE:
+            return lead, self._taking(plain, lead, ONE)
+        number, nominal = self._reading(plain), self._reading(lead) * float(lead.size)
+        if not number and self._constant(plain) is None:
+            number = math.nan
+        size = size_taken(plain, number, lead, nominal, is_sum=op in SIGNS)
+        plain = self._taking(plain, lead, size)
+        if op not in SIGNS or lead.dimension != TEMPERATURE:
+            return lead, plain
+        plain, lead = temperatures.plain_term(plain, lead, SIGNS[op], number)
+        return temperatures.from_kelvin_by_hand(lead, SIGNS[op], number), plain
+
+    def _taking(self, plain: Quantity, lead: Quantity, size: Fraction) -> Quantity:
+        """A plain number in a unit of this size."""
+        labels = lead.labels if size == lead.label_size else ()
+        marks = lead.marks & (DIFFERENCE | WITH_PI)
+        return Quantity(plain.value, lead.dimension, size, labels, marks, lead.points, lead.zero)
+
+    def _check_dimensions(self, first: Quantity, second: Quantity, op: str) -> None:
+        if None in (first.dimension, second.dimension) or first.dimension == second.dimension:
+            return
+        hint = "a number that stands for a quantity needs its unit, as in `9.81 m/s^2`"
+        if TEMPERATURE in (first.dimension, second.dimension):
+            wrong = {first.unit, second.unit} & {"C", "F"}
+            hint = "C is the coulomb and F the farad: write °C or °F" if wrong else hint
+        raise InputError(mismatch(first, second, op), hint=hint)
+
+    def _check_kinds(self, first: Quantity, second: Quantity) -> None:
+        if terms.counts_differently(first, second):
+            raise InputError(
+                f"{' and '.join(q.unit for q in (first, second) if q.labels)}: one unit counts "
+                "radians, and the other whole turns",
+                hint="a frequency in Hz or rpm times `2*pi` is one in rad/s",
+            )
+        if first.kind[:2] == "dB" and clash(first.kind, second.kind):
+            raise InputError(
+                f"{first.unit} and {second.unit} are levels above different references"
+            )
+
+    def _doubt_unitless(self, bare: Quantity, other: Quantity) -> None:
+        """A value without a unit is in SI units, which its size may belie."""
+        if not (bare.is_unitless and other.label) or (other.is_all_si and not other.points):
+            return
+        own, si = self._reading(bare), self._reading(other) * float(other.size)
+        if math.isnan(own):
+            is_doubtful = bool(other.points) or (other.kind == ANGLE and other.dimension == PURE)
         else:
-            given = [self._beside(lead, each) for each in given]
-        bare = (self._parameters.get(each.value) for each in given)
-        if parameter := next((each for each in bare if each and each.unit), None):
-            for each in given:
-                self._check_kind(parameter, each)
-        return given
-
-    def _check_kind(self, parameter: Parameter, term: Measured) -> None:
-        """`speed >= 20Hz`, where `speed` is in rpm. A factor, as in `2*pi*20Hz`, may convert it."""
-        if not term.written or term.written.is_pure_number:
-            return
-        numeral, unit, _ = term.written
-        number, own = numeral.times(unit.scale), find_any_unit(parameter.unit)
-        if self._constant(term) not in (number, -number) or (own and same_kind(own, unit)):
-            return
-        clash = f"{quoted(parameter.name)} is in {parameter.unit}, to which {quoted(numeral.text)}"
-        if own:
-            hint = f"write it as a plain number of {parameter.unit}"
-            raise InputError(f"{clash} cannot be converted", hint=hint)
-        self.doubts.append(f"{clash} is not converted: it is read as {number:g}")
-
-    def _beside(self, lead: Scaled, term: Measured) -> Measured:
-        """The term as it must be to meet a value that is scaled like `lead`."""
-        scaled, written = term.scaled, term.written
-        if written is None:
-            if lead.implied and lead.is_in_unit and (number := self._constant(term)):
-                raise InputError(
-                    f"{quoted(lead.name)} has no `unit`, so {number:g} could mean "
-                    f"{number:g} {lead.label} or {number:g} {lead.unit.base}",
-                    hint=f"add `unit: {lead.label}`, or write `{number:g}{lead.label}`",
-                )
-            other = self._parameters.get(term.value)
-            if lead.implied and lead.is_in_unit and other and not other.unit:
-                self.doubts.append(
-                    f"{quoted(lead.name)} is seen in {lead.unit.base}, and meets "
-                    f"{quoted(other.name)}, which has no unit: give both a `unit`, "
-                    f"such as {lead.label}"
-                )
-            return term
-        if lead.is_si:
-            return term
-        unit = written.unit
-        fits = unit.base == lead.unit.base if unit.base else replaces_prefix(unit, lead.unit)
-        is_sure = lead.is_in_unit and not (unit.base and lead.may_be_in(unit))
-        if fits and is_sure and written.is_multiple and scaled is None:
-            return Measured(self._divided(term.value, lead.scale))
-        if not unit.base and lead.unit.base in ELECTRICAL and lead.seems_unconverted:
-            self.doubts.append(
-                f"{quoted(written.numeral.text)} is {written.numeral.times(unit.scale):g}, but "
-                f"the formula sees {quoted(lead.name)} in {lead.label}, not in {lead.unit.base}"
+            is_doubtful = other.kind != SHARE and is_nearer(own, si / float(other.label_size), si)
+            is_doubtful |= bool(other.points) and own < other.zero / 2
+        if (is_doubtful and other.dimension != FREQUENCY) or (is_doubtful and not math.isnan(own)):
+            self._doubt(
+                f"a value without a unit meets one in {other.unit}, and is taken to be in SI "
+                "units; give it a `unit`, or a model's output one under `units`"
             )
-        if written.is_pure_number or (written.is_plain_beside(lead) and not written.is_multiple):
-            return term
-        raise mixed_units_error(lead, written)
 
-    def _divided(self, value: Value, scale: float) -> Value:
-        known = self._lowering.known(value)
-        if isinstance(known, float):
-            # Fifteen digits make 50 µm exactly the 0.05 mm that could have been typed.
-            return self._graph.constant(float(f"{known / scale:.15g}"))
-        return self._lowering.apply("/", [value, self._graph.constant(scale)])
-
-    def _refuse_unknown_unit(self, given: list[Measured]) -> None:
-        """`gap >= 0.05mm`, where nothing says that `gap` is in metres."""
-        if all(each.written or self._constant(each) is not None for each in given):
-            return
-        for written in (each.written for each in given if each.written):
-            base, scale, _ = written.unit
-            in_doubt = not self._bases or base in self._scaled_bases
-            if written.is_multiple and base in _OF_DRAWINGS and scale != 1 and in_doubt:
-                raise unknown_unit_error(written)
-
-    def _sum(self, op: str, value: Value, given: list[Measured]) -> Term:
-        written = [each.written for each in given if each.written]
-        shares = [each.numeral.text for each in written if each.unit.base == SHARE]
-        plain = [self._constant(each) for each in given if not each.written]
-        if op in ("+", "-") and len(shares) == 1 and plain not in ([None], [0], [1]):
-            self.doubts.append(
-                f"{quoted(shares[0])} is added as it is; for a share of x, "
-                f"write `x*(1 {op} {shares[0]})`"
+    def _brought(self, given: Quantity, lead: Quantity, op: str) -> Quantity:
+        """A value in the unit of `lead`, and on its temperature scale."""
+        shift = shift_to(given, lead, op)
+        if given.size == lead.size and not shift and not given.factors:
+            return given
+        needed = logarithm(given.label_size / lead.label_size)
+        is_large = abs(needed) > _LARGE_FACTOR or (given.dimension == TEMPERATURE and needed)
+        if is_large and given.name and abs(sum(given.factors) - needed) < _NEARLY:
+            self._doubt(
+                f"{quoted(given.name)} seems to be converted by hand, with a factor of "
+                f"{math.exp(needed):.4g}, and is then converted again; leave the factor out"
             )
-        if len(written) < len(given):
-            written = [each for each in written if not each.is_pure_number]
-        scaled = scale_of_sum([each.scaled for each in given if each.scaled])
-        return measured(value, scaled, written[0] if written else None)
+        return self._converted(given, lead.size, shift)
 
-    def _product(self, value: Value, left: Measured, right: Measured, power: int) -> Term:
-        first, second = left.scaled, right.scaled and right.scaled.power(power)
-        if first and second:
-            return measured(value, first.product(second), written_in_product(left, right, power))
-        if (scaled := first or second) is None:
-            return measured(value, None, written_in_product(left, right, power))
-        own, other = (left, right) if first else (right, left)
-        written = other.written
-        known = self._lowering.known(other.value)
-        if isinstance(known, complex) and known:
-            scaled = scaled.times(abs(known) ** (power if first else 1))
-        elif number := self._constant(other):
-            number = 1 / abs(number) if first and power < 0 else abs(number)
-            if scaled.is_converted_by(number, written.unit.base if written else ""):
-                return Measured(value, scaled.converted(number), no_multiple(own.written))
-            scaled = scaled.times(number)
-        elif scaled.implied:
-            scaled = scaled._replace(scale=0.0)
-        return Measured(value, scaled, no_multiple(written) or no_multiple(own.written))
 
-    def _constant(self, term: Measured) -> float | None:
-        known = self._lowering.known(term.value)
-        return known if isinstance(known, float) else None
+def shift_to(given: Quantity, lead: Quantity, op: str) -> Fraction | int:
+    """The kelvin to add to a value, to put it on the scale of another."""
+    if op in SIGNS:
+        return given.points * (given.zero - lead.zero) if lead.points else 0
+    return given.points * given.zero - lead.points * lead.zero
+
+
+def mismatch(first: Quantity, second: Quantity, op: str) -> str:
+    verb = {"+": "added to", "-": "subtracted from"}.get(op, "compared with")
+    first, second = (second, first) if op in SIGNS else (first, second)
+    return f"{first.described()} cannot be {verb} {second.described()}"

@@ -2,7 +2,7 @@
 
 import cmath
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from cutmap_cli.errors import InputError
@@ -11,18 +11,22 @@ from cutmap_cli.expressions.definitions import Definition, parse_definition, ref
 from cutmap_cli.expressions.expansion import Expander, Scope
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.lowering import Lowering
-from cutmap_cli.expressions.numerals import DIGITS
+from cutmap_cli.expressions.notation import doubtful_notation
 from cutmap_cli.expressions.parser import parse_expression
 from cutmap_cli.expressions.syntax import NAME, Tree, key_of
-from cutmap_cli.expressions.units import SHARE, find_any_unit, find_unit
+from cutmap_cli.expressions.units import ELECTRICAL, PREFIXES, SHARE, find_any_unit, find_unit
 from cutmap_cli.expressions.wording import quoted, suggestion
 from cutmap_cli.problem.document import Scalar, Table
+from cutmap_cli.problem.measures import Measuring
 from cutmap_cli.problem.parameter import Parameter
-from cutmap_cli.problem.quantities import parse_quantity
+from cutmap_cli.problem.quantities import split_quantity
 from cutmap_cli.problem.read_constraints import Statement, Variable, read_name
+from cutmap_cli.problem.read_tables import StatedTable
+from cutmap_cli.problem.read_units import FileUnits
+from cutmap_cli.problem.readings import Places, TwoReadings
+from cutmap_cli.problem.terms import Term, value_of
 
 _COST_INPUTS = ("tol", "nominal")
-_WITH_PRODUCT_UNIT = re.compile(rf"([-+−]?(?>{DIGITS})) *((?:[^\W\d]|[%°]|(?<= )1/).*)")
 
 
 @dataclass(frozen=True)
@@ -36,37 +40,64 @@ class Names:
     """Holds each name by its key, and sees to it that it has one meaning."""
 
     def __init__(
-        self, file: Table, parameters: Sequence[Parameter], keys: Iterable[Scalar], *, spice: bool
+        self,
+        file: Table,
+        parameters: Sequence[Parameter],
+        keys: Iterable[Scalar],
+        units: FileUnits,
+        tables: Sequence[StatedTable],
+        *,
+        spice: bool,
     ) -> None:
-        self.spice = spice
+        self.spice, self.units, self.places = spice, units, Places()
         self.parameters = {key_of(parameter.name): parameter for parameter in parameters}
         self.definitions: dict[str, Definition] = {}
         """The constants, and what stands under `define`."""
         self._declared: dict[str, _Declaration] = {}
         self._costs: dict[str, tuple[Tree, Graph]] = {}
         self._cost_steps = 0
-        units = (find_unit(parameter.unit) for parameter in parameters)
-        self._bases = {unit.base for unit in units if unit}
+        labels = [*(p.unit for p in parameters), *units.of_outputs.values()]
+        labels += [unit for table in tables for unit in table.lookup.units]
+        self._has_units = any(labels) or (units.are_quantities and spice)
+        self._bases = {unit.base for unit in map(find_any_unit, set(labels)) if unit}
         for key in keys:
             self._declare("parameter", key.text, key)
-        sections = (file.get("constants"), file.get("define"))
-        self._heads = {key_of(k) for s in sections if isinstance(s, Table) for k in s.entries}
+        self.tables = {self._declare("table", t.name.text, t.name): t.lookup for t in tables}
         self.constants = self._read(file, "constants", "constant", "ripple: 1.5")
         self._read(file, "define", "definition", "total: L1 + L2")
+        for key, constant in self.constants.items():
+            self.constants[key] = self.definitions[key] = self._with_whole_unit(constant)
         refuse_cycles(self.definitions)
 
     def lowering(self) -> Lowering:
-        return Lowering(spice=self.spice, bases=self._bases)
+        return Lowering(spice=self.spice, bases=self._bases, spaced_units=self.units.are_quantities)
+
+    def measuring(self, lowering: Lowering) -> Measuring:
+        """The reading of units that the file's format asks for."""
+        has_units = self._has_units
+        if self.units.are_quantities:
+            return Measuring(lowering, has_units=has_units, has_circuit=self.spice)
+        return TwoReadings(lowering, self.places, self.parameters.values(), has_units=has_units)
+
+    def scope(self, values: dict[str, Term], definitions: dict[str, Definition]) -> Scope[Term]:
+        spaced = self.units.are_quantities
+        return Scope(values, definitions, tables=self.tables, spaced_units=spaced)
+
+    def doubts(self, trees: Iterable[Tree]) -> Iterator[tuple[str, Tree]]:
+        """About the notation of these trees, and of all definitions."""
+        bodies = [definition.body for definition in self.definitions.values()]
+        has_sizes = "m" in self._bases and self._bases.isdisjoint(ELECTRICAL)
+        return doubtful_notation([*bodies, *trees], self.definitions, has_sizes=has_sizes)
 
     def constant_values(self) -> dict[str, float | complex]:
         lowering = self.lowering()
-        expander = Expander(lowering, Scope({}, self.constants))
+        expander = Expander(self.measuring(lowering), self.scope({}, self.constants))
         values = {}
         for constant in self.constants.values():
             for tree in constant.mentions():
                 self._refuse_in_constant(tree)
         for constant in self.constants.values():
-            value = lowering.known(expander.expand(constant.body))
+            value = lowering.known(value_of(expander.expand(constant.body)))
             if value is None or not cmath.isfinite(value):
                 raise constant.body.error(
                     f"constant {quoted(constant.name)} is not a finite number"
@@ -84,7 +115,9 @@ class Names:
             definitions = self.definitions
             if not definitions.keys().isdisjoint(inputs):
                 definitions = {key: d for key, d in definitions.items() if key not in inputs}
-            expander = Expander(lowering, Scope(inputs, definitions), steps=self._cost_steps)
+            scope = Scope(inputs, definitions, tables=self.tables)
+            expander = Expander(lowering, scope, steps=self._cost_steps)
+            self._refuse_units_in_cost(tree)
             try:
                 value = expander.expand(tree)
                 self._cost_steps = expander.steps
@@ -135,25 +168,39 @@ class Names:
             if value.is_null:
                 raise key.error(f"{kind} {quoted(key.text)} is empty", f"as in `{example}`")
             head = read_name(key) if kind == "constant" else key
-            body = self._without_product_unit(value.scalar(f"{kind} {quoted(key.text)}"))
-            definition = parse_definition(head, body)
+            definition = parse_definition(head, value.scalar(f"{kind} {quoted(key.text)}"))
             found[self._declare(kind, definition.name, key)] = definition
         self.definitions |= found
         return found
 
-    def _without_product_unit(self, body: Scalar) -> Scalar:
-        """`9.81 m/s^2` as 9.81, unless the file gives `m` or `s` a meaning."""
-        if not (match := _WITH_PRODUCT_UNIT.fullmatch(body.text)):
-            return body
-        words = [key_of(word) for word in re.findall(NAME, match[2])]
-        unit = None if find_unit(match[2]) else find_any_unit(match[2])
-        if unit is None or any(word in self._declared or word in self._heads for word in words):
-            return body
-        value = parse_quantity(body.text, place=body.place)
-        if unit.scale != 1 and not match[2].startswith(("ppm", SHARE)):
-            message = f"{quoted(body.text)} could mean {match[1]} or, in SI units, {value:g}"
-            raise body.error(message, "write the plain number, and its unit in a comment")
-        return replace(body, text=repr(value))
+    def _with_whole_unit(self, constant: Definition) -> Definition:
+        """In `g: 9.81 m/s^2`, `s` is a unit even if it is a parameter, which no constant uses."""
+        text, source = constant.body.source.text.strip(), constant.body.source
+        try:
+            numeral = split_quantity(text)
+        except InputError:
+            return constant
+        is_product = any(key_of(word) in self.constants for word in re.findall(NAME, text)[1:])
+        if is_product or find_unit(numeral.suffix) or not find_any_unit(numeral.suffix):
+            return constant
+        return replace(constant, body=Tree("number", source, 0, numeral=numeral))
+
+    def _refuse_units_in_cost(self, cost: Tree) -> None:
+        pending, seen = [cost] if self.units.are_quantities else [], set()
+        while pending:
+            for tree in pending.pop().walk():
+                if tree.key in self.definitions and tree.key not in seen:
+                    seen.add(tree.key)
+                    pending.append(self.definitions[tree.key].body)
+                unit = find_any_unit(tree.numeral.suffix) if tree.numeral else None
+                if (
+                    unit
+                    and unit.base != SHARE
+                    and tree.numeral
+                    and tree.numeral.suffix not in PREFIXES
+                ):
+                    message = f"a `cost` takes plain numbers, not {quoted(tree.numeral.text)}"
+                    raise tree.error(message, "`tol` and `nominal` are in the parameter's unit")
 
     def _declare(self, kind: str, name: str, at: Scalar) -> str:
         key = key_of(name)
@@ -165,7 +212,11 @@ class Names:
     def _refuse_in_constant(self, tree: Tree) -> None:
         found = self._declared.get(tree.key)
         takes_arguments = tree.key in self.definitions and self.definitions[tree.key].arguments
-        if found and found.kind != "constant" and (tree.op == "name" or takes_arguments):
+        if (
+            found
+            and found.kind not in ("constant", "table")
+            and (tree.op == "name" or takes_arguments)
+        ):
             message = f"a constant cannot use the {found.kind} {quoted(tree.name)}"
             raise tree.error(message, "move it under `define`")
 

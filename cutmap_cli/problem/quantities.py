@@ -5,13 +5,16 @@ import re
 from decimal import Decimal
 
 from cutmap_cli.errors import InputError, Place
+from cutmap_cli.expressions.constants import rational
+from cutmap_cli.expressions.dimensions import PURE
 from cutmap_cli.expressions.numerals import DIGITS, Numeral, read_suffix
+from cutmap_cli.expressions.unit_table import INTERVAL
 from cutmap_cli.expressions.units import (
     ELECTRICAL,
     PREFIXES,
     SHARE,
-    TEMPERATURES,
     Unit,
+    clash,
     find_any_unit,
     find_unit,
     standard_spelling,
@@ -24,12 +27,6 @@ _WITH_COMMA = re.compile(r"([-+−]?[0-9]+),([0-9]+)(.*)")
 _ANGLE = re.compile(rf"([-+−]?) ?(?:({DIGITS}) ?\* ?)?(?:pi|π)(?: ?/ ?([1-9][0-9]{{0,5}}))?")
 _WITH_TOLERANCE = re.compile(r"[0-9].*(±|\+ ?/? ?-| [-+])")
 _LONGEST = 80
-_DEGREES = {
-    "K": (Decimal(0), Decimal(9)),
-    "°C": (Decimal("273.15"), Decimal(9)),
-    "°F": (Decimal("459.67"), Decimal(5)),
-}
-"""How far absolute zero lies below each scale's zero, and its step in ninths of a kelvin."""
 
 
 def parse_quantity(
@@ -74,13 +71,17 @@ def convert(numeral: Numeral, unit: str, *, spice: bool = False, difference: boo
     written = read_suffix(numeral, target.base, spice=spice)
     if not written.base:
         return _with_bare_prefix(numeral, written, target, label)
-    bases = {written.base, target.base}
-    if len(bases) > 1 and bases <= TEMPERATURES:
-        return _temperature(numeral, written, target, difference)
-    if target.base and len(bases) > 1 and bases != {"C", "°C"}:
-        hint = "only a tolerance or a tuning range can be a share" if SHARE in bases else ""
+    if not target.base or {written.base, target.base} == {"C", "°C"}:
+        return numeral.times(written.scale)
+    if not _converts(written, target, difference):
+        is_share = SHARE in (written.base, target.base)
+        hint = "only a tolerance or a tuning range can be a share" if is_share else ""
         raise InputError(f"{quoted(numeral.text)} cannot be converted to {unit}", hint=hint)
-    return numeral.times(written.scale, target.scale)
+    shift = (
+        0 if difference or INTERVAL in (written.kind, target.kind) else written.zero - target.zero
+    )
+    number = float(rational(numeral.exact(written.size / target.size) + shift / target.size))
+    return number + 0.0
 
 
 def replaces_prefix(written: Unit, target: Unit) -> bool:
@@ -92,12 +93,13 @@ def replaces_prefix(written: Unit, target: Unit) -> bool:
     return written.scale == own or (written.scale < 1 and own < 1) or both_large
 
 
-def _temperature(numeral: Numeral, written: Unit, target: Unit, difference: bool) -> float:
-    (zero, step), (new_zero, new_step) = _DEGREES[written.base], _DEGREES[target.base]
-    if difference:
-        return numeral.times(written.scale * step, target.scale * new_step)
-    absolute = (Decimal(repr(numeral.times(written.scale))) + zero) * step / new_step
-    return numeral._replace(digits=str(absolute - new_zero)).times(Decimal(1), target.scale)
+def _converts(written: Unit, target: Unit, difference: bool) -> bool:
+    """Per cent, angles and decibels are all pure numbers, but none stands for another."""
+    if written.dimension != target.dimension:
+        return False
+    if written.dimension != PURE:
+        return not clash(written.kind, target.kind)
+    return written.kind == target.kind or (difference and written.kind == target.kind[:2] == "dB")
 
 
 def _with_bare_prefix(numeral: Numeral, written: Unit, target: Unit, label: str) -> float:

@@ -6,7 +6,6 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin, ge
 from cutmap_cli.problem.algorithm import Algorithm
 from cutmap_cli.problem.read_distributions import LAW_KEYS
 
-FORMAT = 1
 FORMATS = (1, 2)
 SERIES = ("E6", "E12", "E24", "E48", "E96", "E192", "integer")
 MODEL_KINDS = ("python", "command", "spice")
@@ -127,6 +126,13 @@ MODEL_KEYS = {
     "timeout": _key("The seconds that one evaluation may take.", _VALUE),
 }
 
+TABLE_KEYS = {
+    "x": _key("Rising values, or the heading of a column of `file`.", _list(_VALUE, 2), _TEXT),
+    "y": _key("The value at each x, or the heading of a column.", _list(_VALUE, 2), _TEXT),
+    "file": _key("A CSV or xlsx file with the columns x and y.", _TEXT),
+    "units": _key("The units of x and y.", _record({"x": _TEXT, "y": _TEXT})),
+}
+
 FILE_KEYS = {
     "format": _key("The version of the file format.", {"enum": list(FORMATS)}),
     "name": _key("A title for results.", _VALUE),
@@ -134,6 +140,7 @@ FILE_KEYS = {
     "parameters": _key("What is made.", _named({"anyOf": [_record(PARAMETER_KEYS), _VALUE]}, 1)),
     "constants": _key("Named numbers.", _named(_VALUE)),
     "define": _key("Named expressions. A key such as `gain(s)` takes arguments.", _named(_VALUE)),
+    "tables": _key("Curves that `interp` reads, by name.", _named(_record(TABLE_KEYS))),
     "unknowns": _key("Values that `equations` determine.", _named(_record(UNKNOWN_KEYS, "bounds"))),
     "equations": _key(
         "One `left = right` for each unknown.",

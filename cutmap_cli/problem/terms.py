@@ -1,84 +1,255 @@
-"""The values of expressions, each with what is known of its unit."""
+"""The values of expressions, each with its dimension and the units that it was written in."""
 
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from cutmap_cli.errors import InputError
+from cutmap_cli.expressions import dimensions
 from cutmap_cli.expressions.algebra import Value
+from cutmap_cli.expressions.dimensions import FREQUENCY, PURE, Dimension, Exponent, combined
 from cutmap_cli.expressions.numerals import Numeral
-from cutmap_cli.expressions.units import SHARE, Unit
-from cutmap_cli.expressions.wording import quoted
-from cutmap_cli.problem.scales import Scaled
+from cutmap_cli.expressions.unit_table import ANGLE, INTERVAL, SHARE, TURNS
+from cutmap_cli.expressions.units import Unit, find_any_unit, raised, tidied
+
+ONE = Fraction(1)
+HIGHEST_POWER = 64
+_MOST_FACTORS = 8
+
+PLAIN, IMPLIED, DIFFERENCE, OR_POINT, WITH_PI, EMPIRICAL, CONVERTED = (1 << n for n in range(7))
+"""The marks of a quantity. It is
+- a plain number, or a `for` variable, condition or table of plain numbers;
+- made of a parameter that has no `unit`, but a value such as `27.6mm`;
+- a difference of temperatures, which as `T - 10` may also be a temperature;
+- multiplied by pi or the like, which converts between rad/s and Hz;
+- made with a plain number that may stand for a quantity, as 9.81 does;
+- in format 1, made with a conversion that the file lacks.
+"""
 
 
-class Written(NamedTuple):
-    """A number with a suffix, on which a value depends."""
+@dataclass(frozen=True)
+class Label:
+    """A unit as it was written. Spellings of one unit are equal."""
 
-    numeral: Numeral
-    unit: Unit
-    is_multiple: bool = True
-    """Whether the value is still a multiple of it, and so has its unit."""
+    text: str = field(compare=False)
+    unit: Unit = field(compare=False)
+    key: tuple[object, ...]
+    mixed: bool = False
+    """Whether it stands for a sum of this unit and others."""
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def of(text: str, *, mixed: bool = False) -> "Label":
+        unit = find_any_unit(text)
+        assert unit is not None
+        kind = "" if unit.kind == INTERVAL else unit.kind
+        return Label(text, unit, (float(unit.size), unit.dimension, kind), mixed)
+
+
+Labels: TypeAlias = tuple[tuple[Label, Exponent], ...]
+
+
+class Quantity(NamedTuple):
+    """In SI units it is `size*value + points*zero`."""
+
+    value: Value
+    dimension: Dimension | None = None
+    """None where a factor has no unit, so that any dimension fits."""
+    size: Fraction = ONE
+    labels: Labels = ()
+    """The powers of the units in it, but for those that cancel."""
+    marks: int = 0
+    points: Exponent = 0
+    """How many temperatures on a scale were added up in it: 0 for a difference of two."""
+    zero: Exponent = 0
+    """Where that scale starts, in kelvin."""
+    factors: tuple[float, ...] = ()
+    """The logarithms of the plain numbers that it was multiplied by."""
+    name: str = ""
+    """One of the names with a unit on which it depends."""
+    literal: Numeral | None = None
+    """One of the numbers with a prefix or a unit on which it depends."""
 
     @property
-    def is_pure_number(self) -> bool:
-        return self.unit.base in ("", SHARE)
+    def is_plain(self) -> bool:
+        return bool(self.marks & PLAIN)
 
-    def is_plain_beside(self, scaled: Scaled) -> bool:
-        """Whether its unit changes nothing, as in `5V/R` with R in kΩ."""
-        return self.unit.scale == 1 and self.unit.base != scaled.unit.base
+    @property
+    def is_unitless(self) -> bool:
+        return self.dimension is None and not self.labels
+
+    @property
+    def label(self) -> Label | None:
+        """Its unit, if it has just one or is a power of one. Radians beside it do not count."""
+        labels = self.labels
+        if len(labels) > 1:
+            labels = tuple(each for each in labels if each[0] != RADIAN)
+        return labels[0][0] if len(labels) == 1 else None
+
+    @property
+    def kind(self) -> str:
+        return self.label.unit.kind if self.label else ""
+
+    @property
+    def label_size(self) -> Fraction:
+        return _size_of(self.labels)
+
+    @property
+    def is_all_si(self) -> bool:
+        return all(label.unit.size == 1 and not label.mixed for label, _ in self.labels)
+
+    @property
+    def unit(self) -> str:
+        return dimensions.product_of([(label.text, power) for label, power in self.labels])
+
+    def described(self) -> str:
+        assert self.dimension is not None
+        return dimensions.described(self.dimension)
 
 
-class Measured(NamedTuple):
-    value: Value
-    scaled: Scaled | None = None
-    written: Written | None = None
-
-
-Term: TypeAlias = Value | Measured
+Term: TypeAlias = Value | Quantity
+"""A bare value is a plain number if it is constant, and else of whatever dimension fits."""
+RADIAN, KELVIN = Label.of("rad"), Label.of("K")
 
 
 def value_of(term: Term) -> Value:
-    return term.value if isinstance(term, Measured) else term
+    return term.value if isinstance(term, Quantity) else term
 
 
-def measured(value: Value, scaled: Scaled | None, written: Written | None) -> Term:
-    return Measured(value, scaled, written) if scaled or written else value
+def in_unit(value: Value, text: str, name: str = "") -> Quantity:
+    """A value that counts this unit, which must be a known one."""
+    label = Label.of(text)
+    unit = label.unit
+    is_count = unit.dimension == PURE and unit.size == 1 and unit.kind in ("", SHARE)
+    labels = () if is_count else ((label, 1),)
+    marks = DIFFERENCE * (unit.kind == INTERVAL)
+    points = int(bool(unit.zero))
+    return Quantity(value, unit.dimension, unit.size, labels, marks, points, unit.zero, name=name)
 
 
-def no_multiple(written: Written | None) -> Written | None:
-    if written is None or written.is_pure_number:
-        return None
-    return written._replace(is_multiple=False)
-
-
-def written_in_product(left: Measured, right: Measured, power: int) -> Written | None:
-    """What a product or a quotient keeps of the suffixes of its factors."""
-    first, second = left.written, right.written if power == 1 else no_multiple(right.written)
-    if first and second and not (first.is_pure_number or second.is_pure_number):
-        return no_multiple(second if first.unit.scale == 1 else first)
-    kept = second if first is None or (second and first.is_pure_number) else first
-    return no_multiple(kept) if left.scaled or right.scaled else kept
-
-
-def refuse_mixed(term: Measured) -> None:
-    scaled, written = term.scaled, term.written
-    if scaled and written and not scaled.is_si and not written.is_plain_beside(scaled):
-        raise mixed_units_error(scaled, written)
-
-
-def unknown_unit_error(written: Written) -> InputError:
-    numeral, unit, _ = written
-    return InputError(
-        f"{quoted(numeral.text)} meets a value of unknown unit, so it could mean "
-        f"{numeral.digits} or {numeral.times(unit.scale):g}",
-        hint="write a plain number, or give the parameters a `unit`",
+def product(value: Value, left: Quantity, right: Quantity) -> Quantity:
+    """Of two quantities, neither of which is on a temperature scale."""
+    dimension = None
+    if left.dimension is not None and right.dimension is not None:
+        dimension = combined(left.dimension, right.dimension, 1)
+    marks = (left.marks | right.marks) & ~(PLAIN | OR_POINT) | left.marks & right.marks & PLAIN
+    if dimension == PURE:
+        marks &= ~DIFFERENCE
+    return Quantity(
+        value,
+        dimension,
+        right.size if left.size == 1 else tidied(left.size * right.size),
+        _cancelled(left.labels, right.labels),
+        marks,
+        factors=factors_of(left.factors, right.factors),
+        name=left.name or right.name,
+        literal=_foremost(left, right),
     )
 
 
-def mixed_units_error(scaled: Scaled, written: Written) -> InputError:
-    numeral, unit, _ = written
-    return InputError(
-        f"{quoted(numeral.text)} is {numeral.times(unit.scale):g} {unit.base} here, "
-        f"but {quoted(scaled.name)} is in {scaled.label}",
-        hint="write a plain number in the units of the formula, "
-        f"or give the parameters SI units such as `unit: {scaled.unit.base}`",
+def factors_of(first: tuple[float, ...], second: tuple[float, ...]) -> tuple[float, ...]:
+    """Those of a product. Of many, only the powers of ten are kept apart."""
+    factors = list(first)
+    for each in second:
+        if -each in factors:
+            factors.remove(-each)
+        else:
+            factors.append(each)
+    if len(factors) > _MOST_FACTORS:
+        apart = sorted(filter(is_power_of_ten, factors), key=abs)[1 - _MOST_FACTORS :]
+        factors = [*apart, sum(factors) - sum(apart)]
+    return tuple(factors)
+
+
+def is_power_of_ten(factor: float) -> bool:
+    """Given its logarithm."""
+    return abs(factor / math.log(10) - round(factor / math.log(10))) < 1e-9
+
+
+def power(value: Value, base: Quantity, exponent: Exponent) -> Quantity:
+    labels = _checked(tuple((label, n * exponent) for label, n in base.labels if exponent))
+    return base._replace(
+        value=value,
+        dimension=base.dimension and combined(PURE, base.dimension, exponent),
+        size=base.size if base.size == 1 else tidied(raised(base.size, exponent)),
+        labels=labels,
+        factors=tuple(float(each * exponent) for each in base.factors),
     )
+
+
+def counts_differently(first: Quantity, second: Quantity) -> bool:
+    """Whether one counts radians where the other counts whole turns, as rad/s and Hz do."""
+    if (first.marks | second.marks) & WITH_PI:
+        return False
+    angles, turns = (_count(first.labels, k) - _count(second.labels, k) for k in (ANGLE, TURNS))
+    return angles * turns < 0
+
+
+def angles_in(quantity: Quantity) -> Exponent:
+    return _count(quantity.labels, ANGLE)
+
+
+def shown_unit(quantity: Quantity) -> tuple[str, Fraction]:
+    """The unit for a quantity's values, and its size: its one unit, or else the SI unit."""
+    dimension, labels = quantity.dimension, quantity.labels
+    if quantity.label and not (quantity.marks & IMPLIED and quantity.size == 1):
+        own = quantity._replace(labels=tuple(x for x in labels if x[0] == quantity.label))
+        if own.label_size != 1 or not (dimension is None or _is_turned(quantity)):
+            return own.unit, own.label_size
+    if dimension == FREQUENCY and labels:
+        angles, turns = _count(labels, ANGLE), _count(labels, TURNS)
+        if _is_turned(quantity):
+            return "rad/s" if turns > 0 else "Hz", ONE
+        return "rad/s" if angles > 0 else "Hz" if turns > 0 else "1/s", ONE
+    unit = dimensions.si_unit(dimension) if dimension else ""
+    has_force = any(label.unit.base in ("N", "Nm") for label, _ in labels)
+    return "N·m" if unit == "J" and has_force else unit, ONE
+
+
+def logarithm(size: Fraction) -> float:
+    return math.log(size.numerator) - math.log(size.denominator)
+
+
+def _is_turned(quantity: Quantity) -> bool:
+    return quantity.dimension == FREQUENCY and bool(quantity.marks & WITH_PI)
+
+
+def _count(labels: Labels, kind: str) -> Exponent:
+    counting = (x for x in labels if x[0].unit.dimension in (PURE, FREQUENCY))
+    return sum(n for label, n in counting if label.unit.kind == kind)
+
+
+@lru_cache(maxsize=256)
+def _size_of(labels: Labels) -> Fraction:
+    return tidied(math.prod((raised(label.unit.size, n) for label, n in labels), start=ONE))
+
+
+def _cancelled(left: Labels, right: Labels) -> Labels:
+    """The units of a product. A share is a factor, and a ratio such as mm/in has no unit."""
+    powers: dict[Label, Exponent] = {}
+    for label, n in (*left, *right):
+        if label.unit.kind not in (SHARE, "dB"):
+            powers[label] = powers.get(label, 0) + n
+    net: dict[tuple[object, ...], Exponent] = {}
+    total = PURE
+    for label, n in powers.items():
+        net[label.key[1:]] = net.get(label.key[1:], 0) + n
+        total = combined(total, label.unit.dimension, n)
+    labels = tuple((label, n) for label, n in powers.items() if n and net[label.key[1:]])
+    return () if total == PURE and not _count(labels, ANGLE) else _checked(labels)
+
+
+def _checked(labels: Labels) -> Labels:
+    for label, n in labels:
+        if abs(n) > HIGHEST_POWER or Fraction(n).denominator > 10**30:
+            raise InputError(f"this takes {label.text} to a power of {float(n):g}")
+    return labels
+
+
+def _foremost(left: Quantity, right: Quantity) -> Numeral | None:
+    """The number with a unit that would most need converting."""
+    found = [q.literal for q in (left, right) if q.literal and not q.is_plain and q.kind != SHARE]
+    scaled = (n for n in found if (unit := find_any_unit(n.suffix)) and unit.scale != 1)
+    return next(scaled, found[0] if found else None)

@@ -45,7 +45,7 @@ TOWER = "define:\n  f0(a): a*x + 1\n" + "".join(
         ("constraints: [x <= 1]\nalgorithm: {seed: ‸1.5}", "whole number"),
         ("constraints: [x <= 1]\nmodel: {python: ‸sim.py}", "sim.py:analyse"),
         ("constraints: [x <= 1]\nmodel: {command: ‸sim > out}", "no shell"),
-        ("constraints: [x <= 1]\nformat: ‸2", "newer cutmap"),
+        ("constraints: [x <= 1]\nformat: ‸3", "newer cutmap"),
         ("constraints: [x <= 1]\n---\n‸constraints: [y <= 1]", "second YAML document"),
         ("  z: {nominal: 1, ‸tol: 5%}", "did you mean `tolerance`?"),
         ("  z: {‸nominal:1}", "space after the colon"),

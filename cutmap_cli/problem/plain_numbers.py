@@ -1,0 +1,81 @@
+"""The unit that a plain number takes from the quantity that it is added to or compared with."""
+
+import math
+from fractions import Fraction
+
+from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.dimensions import LENGTH, PRESSURE, PURE
+from cutmap_cli.expressions.unit_table import SHARE
+from cutmap_cli.expressions.units import PREFIXES, Unit
+from cutmap_cli.expressions.wording import quoted
+from cutmap_cli.problem.magnitudes import is_nearer
+from cutmap_cli.problem.quantities import replaces_prefix
+from cutmap_cli.problem.terms import IMPLIED, ONE, Quantity, shown_unit
+
+OF_DRAWINGS = (LENGTH, PRESSURE)
+"""A plain length or stress is more often in mm or MPa than in SI units."""
+
+
+def prefix_size(plain: Quantity, other: Quantity) -> Fraction | None:
+    """`10k` beside a value in kΩ is 10 kΩ: the size of the unit without its prefix."""
+    label, prefix = other.label, plain.literal and plain.literal.suffix
+    if label is None or prefix not in PREFIXES or other.labels[0][1] != 1:
+        return None
+    if not replaces_prefix(Unit("", PREFIXES[prefix]), label.unit):
+        return None
+    return label.unit.size / Fraction(PREFIXES.get(label.unit.prefix, label.unit.scale))
+
+
+def size_taken(
+    plain: Quantity, number: float, other: Quantity, nominal: float, *, is_sum: bool
+) -> Fraction:
+    """The size of that unit. `number` is the plain one, and `nominal` the other in SI units.
+
+    Where the size of the other shows that a second reading is meant, neither is taken.
+    """
+    label, own = other.label, other.label_size
+    if number == 0:
+        return own if label else ONE
+    if other.is_all_si:
+        return ONE
+    is_share = other.kind == SHARE
+    if is_sum and abs(number) == 1 and (is_share or other.dimension is None):
+        return ONE
+    if other.marks & IMPLIED and other.size == 1:
+        first = own if label and label.unit.dimension in OF_DRAWINGS and not plain.literal else ONE
+        if label and is_nearer(nominal, number * float(own / first), number * float(first)):
+            raise two_readings(plain, number, other)
+        return first
+    if label is None or label.mixed:
+        raise _several_units(plain, number, other)
+    if size := prefix_size(plain, other):
+        return size
+    is_other = other.dimension is None and is_nearer(nominal, number, number * float(own))
+    if is_other or (is_share and abs(number) <= 1) or (plain.literal and label.unit.prefix):
+        raise two_readings(plain, number, other)
+    return own
+
+
+def two_readings(plain: Quantity, number: float, other: Quantity) -> InputError:
+    text, si = _text(plain, number), shown_unit(other._replace(labels=()))[0]
+    if other.kind == SHARE:
+        si, mend = f"{number / other.label_size:g} {other.unit}", f"{number:g}{other.unit}"
+    else:
+        si, mend = f"{number:g} {si or 'in SI units'}", f"{number:g} {other.unit}"
+    message = f"{text} could mean {number:g} {other.unit} or {si}"
+    return InputError(message, hint=f"write its unit, as in `{mend}`")
+
+
+def _several_units(plain: Quantity, number: float, other: Quantity) -> InputError:
+    is_sum = any(label.mixed for label, _ in other.labels)
+    units = "several units" if is_sum else other.unit
+    unit = shown_unit(other)[0] if other.dimension != PURE or is_sum else "rad"
+    example = f", as in `{number:g} {unit}`" if unit and math.isfinite(number) else ""
+    message = f"{_text(plain, number)} has no unit, and meets a value in {units}"
+    return InputError(message, hint=f"write the unit that is meant{example}")
+
+
+def _text(plain: Quantity, number: float) -> str:
+    if plain.dimension is None:
+        return "a `for` variable, a condition or a table"
+    return quoted(plain.literal.text if plain.literal else f"{number:g}")
