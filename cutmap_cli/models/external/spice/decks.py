@@ -76,8 +76,14 @@ class Decks:
         self._netlist = self._copies.netlist
         self._mode, self._is_random = compatibility_mode(netlist), bool(first_random(netlist))
         self._commands = list(self._netlist.commands)
-        runs = [at for at, card in enumerate(self._commands) if card.name in RUNS]
-        self._preamble = self._commands[: runs[0]] if runs else self._commands
+        self._preamble = self._commands
+        """The commands before the first analysis, or before the block that it stands in."""
+        start = 0
+        for at, (card, around) in enumerate(blocks(self._commands)):
+            start = start if around else at
+            if card.name in RUNS:
+                self._preamble = self._commands[:start]
+                break
 
     def all(self, saved: dict[str, list[str]]) -> list[Deck]:
         """`saved` has the analyses whose waveforms are wanted, each with further commands."""
@@ -109,13 +115,14 @@ class Decks:
 
     def _analysis(self, kind: str, further: list[str] | None) -> Deck:
         commands, script = self._preamble, ["run"]
+        own = [] if self._netlist.top(f".{kind}") else blocks(self._commands)
+        card, around = next((found for found in own if found[0].name == kind), (None, ()))
+        if card and around:
+            hint = f"write it as a `.{kind}` card, and what the loop varies as a condition"
+            raise card.error("only one turn of this analysis would be measured", hint)
         if kind == "op":
             script = ["op", *operating_point(self._netlist.top(*MEASURE))]
-        elif not self._netlist.top(f".{kind}"):
-            card, around = next(found for found in blocks(self._commands) if found[0].name == kind)
-            if around:
-                hint = f"write it as a `.{kind}` card, and what the loop varies as a condition"
-                raise card.error("only one turn of this analysis would be measured", hint)
+        elif card:
             commands, script = self._commands[: self._commands.index(card) + 1], []
         if further is not None:
             spectrum = ["setplot previous", "write spectrum.raw"] if kind == "noise" else []

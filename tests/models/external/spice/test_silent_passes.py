@@ -114,6 +114,7 @@ def test_a_sound_netlist_gets_no_warning(ask, cards, problem):
         (WARM + control(*TURNS, "let x = v(out)", "end", "let y = 2*x"), "", "`x` is set in each"),
         (WARM + control(*TURNS, "end", "let y = v(out)"), "", "only the last turn"),
         (WARM + control(*TURNS, "echo y = $&v(out)", "end"), "", "measured several times"),
+        (WARM + control(*TURNS, "end") + ".meas op y find v(out)", "", "only one turn"),
         (STEP + ".tran 1u 1m\n.meas tran y max v(out) to=5m", "", "reaches beyond"),
         (STEP + ".tran 1u 1m 0.5m\n.meas tran y min v(out) from=0.1m", "", "reaches beyond"),
         (STEP + control("ac dec 9 1k 10k", "meas ac y min vm(out) from=9"), "", "reaches beyond"),
