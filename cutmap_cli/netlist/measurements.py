@@ -13,6 +13,11 @@ WITH_SIGNAL = (*OVER_A_WINDOW, *MARGINS, "find", "deriv", "derivative", "when", 
 
 _KEYWORD = re.compile(r"(?<=\s)(when|trig|targ|at|from|to|td|val|rise|fall|cross)(?=\s|=(?!=))")
 
+_IN_DEGREES = re.compile(
+    r"\S+ (?:ac )?(\w+) (?:phase_margin |(?:find|max|min|pp|avg) (?:180 ?\+ ?)?ph(?:ase)?\()"
+)
+_SUM = re.compile(r"\S+ (?:ac )?(\w+) param[ =]+([-+\w. '{}]+)")
+
 
 class Statement(NamedTuple):
     """A measurement as it was written, in lower case."""
@@ -52,6 +57,18 @@ def statements(netlist: Netlist) -> dict[str, Statement]:
         if name in found and card.name in MEASURE:
             raise card.error(f"`{name}` is measured twice")
         found[name] = Statement(card, kind, name, _clauses(rest))
+    return found
+
+
+def measured_units(netlist: Netlist) -> dict[str, str]:
+    """The unit of each `.meas` card that is not in SI units: a phase margin, a `ph`, their sums."""
+    found: dict[str, str] = {}
+    for card in netlist.top(*MEASURE):
+        if match := _IN_DEGREES.match(card.text.lower()):
+            found[match[1]] = "deg"
+        elif match := _SUM.fullmatch(card.text.lower()):
+            names = set(re.findall(r"[a-z_]\w*", match[2]))
+            found |= {match[1]: "deg"} if names and names <= found.keys() else {}
     return found
 
 

@@ -35,7 +35,8 @@ def doubts_of_limits(
     }
     for output in outputs.values():
         angles.of_name(output.name.lower())
-    angles.in_graph(problem.requirements.margins, outputs)
+    for formulas in filter(None, (problem.requirements, problem.outputs)):
+        angles.in_graph(formulas.margins, outputs)
     commanded = {name for name, measure in measures.items() if measure.card.name not in MEASURE}
     coarse = {at: output for at, output in outputs.items() if output.name.lower() in commanded}
     return [*angles.warnings, *_too_fine(problem.requirements.sides, coarse)]
@@ -91,14 +92,19 @@ class _Angles:
         sources: list[Output | None] = []
         for op, args, value in graph.nodes:
             source = outputs.get(int(value)) if op == "input" else None
-            if op in _KEEPS_AN_ANGLE:
-                source = next(filter(None, (sources[arg] for arg in args)), None)
-            sources.append(source if source and self._units[source.name.lower()] else None)
-            for other in (graph.nodes[arg] for arg in args if sources[-1]):
-                if source and other.op == "constant":
-                    self._compare(
-                        source.name, self._units[source.name.lower()], other.value, source.place
-                    )
+            source = source or next(filter(None, (sources[arg] for arg in args)), None)
+            unit = self._units[source.name.lower()] if source else ""
+            is_angle = unit and (op == "input" or op in _KEEPS_AN_ANGLE)
+            sources.append(source if is_angle else None)
+            numbers = [graph.nodes[a].value for a in args if graph.nodes[a].op == "constant"]
+            if source is None or not numbers:
+                continue
+            if is_angle:
+                self._compare(source.name, unit, numbers[0], source.place)
+            elif unit == _DEGREES and op == "mul" and math.isclose(numbers[0], math.degrees(1)):
+                message = f"`{source.name}` is in degrees, but is taken for radians here"
+                hint = f"add `units: {{{source.name}: deg}}` to `model`"
+                raise InputError(message, source.place, hint)
 
     def _of_measure(self, measure: Statement) -> str:
         units, signal = [], ""
@@ -144,14 +150,7 @@ class _Angles:
 
     def _compare(self, name: str, unit: str, value: float, place: Place) -> None:
         size, what = abs(value), f"`{name}`" if name.isidentifier() else name
-        quarters, degrees = size / (math.pi / 2), math.degrees(size)
-        if unit == _DEGREES and size and abs(degrees - round(degrees, 1)) < 1e-9:
-            message = (
-                f"{what} is in degrees, but a plain number is set against {degrees:g}° in radians"
-            )
-            raise InputError(
-                message, place, f"leave out the unit, or add `units: {{{name}: deg}}` to `model`"
-            )
+        quarters = size / (math.pi / 2)
         if unit == _RADIANS and size > math.pi and abs(quarters - round(quarters)) > 0.01:
             message = f"ngspice gives {what} in radians, but it is set against {size:g}"
             if size >= _SURELY_DEGREES:
