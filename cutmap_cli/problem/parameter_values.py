@@ -14,7 +14,7 @@ from cutmap_cli.problem.document import Item, Listing, Scalar, Table, listed, pl
 from cutmap_cli.problem.parameter import Band, decimal
 from cutmap_cli.problem.quantities import convert, split_quantity
 from cutmap_cli.problem.standards.classes import names_class
-from cutmap_cli.problem.whole_entries import BOTH_WAYS, NUMBER, two_deviations
+from cutmap_cli.problem.whole_entries import BOTH_WAYS, NUMBER, is_outside_si, two_deviations
 
 _KILO_OR_KELVIN = {"R": "Ω", "T": "K"}
 _WITH_UNITS = ("nominal", "min", "max", "tolerance", "tuning", "bounds", "series", "allocate")
@@ -28,8 +28,9 @@ MIXED = "shares and amounts cannot be mixed", "give all in %, or none"
 class EntryValues:
     """Reads values and deviations in the unit that the entry states or implies."""
 
-    def __init__(self, name: str, table: Table, *, spice: bool) -> None:
-        self._name, self._table, self.spice = name, table, spice
+    def __init__(self, name: str, table: Table, *, spice: bool, quantities: bool = False) -> None:
+        """With `quantities`, nothing sees a value without its unit, so any unit may be implied."""
+        self._name, self._table, self.spice, self._quantities = name, table, spice, quantities
         self.written_in = ""
         """The multiple of an SI unit from which the values were converted, if `unit` is absent."""
         unit, tolerance = table.get("unit"), table.get("tolerance")
@@ -115,7 +116,9 @@ class EntryValues:
             return ""
         item, numeral, unit = units[0]
         lead_item, lead = found[0]
-        if unit.scale != 1 and not unit.prefix and unit.base != "kg":
+        if is_outside_si(unit):
+            if self._quantities and item is lead_item:
+                return numeral.suffix
             raise item.error(
                 f"expressions could see {quoted(numeral.text)} as {numeral.digits} "
                 f"or, in {unit.base}, as {numeral.times(unit.scale):g}",

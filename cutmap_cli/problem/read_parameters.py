@@ -31,7 +31,15 @@ def read_number(item: Item, what: str, unit: str = "") -> float:
 class ParameterReader:
     """Reads one entry. Files that it names are relative to `folder`."""
 
-    def __init__(self, key: Scalar, item: Item, *, spice: bool, folder: Path = Path()) -> None:
+    def __init__(
+        self,
+        key: Scalar,
+        item: Item,
+        *,
+        spice: bool,
+        folder: Path = Path(),
+        quantities: bool = False,
+    ) -> None:
         self._name, self._item, self._folder = key.text, item, folder
         self._owner = f"parameter {quoted(key.text)}"
         table = entry_table(key.text, item)
@@ -39,7 +47,7 @@ class ParameterReader:
             message = f"unknown key {quoted(typical)} in {self._owner}"
             raise table.entries[typical][0].error(message, "the typical value is the `nominal`")
         self._table = table.allow(PARAMETER_KEYS, self._owner)
-        self._values = EntryValues(key.text, self._table, spice=spice)
+        self._values = EntryValues(key.text, self._table, spice=spice, quantities=quantities)
         self._remarks: list[tuple[str, Item]] = []
         self.written_in = self._values.written_in
         """The multiple of an SI unit from which the values were converted, if `unit` is absent."""

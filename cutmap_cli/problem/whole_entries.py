@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.numerals import DIGITS
-from cutmap_cli.expressions.units import PREFIXES, SHARE, find_any_unit
+from cutmap_cli.expressions.units import PREFIXES, SHARE, Unit, find_any_unit
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Scalar, Table, placed
 from cutmap_cli.problem.standards.classes import FIT, is_fit, millimetres_in, names_class
@@ -61,6 +61,7 @@ def split_entry(text: str) -> dict[str, str]:
     text = " ".join(text.lstrip(_DIAMETER).split())
     if len(text) > _LONGEST:
         return {}
+    text = text if "°" in text else re.sub(r'(?<=[0-9])["″]', " in", text)
     if match := _BRACKETED_TOLERANCE.fullmatch(text):
         text = " ".join(match.groups())
     if (match := _TWO_LIMITS.fullmatch(text)) and (limits := _as_limits(match[1], match[2])):
@@ -143,25 +144,42 @@ def _range(low: str, high: str) -> dict[str, str]:
     if suffix and not _suffix(low):
         low = f"{low} {suffix}"
     keys = {"min": low, "max": high, "fixed": "false"}
-    return keys | _unit_of_length(_suffix(low))
+    return keys | _kept_unit(_suffix(low))
 
 
 def _with_unit(nominal: str, tolerance: str) -> dict[str, str]:
-    """In `25 ±0.1 mm` the unit serves both. In `5 ±50 mV` it may not, so that is refused."""
-    own, last = _suffix(nominal), "" if names_class(tolerance) else _suffix(tolerance)
-    unit = find_any_unit(last) if last and last not in PREFIXES else None
-    if unit and not own and unit.base != SHARE:
-        if unit.prefix and last not in _UNITS_OF_DRAWINGS:
+    """In `25 ±0.1 mm` one unit serves both. In `5 ±50 mV` it may not, so that is refused."""
+    own, is_class = _suffix(nominal), names_class(tolerance)
+    last = "" if is_class else _suffix(tolerance)
+    if _is_share(own) and not last:
+        message = f"beside {quoted(nominal)}, {quoted(tolerance)} could be in {own}, or be plain"
+        raise InputError(message, hint=f'give plain numbers, and `unit: "{own}"`')
+    if not own and (unit := _unit(last)):
+        if unit.prefix and unit.scale < 1 and last not in _UNITS_OF_DRAWINGS:
             message = f"{quoted(nominal)} could be in {last}, or in a larger unit"
             raise InputError(message, hint="give the nominal its own unit")
         own, nominal = last, f"{nominal} {last}"
-    own = own or "mm" * names_class(tolerance)
-    return {"nominal": nominal, "tolerance": tolerance} | _unit_of_length(own)
+    kept = _kept_unit(own or "mm" * is_class)
+    if not (last or is_class or kept) and (unit := _unit(own)) and unit.scale != 1:
+        tolerance = f"{tolerance} {own}"
+    return {"nominal": nominal, "tolerance": tolerance} | kept
 
 
-def _unit_of_length(suffix: str) -> dict[str, str]:
-    """A length keeps the unit of its drawing, as the size of a fit does."""
-    return {"unit": suffix} if suffix not in PREFIXES and millimetres_in(suffix) else {}
+def _kept_unit(suffix: str) -> dict[str, str]:
+    """A length keeps the unit of its drawing, as the size of a fit does. So do bar and degrees."""
+    unit = _unit(suffix)
+    return {"unit": suffix} if unit and (unit.base == "m" or is_outside_si(unit)) else {}
+
+
+def is_outside_si(unit: Unit) -> bool:
+    """Whether it is neither an SI unit nor a prefixed one."""
+    return unit.scale != 1 and not unit.prefix and unit.base != "kg"
+
+
+def _unit(suffix: str) -> Unit | None:
+    """None for a bare prefix or a share."""
+    unit = find_any_unit(suffix) if suffix and suffix not in PREFIXES else None
+    return unit if unit and unit.base != SHARE else None
 
 
 def _suffix(text: str) -> str:

@@ -9,7 +9,7 @@ from command_line import blocks, run_session, work_in
 from input_files import constrained, parameter, refusal
 
 from cutmap_cli import verify
-from cutmap_cli.expressions import expansion, lowering, parser
+from cutmap_cli.expressions import expansion, parser
 from cutmap_cli.problem import composing, loader, read_constraints, schema
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -55,9 +55,9 @@ def test_the_numbers():
             assert parameter(fields).nominal == float(reading)
 
 
-def test_every_key_function_and_limit_is_named():
+def test_every_key_and_limit_is_named():
     named = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", PAGE))))
-    assert {*schema.FILE_KEYS, *schema.PARAMETER_KEYS, *lowering.ARITIES} <= named
+    assert {*schema.FILE_KEYS, *schema.PARAMETER_KEYS, *schema.TUNING_KEYS} <= named
     stated = set(re.findall(r"[0-9][0-9,]*[0-9]", str(table("limit"))))
     for module in expansion, parser, composing, loader, read_constraints:
         limits = {v for k, v in vars(module).items() if k.startswith("MOST_") and "CHAR" not in k}

@@ -48,6 +48,7 @@ def entry(before, nominal, tolerance=None):
         ("24.9..25.1", 30, "29.9..30.1"),
         ("25.1/24.9 mm", 30, "29.9 mm..30.1 mm"),
         ("{nominal: 0, tolerance: 25ppm}", 2, "{nominal: 2, tolerance: 12.5ppm}"),
+        ('0.5" ±0.005"', 0.75, '0.75" ±0.005"'),
         ("25 (±0.1)", 30, "30 (±0.1)"),
         ("4.5..5.5 V", 3.3, "2.8..3.8 V"),
         ("{nominal: 20g6, bounds: [5, 50]}", 25, "{nominal: 25g6, bounds: [5, 50]}"),

@@ -7,6 +7,7 @@
 #   cutmap check $file     shows how this file is read
 #   cutmap yield $file     with these values, some filters fail
 #   cutmap solve $file     finds values for which none does
+format: 2
 name: RC low-pass
 
 # What is manufactured. `solve` starts from each nominal, and may move it within its bounds.
@@ -24,12 +25,12 @@ constants:
 # Formulas for the constraints to use. They may take arguments, and may be complex.
 define:
   gain(f): 1 / (1 + R/load + 2j*pi*f*R*C)
-  loss(f): -db(gain(f))  # in dB, at f Hz
+  loss(f): -db(gain(f))  # in dB
 
 # What every manufactured filter must meet.
 constraints:
   passband:
     require: loss(f) <= droop
-    for: {f: {from: 10, to: 1k}}  # the whole band; a list such as [10, 1k] tests single values
-  stopband: loss(50k) >= 20
+    for: {f: {from: 10Hz, to: 1kHz}}  # the whole band; a list tests single values
+  stopband: loss(50kHz) >= 20
   source: R >= 2k  # what the stage before it can drive

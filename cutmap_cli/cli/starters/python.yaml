@@ -3,6 +3,7 @@
 #   cutmap check $file --run     calls the function once
 #   cutmap yield $file           with these values, some filters fail
 #   cutmap solve $file           finds values for which the search sees none fail
+format: 2
 name: RC low-pass
 
 # Add `vectorized: true` if the function can take and return NumPy arrays.

@@ -3,6 +3,7 @@
 #   cutmap check $file --run     runs the netlist once
 #   cutmap yield $file           with these values, some filters fail
 #   cutmap solve $file           finds values for which the search sees none fail
+format: 2
 name: RC low-pass
 
 model: {spice: $model}

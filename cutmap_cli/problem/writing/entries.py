@@ -32,7 +32,7 @@ class EntryWriter:
         self._item, self._old, self._new = item, old, new
         self._table = entry_table(old.name, item)
         self._at = Scalar(item.origin, item.line, item.column, "")
-        self._values = EntryValues(old.name, self._table, spice=spice)
+        self._values = EntryValues(old.name, self._table, spice=spice, quantities=True)
         self._values.unit = old.unit
         self._resized = not same_band(old.moved(new.nominal), new)
 
