@@ -75,7 +75,7 @@ def solve(method: str | None, interactive: bool, **given: Any) -> int:
 @cutmap.command("yield", short_help="Estimate the share of parts that passes.")
 @flags.together(flags.files, flags.samples)
 @flags.min_yield("Exit 0 if this yield is reached, 1 if it is not, 3 if that is still open.")
-@flags.together(flags.rare, flags.problem, flags.work, flags.output, flags.junit)
+@flags.together(flags.rare, flags.max_ppm, flags.problem, flags.work, flags.output, flags.junit)
 def yield_(samples: int | None, rare: bool, **given: Any) -> int:
     """Estimate the share of parts that passes, by Monte Carlo, with 95 % limits.
 
@@ -186,8 +186,8 @@ def tune(file: str, parts: str, **given: Any) -> int:
 @cutmap.command(short_help="Write an HTML report on a design, for a reviewer.")
 @flags.one_file
 @flags.target("The page to write, as in report.html.", required=True)
-@flags.together(flags.samples, flags.problem, flags.work, flags.json, flags.quiet)
-def report(file: str, samples: int | None, **given: Any) -> int:
+@flags.together(flags.samples, flags.rare, flags.problem, flags.work, flags.json, flags.quiet)
+def report(file: str, samples: int | None, rare: bool, **given: Any) -> int:
     """Write one self-contained HTML page with a design's verdict, margins, yield and charts.
 
     The exit code is 0 once it is written, whatever the verdict.
@@ -199,7 +199,7 @@ def report(file: str, samples: int | None, **given: Any) -> int:
     from cutmap_cli.cli import drawing
 
     runner = _runner("report", given | {"files": (file,)})
-    return runner.for_each_file(lambda problem: drawing.report(runner, problem, samples))
+    return runner.for_each_file(lambda problem: drawing.report(runner, problem, samples, rare))
 
 
 @cutmap.command(short_help="Draw the feasible region, the design and the search.")

@@ -40,7 +40,7 @@ def plot(runner: Runner, problem: Problem, pairs: Sequence[tuple[str, str]]) -> 
     return Drawn("plot", problem, found, target, content, warnings)
 
 
-def report(runner: Runner, problem: Problem, samples: int | None) -> Drawn:
+def report(runner: Runner, problem: Problem, samples: int | None, rare: bool) -> Drawn:
     from cutmap_cli.studies.report import report
 
     target = runner.flags.target or ""
@@ -58,12 +58,13 @@ def report(runner: Runner, problem: Problem, samples: int | None) -> Drawn:
             problem,
             history,
             samples=samples,
+            rare=rare,
             on_stage=activity.say,
             on_progress=activity.advance,
             **runner.options,
         )
         activity.say("drawing")
-        page = html(found, _command_line(runner.flags, samples, found.result.seed))
+        page = html(found, _command_line(runner.flags, samples, rare, found.result.seed))
     result = runner.inputs.completed(problem, found.result)
     return Drawn("report", problem, result, target, page.encode(), result.warnings)
 
@@ -74,7 +75,7 @@ def _require(command: str, *libraries: str) -> None:
         raise InputError(f"`cutmap {command}` needs {' and '.join(missing)}", hint=hint)
 
 
-def _command_line(flags: Flags, samples: int | None, seed: int) -> str:
+def _command_line(flags: Flags, samples: int | None, rare: bool, seed: int) -> str:
     """With the flags that bear on the result, and none of those that say where it is computed."""
     given = [
         ("--design", flags.design),
@@ -86,4 +87,4 @@ def _command_line(flags: Flags, samples: int | None, seed: int) -> str:
         ("-o", flags.target),
     ]
     words = [word for flag, value in given if value is not None for word in (flag, str(value))]
-    return command_line("cutmap", "report", *flags.files, *words)
+    return command_line("cutmap", "report", *flags.files, *["--rare"] * rare, *words)

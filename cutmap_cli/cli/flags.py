@@ -122,10 +122,8 @@ write = together(
     _value("--write-to", "FILE", PATH, "Save a copy of the problem file with the values."),
     write_netlist,
 )
-rare = together(
-    switch("--rare", "Estimate a small failure rate, down to 1e-9."),
-    _value("--max-ppm", "N", values.ppm, "Like --min-yield, in failing parts per million."),
-)
+rare = switch("--rare", "Estimate a small failure rate, down to 1e-9.")
+max_ppm = _value("--max-ppm", "N", values.ppm, "Like --min-yield, in failing parts per million.")
 require_proof = switch("--require-proof", "Exit 3 when a design passes without a proof.")
 keep_nominal = switch("--keep-nominal", "Do not move the nominal values.")
 samples = _value("-n --samples", "N", values.count, "How many parts to draw, as in 1e6.")

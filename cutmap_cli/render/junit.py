@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from cutmap_cli.problem.problem import Constraint
-from cutmap_cli.render import numbers, tables
+from cutmap_cli.render import numbers, statistics, tables
 from cutmap_cli.render.blocks import printable
 from cutmap_cli.render.outcome import Answered, Exit, Failed, Outcome, file_of
 from cutmap_cli.render.summary import troubles, verdict
@@ -75,11 +75,14 @@ def _margins(outcome: Answered) -> Iterator[_Case]:
 def _yields(outcome: Answered) -> Iterator[_Case]:
     """Where the yield falls short, each constraint that loses parts is a failure."""
     found = outcome.result.yield_
+    entries = {entry.constraint: entry for entry in outcome.result.statistics}
     overall = " ".join(sentence.text for sentence in verdict(outcome))
     for constraint in _constraints(outcome):
         if found is None:
             yield constraint.name, "skipped", overall
             continue
-        count = found.by_constraint.get(constraint.name, 0)
-        mark = _MARKS.get(outcome.code, "skipped") if count else ""
-        yield constraint.name, mark, f"{count:,} of {found.samples:,} parts fail this. {overall}"
+        count, entry = found.by_constraint.get(constraint.name, 0), entries.get(constraint.name)
+        mark = _MARKS.get(outcome.code, "skipped") if count or (entry and entry.ppm) else ""
+        counted = f"{count:,} of {found.samples:,} parts fail this."
+        figures = [statistics.in_words(entry)] if entry else []
+        yield constraint.name, mark, " ".join([counted, *figures, overall])

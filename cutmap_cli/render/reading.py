@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 
 from cutmap_cli.problem.parameter import Band, Parameter
-from cutmap_cli.problem.problem import Condition, Corner
+from cutmap_cli.problem.problem import Condition, Corner, Problem
 from cutmap_cli.render import numbers
 from cutmap_cli.render.blocks import Block, Table, Text, table
 from cutmap_cli.render.outcome import Checked
+from cutmap_cli.render.statistics import distribution
 from cutmap_cli.render.tables import (
     MOST_ROWS,
-    distribution,
     left_out,
     margin,
     model,
@@ -38,11 +38,19 @@ def reading(outcome: Checked) -> Iterator[Block]:
     constants = [{"constant": name, "value": _constant(v)} for name, v in problem.constants.items()]
     note = left_out(len(constants), MOST_ROWS)
     yield table("Constants", constants[:MOST_ROWS], numeric=("value",), note=note)
-    yield table("Conditions", [_condition(condition) for condition in problem.conditions])
-    yield table("Corners", [_corner(corner) for corner in problem.corners])
+    yield conditions_table(problem)
+    yield corners_table(problem)
     yield _values(outcome)
     yield _margins("Constraints, at the nominal design", found.constraints)
     yield _margins("Nominal constraints", found.nominal_constraints)
+
+
+def conditions_table(problem: Problem) -> Table:
+    return table("Conditions", [_condition(condition) for condition in problem.conditions])
+
+
+def corners_table(problem: Problem) -> Table:
+    return table("Corners", [_corner(corner) for corner in problem.corners])
 
 
 def _parameter(parameter: Parameter) -> dict[str, str]:

@@ -11,12 +11,12 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from cutmap_cli import __version__
-from cutmap_cli.render import numbers, summary, tables
+from cutmap_cli.render import numbers, reading, statistics, summary, tables
 from cutmap_cli.render.blocks import Table, printable, table
 from cutmap_cli.render.outcome import Answered
 from cutmap_cli.render.pictures import canvas, charts, regions
 from cutmap_cli.studies.report import MOST_CHARTED, Report
-from cutmap_cli.studies.results import WorstCase
+from cutmap_cli.studies.results import Result
 
 _MOST_ROWS = 500
 _MOST_ITERATIONS = 30
@@ -52,12 +52,14 @@ def html(found: Report, command_line: str) -> str:
             design=tables.design_table(problem, result),
             margins=tables.margins_table(problem, result, _MOST_ROWS, spelt_out=True),
             worst_part=violated and tables.worst_part_table(problem, violated, result.design),
-            failures=result.yield_ and tables.failures_table(result.yield_, _MOST_ROWS),
-            distributions=_distributions(found),
+            service=[reading.conditions_table(problem), reading.corners_table(problem)],
+            outputs=tables.outputs_table(problem, result),
+            laws=statistics.laws_table(problem),
+            review=list(statistics.review(problem, result, _MOST_ROWS)),
             charted=_charted(found),
             histograms=list(_histograms(found)),
             envelopes=list(_envelopes(found)),
-            contributors=_contributors(result.constraints),
+            contributors=_contributors(result),
             slices=found.slices and _slices(found),
             history=_history(found),
             repeat=_repeat(found, command_line),
@@ -68,17 +70,6 @@ def _svg(figure: Figure) -> Markup:
     text = canvas.saved(figure, "svg")[0].decode()
     # Ids of groups are the same in every figure, and nothing refers to them.
     return Markup(re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :]))
-
-
-def _distributions(found: Report) -> str:
-    kinds = defaultdict(list)
-    for index in found.problem.design.varied:
-        parameter = found.problem.parameters[index]
-        kinds[tables.distribution(parameter)].append(parameter.name)
-    if len(kinds) < 2:
-        return f"Parameters vary independently, with {next(iter(kinds), 'no')} distributions."
-    lists = (f"{kind} for {numbers.listed(names)}" for kind, names in kinds.items())
-    return f"Parameters vary independently: {'; '.join(lists)}."
 
 
 def _charted(found: Report) -> str:
@@ -96,13 +87,16 @@ def _histograms(found: Report) -> Iterator[_Chart]:
 def _envelopes(found: Report) -> Iterator[_Chart]:
     responses = defaultdict(list)
     for envelope in found.envelopes:
-        responses[envelope.variable, envelope.label].append(envelope)
+        responses[envelope.variable, envelope.label, envelope.unit].append(envelope)
     for group in responses.values():
-        if len(group) > 1:
+        if len(group) > 1 and group[0].label != "margin":
             title = numbers.listed([_title(envelope.constraint) for envelope in group])
             yield _Chart(_svg(charts.envelopes(group)), title, wide=True)
     for envelope in found.envelopes:
-        yield _Chart(_svg(charts.envelopes([envelope])), _title(envelope.constraint))
+        title = _title(envelope.constraint)
+        yield _Chart(_svg(charts.envelopes([envelope])), title)
+        if close := envelope.close_up():
+            yield _Chart(_svg(charts.envelopes([close])), f"{title}, where it is tightest")
 
 
 def _title(constraint: str) -> str:
@@ -115,19 +109,25 @@ def _slices(found: Report) -> _Chart:
     return _Chart(_svg(figure), note=regions.caption(found.slices), wide=True)
 
 
-def _contributors(cases: tuple[WorstCase, ...]) -> dict[str, list[tuple[str, int]]]:
-    """For each constraint, the first few parameters with their shares in percent."""
-    known = [case for case in cases if case.contributions]
+def _contributors(result: Result) -> dict[str, list[tuple[str, int, int]]]:
+    """For each constraint, the first few parameters, with two shares in percent.
+
+    One is the share of the worst case, and the other that of the variance.
+    """
+    variances = {entry.constraint: entry.contributions for entry in result.statistics}
+    known = [c for c in result.constraints if c.contributions or variances.get(c.constraint)]
     if len(known) > MOST_CHARTED:
         known = sorted(known, key=lambda case: case.margin)[:MOST_CHARTED]
-    return {
-        _title(case.constraint): [
-            (name, round(100 * share))
-            for name, share in list(case.contributions.items())[:_CONTRIBUTORS]
-            if share >= 0.005
+    found = {}
+    for case in known:
+        worst, variance = case.contributions, variances.get(case.constraint, {})
+        shares = [
+            (name, round(100 * worst.get(name, 0)), round(100 * variance.get(name, 0)))
+            for name in {**variance, **worst}
         ]
-        for case in known
-    }
+        shares.sort(key=lambda share: -max(share[1:]))
+        found[_title(case.constraint)] = [each for each in shares[:_CONTRIBUTORS] if any(each[1:])]
+    return found
 
 
 def _history(found: Report) -> Table:

@@ -1,19 +1,42 @@
 """The tables and sentences of a statistical design review."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from cutmap_cli.problem.parameter import Parameter
+from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render import numbers
 from cutmap_cli.render.blocks import Table, table
-from cutmap_cli.render.tables import MOST_ROWS, left_out, place
+from cutmap_cli.render.tables import MOST_ROWS, failures_table, left_out, place
 from cutmap_cli.studies.montecarlo.estimates import FailureRate, Statistics, YieldEstimate
+from cutmap_cli.studies.results import Result
 
 _CONTRIBUTORS = 3
 _WITHOUT_SIGMA = ("uniform", "triangular", "exponential")
 
 
-def capability_table(entries: Sequence[Statistics], tuned: bool, most: int = MOST_ROWS) -> Table:
+def review(problem: Problem, result: Result, most: int = MOST_ROWS) -> Iterator[Table]:
+    """The tables of a sample, of which some may be empty."""
+    if result.yield_:
+        yield _corners_table(result.yield_)
+        yield failures_table(result.yield_, most)
+    yield _capability_table(result.statistics, len(problem.design.tuned) > 0, most)
+    yield _stack_table(result.statistics, most)
+
+
+def laws_table(problem: Problem) -> Table:
+    """The distributions and correlations that a sample assumes."""
+    names = defaultdict(list)
+    for index in problem.design.varied:
+        names[distribution(problem.parameters[index])].append(problem.names[index])
+    rows = [{"distribution": law, "of": numbers.listed(each, 40)} for law, each in names.items()]
+    pairs = [f"{a} and {b} by {strength:g}" for a, b, strength in problem.correlations]
+    note = f"Correlated: {numbers.listed(pairs, 40)}." if pairs else "All vary independently."
+    return table("Distributions", rows, note=note)
+
+
+def _capability_table(entries: Sequence[Statistics], tuned: bool, most: int) -> Table:
     """The spread of each constrained value against its limits."""
     shown = _worst(entries, most)
     rows = [
@@ -38,7 +61,7 @@ def capability_table(entries: Sequence[Statistics], tuned: bool, most: int = MOS
     return table(title, rows, numeric=numeric, note=" ".join(filter(None, notes)))
 
 
-def stack_table(entries: Sequence[Statistics], most: int = MOST_ROWS) -> Table:
+def _stack_table(entries: Sequence[Statistics], most: int) -> Table:
     """What the tolerances add up to at the nominal slopes, and which of them count most."""
     rows = [
         {
@@ -57,7 +80,7 @@ def stack_table(entries: Sequence[Statistics], most: int = MOST_ROWS) -> Table:
     return table("Stack-up at the nominal slopes", rows, numeric=("RSS", "worst case"))
 
 
-def corners_table(found: YieldEstimate) -> Table:
+def _corners_table(found: YieldEstimate) -> Table:
     rows = [
         {
             "corner": name,
@@ -69,6 +92,12 @@ def corners_table(found: YieldEstimate) -> Table:
         if each.samples
     ]
     return table("Yield by corner", rows, numeric=("yield", "95 % limits", "ppm failing"))
+
+
+def in_words(entry: Statistics) -> str:
+    corner = f" in corner {entry.corner}" if entry.corner else ""
+    capability = "" if entry.cpk is None else f", and its Cpk is {_index(entry.cpk)}"
+    return f"It loses {ppm(entry.ppm / 1e6)} ppm{corner}{capability}."
 
 
 def failure_rate(rate: FailureRate) -> str:

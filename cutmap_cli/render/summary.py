@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render import numbers, statistics, tables
 from cutmap_cli.render.advice import next_step
 from cutmap_cli.render.blocks import Block, Table, Text, Tone, table
@@ -25,11 +26,7 @@ def summary(outcome: Answered, saved_as: str = "") -> Iterator[Block]:
     yield tables.outputs_table(problem, result)
     if result.worst and result.command == "verify":
         yield tables.worst_part_table(problem, result.worst, result.design)
-    if result.yield_:
-        yield statistics.corners_table(result.yield_)
-        yield tables.failures_table(result.yield_)
-    yield statistics.capability_table(result.statistics, len(problem.design.tuned) > 0)
-    yield statistics.stack_table(result.statistics)
+    yield from statistics.review(problem, result)
     step = next_step(outcome, saved_as)
     closing = [Text(f"Next: {step}")] if step else []
     closing += [Text(f"Saved in {saved_as}.")] if saved_as and saved_as not in step else []
@@ -77,7 +74,7 @@ def verdict(outcome: Answered) -> Iterator[Text]:
         if sampled.estimate < 1 and result.status is Status.PROVED:
             yield from map(Text, _tails(outcome))
         yield from _demanded_yield(sampled, outcome.demands)
-    yield from map(Text, _findings(result))
+    yield from map(Text, _findings(outcome.problem, result))
     if result.status in (Status.SAMPLED, Status.YIELD_MET) and outcome.demands.require_proof:
         yield Text("A proof was required, and there is none.", "doubt")
 
@@ -157,10 +154,11 @@ def _demanded_yield(found: YieldEstimate, demands: Demands) -> Iterator[Text]:
             yield Text(f"The {target} is {'met' if met else 'not met'}.", "good" if met else "bad")
 
 
-def _findings(result: Result) -> Iterator[str]:
+def _findings(problem: Problem, result: Result) -> Iterator[str]:
     if objective := result.objective:
         value = numbers.quantity(objective.value, objective.unit, 6)
-        yield f"Objective: {objective.expression} = {value}"
+        where = " at the worst part" if problem.objective and problem.objective.worst else ""
+        yield f"Objective: {objective.expression} = {value}{where}"
     if result.at_bounds:
         yield f"On a bound: {numbers.listed(result.at_bounds)}"
     if result.scale is not None:

@@ -179,11 +179,6 @@ def model(stated: Model) -> str:
     return f"{stated.kind} {(':' if stated.kind == 'python' else ' ').join(stated.target)}"
 
 
-def distribution(parameter: Parameter) -> str:
-    name = parameter.distribution.replace("_", " ")
-    return f"{name} (±{parameter.sigmas:g}σ)" if name.endswith("normal") else name
-
-
 def left_out(total: int, shown: int) -> str:
     return f"{total - shown:,} more are in the JSON result." if total > shown else ""
 

@@ -1,24 +1,23 @@
 """What `cutmap report` says of a design: its verdict and yield, and the data of its charts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.models.evaluator import Batch
 from cutmap_cli.models.limits import Limits
-from cutmap_cli.models.sampling import Production
+from cutmap_cli.models.sampling import Joint, Production
 from cutmap_cli.problem.problem import Constraint, Problem
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.evidence import point_of
-from cutmap_cli.studies.results import Result
+from cutmap_cli.studies.results import Result, WorstCase
 from cutmap_cli.studies.run import Options, Run, start
 from cutmap_cli.studies.verify import verify
 from cutmap_cli.studies.views.history import History
 from cutmap_cli.studies.views.slices import Slices, slices
-from cutmap_cli.studies.views.spread import Envelope, Histogram, envelope, histogram
+from cutmap_cli.studies.views.spread import Curves, Envelope, Histogram, envelope, histogram
 from cutmap_cli.studies.yields import estimate_yield
 from cutmap_cli.tuning.settings import best_settings
 
@@ -28,6 +27,7 @@ _CHARTED_PARTS = 5_000
 _CHARTED_SIMULATIONS = 300
 _TUNED_SIMULATIONS = 200
 """The default sample where tuning a part takes dozens of runs of a model."""
+_VERTICES = 256
 _CHART_WORK = 1e9
 _CHART_MARGINS = 4e6
 _PER_TUNED_PART = 60
@@ -72,6 +72,7 @@ def report(
     history: History,
     *,
     samples: int | None = None,
+    rare: bool = False,
     on_stage: Callable[[str], None] = lambda _: None,
     on_progress: Callable[[int, int], None] | None = None,
     **options: Unpack[Options],
@@ -87,10 +88,11 @@ def report(
         samples = _TUNED_SIMULATIONS
     if stages.open:
         sample = estimate_yield(
-            problem, samples=samples, on_progress=on_progress, **stages.share(0.7)
+            problem, samples=samples, rare=rare, on_progress=on_progress, **stages.share(0.7)
         )
         stages.limits.evaluations += sample.evaluations
         result = _with_sample(problem, result, sample)
+        warnings += sample.warnings
     found = Report(problem, result, history)
     if stages.open:
         on_stage("histograms")
@@ -111,7 +113,7 @@ def report(
         command="report",
         evaluations=stages.limits.evaluations,
         seconds=stages.limits.seconds,
-        warnings=tuple(warnings),
+        warnings=tuple(dict.fromkeys(warnings)),
     )
     return replace(found, result=result)
 
@@ -120,15 +122,16 @@ def _with_sample(problem: Problem, verdict: Result, sample: Result) -> Result:
     """A sampled part that fails overrules a search that found none."""
     found = sample.yield_
     if found and found.failures and verdict.status in (Status.SAMPLED, Status.UNDECIDED):
-        if all(problem.parameters[i].distribution != "normal" for i in problem.design.varied):
+        if not Joint(problem).has_tails:
             reason = "Sampled parts within the tolerances fail, which the margins shown leave out."
             verdict = replace(verdict, status=Status.VIOLATED, reason=reason)
         elif verdict.status is Status.SAMPLED:
-            doubt = "Sampled parts do fail, perhaps only in the normal tails beyond the tolerances."
+            doubt = "Sampled parts do fail, perhaps only in the tails beyond the tolerances."
             verdict = replace(verdict, reason=f"{verdict.reason} {doubt}")
     return replace(
         verdict,
         yield_=found if found and found.samples else None,
+        statistics=sample.statistics,
         fault_count=verdict.fault_count + sample.fault_count,
         faults=verdict.faults + sample.faults,
     )
@@ -138,21 +141,19 @@ def _with_charts(found: Report, run: Run) -> Report:
     problem, design, evaluator = run.problem, run.problem.design, run.evaluator
     cases = {case.constraint: case for case in found.result.constraints}
     charted = _tightest(problem, found.result)
-    worst = [
-        point_of(problem, case)
-        for constraint in charted
-        if (case := cases.get(constraint.name)) and case.at
-    ]
-    count = _affordable(run, found.result, reserved=len(worst))
+    swept = [case for each in charted if (case := cases.get(each.name)) and case.at]
+    vertices = _VERTICES if swept and evaluator.exact else 0
+    count = _affordable(run, found.result, reserved=2 * len(swept))
     if count < 1:
         return found
     # The seed is drawn as `yield` draws it, so these are the first parts of its sample.
     parts = Production(problem, design, int(run.rng.integers(1 << 63))).parts(0, count).T
     batch = evaluator.run(_tuned(run, parts))
-    first = np.vstack([_tuned(run, design.parts(np.zeros((1, 1)))), *worst])
-    inputs = np.vstack([_sound(evaluator.run(first)), _sound(batch)])
+    middle = evaluator.run(_tuned(run, design.parts(np.zeros((1, 1)))))
+    extremes = [evaluator.run(_extremes(run, swept, min(vertices, count // 10)))] if swept else []
+    curves = Curves.of(middle, *extremes, batch)
     histograms = (histogram(problem, constraint, batch) for constraint in charted)
-    envelopes = (envelope(problem, c, inputs, cases.get(c.name)) for c in charted)
+    envelopes = (envelope(problem, c, curves, cases.get(c.name)) for c in charted)
     return replace(
         found,
         charted_parts=count,
@@ -161,17 +162,28 @@ def _with_charts(found: Report, run: Run) -> Report:
     )
 
 
+def _extremes(run: Run, cases: Sequence[WorstCase], vertices: int) -> Floats:
+    """Points that span an envelope: the worst parts, their opposites, and random vertices."""
+    problem, design = run.problem, run.problem.design
+    nominal = dict(zip(problem.names, design.nominal, strict=True))
+    built = np.array([list((nominal | dict(case.point)).values()) for case in cases])
+    signs = run.rng.choice([-1.0, 1.0], (vertices, len(problem.names)))
+    others = design.parts(np.vstack([-design.offsets(built), signs]))
+    return np.vstack([*(point_of(problem, case) for case in cases), _tuned(run, others)])
+
+
 def _affordable(run: Run, result: Result, reserved: int) -> int:
     evaluator, trims = run.evaluator, len(run.problem.design.tuned)
     cost = 1 + _PER_TUNED_PART * trims
-    count: float = _CHARTED_SIMULATIONS / (5 if trims else 1)
+    count = max(_CHARTED_SIMULATIONS / (5 if trims else 1) / evaluator.runs_per_point, 50)
     if evaluator.exact:
         width = len(run.problem.requirements.rows) + len(run.problem.parameters)
         affordable = _CHART_WORK / (cost * evaluator.formulas.work)
         count = max(100, min(_CHARTED_PARTS, affordable, _CHART_MARGINS / width))
     if result.yield_:
         count = min(count, result.yield_.samples)
-    return int(min(count, (evaluator.limits.evaluations_left - reserved) / cost - 1))
+    left = evaluator.limits.evaluations_left / evaluator.runs_per_point
+    return int(min(count, (left / cost - reserved - 1) / 1.1))
 
 
 def _tuned(run: Run, parts: Floats) -> Floats:
@@ -179,14 +191,6 @@ def _tuned(run: Run, parts: Floats) -> Floats:
     if not len(design.tuned):
         return parts
     return design.points(parts, best_settings(run.evaluator, design, parts).settings)
-
-
-def _sound(batch: Batch) -> Floats:
-    """The graph inputs, with NaN for every part at which the model failed."""
-    calls = batch.runs or batch
-    inputs = calls.inputs.copy()
-    inputs[list(calls.faults)] = np.nan
-    return inputs
 
 
 def _tightest(problem: Problem, result: Result) -> list[Constraint]:

@@ -52,7 +52,7 @@ def histogram(found: Histogram) -> tuple[Figure, int]:
     axes.set_ylim(0, max(1.0, axes.get_ylim()[1]) * (1.25 if len(found.series) > 1 else 1))
     if len(found.series) > 1:
         axes.legend(ncols=2, loc="upper center", borderpad=0, handlelength=1)
-    _finish(axes, found.label, "parts")
+    _finish(axes, _with_unit(found.label, found.unit, 40), "parts")
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return picture, left_out
 
@@ -70,7 +70,9 @@ def envelopes(found: Sequence[Envelope]) -> Figure:
         (_band if one.continuous else _bars)(axes, one, bottom, top)
     axes.set_ylim(bottom, top)
     axes.margins(x=0.0 if all(one.continuous for one in found) else 0.07)
-    _finish(axes, found[0].variable, found[0].label)
+    _finish(
+        axes, canvas.label(found[0].variable, 40), _with_unit(found[0].label, found[0].unit, 24)
+    )
     return picture
 
 
@@ -80,7 +82,7 @@ def _band(axes: Axes, one: Envelope, bottom: float, top: float) -> None:
         axes.plot(one.x, limit, color=canvas.RED, linewidth=1.2)
     least, most = one.least.clip(bottom, top), one.most.clip(bottom, top)
     axes.fill_between(one.x, least, most, color=canvas.BLUE, alpha=0.35, linewidth=0.6)
-    axes.plot(one.x, one.nominal, color=canvas.INK, linewidth=1)
+    axes.plot(one.x, one.nominal.T, color=canvas.INK, linewidth=1)
 
 
 def _bars(axes: Axes, one: Envelope, bottom: float, top: float) -> None:
@@ -92,12 +94,16 @@ def _bars(axes: Axes, one: Envelope, bottom: float, top: float) -> None:
         axes.plot(x, limit, "_", color=canvas.RED, markersize=2 * width, markeredgewidth=1.4)
     least, most = one.least.clip(bottom, top), one.most.clip(bottom, top)
     axes.vlines(one.x, least, most, color=canvas.BLUE, alpha=0.5, linewidth=width)
-    axes.plot(one.x, one.nominal, ".", color=canvas.INK, markersize=max(1.5, 0.7 * width))
+    axes.plot(one.x, one.nominal.T, ".", color=canvas.INK, markersize=max(1.5, 0.7 * width))
+
+
+def _with_unit(label: str, unit: str, most: int) -> str:
+    return canvas.label(label, most) + (f" ({canvas.label(unit)})" if unit else "")
 
 
 def _finish(axes: Axes, x: str, y: str) -> None:
-    axes.set_xlabel(canvas.label(x, 40))
-    axes.set_ylabel(canvas.label(y, 24))
+    axes.set_xlabel(x)
+    axes.set_ylabel(y)
     axes.spines[["top", "right"]].set_visible(False)
     canvas.tick_plainly(axes.xaxis)
     canvas.tick_plainly(axes.yaxis, 4)

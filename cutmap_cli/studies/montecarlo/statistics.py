@@ -8,7 +8,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.program import Program
-from cutmap_cli.expressions.structure import supports
+from cutmap_cli.expressions.structure import bits, supports
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.sampling import Joint
 from cutmap_cli.problem.problem import Constraint
@@ -105,6 +105,9 @@ class _Review:
         """A parameter's covariance with those that are correlated with it is shared equally."""
         problem, varied = self._evaluator.problem, self._joint.design.varied
         effects = self._fit.effects(index, self._slopes[index])
+        if self._evaluator.exact:  # What a fit gives to a parameter that is not read is noise.
+            read = supports(self._requirements.margins)[self._rows[index]]
+            effects[~np.isin(varied, bits(read))] = 0
         variances = np.einsum("pn,pn->p", effects, effects)
         place = {problem.names[i]: k for k, i in enumerate(varied.tolist())}
         for first, second, _ in problem.correlations:

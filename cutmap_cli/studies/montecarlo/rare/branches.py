@@ -14,7 +14,9 @@ from cutmap_cli.problem.problem import Requirements
 
 _MOST_NODES = 20_000
 """What splitting may add to the graph. Every search evaluates all of it."""
-_RISING = frozenset(["add", "either", "min", "max", "sqrt", "exp", "log", "log10", "atan", "sinh", "tanh"])
+_RISING = frozenset(
+    ["add", "either", "min", "max", "sqrt", "exp", "log", "log10", "atan", "sinh", "tanh"]
+)
 _LOW, _HIGH = 1, -1
 
 

@@ -8,13 +8,16 @@ limits are exact.
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.expressions.calls import has_calls
 from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.problem.laws import normal_cdf
 from cutmap_cli.studies.montecarlo.rare.limit_state import LimitState
 
 _EDGE = 10.0
 _MOST_SCORES = 6
-"""With more, too few boxes are proved within the work allowed."""
+_MOST_NODES = 500
+"""With more of either, or with a circuit or equations to solve, too few boxes are proved within
+the work allowed."""
 _WORK = 6e6
 """Nodes times boxes: a few tenths of a second."""
 _BOXES_A_CALL = 600
@@ -26,8 +29,10 @@ _TIGHT = 0.25
 
 def can_pave(state: LimitState) -> bool:
     requirements = state.evaluator.problem.requirements
-    plain = state.evaluator.exact and not (state.tuned or requirements.ranges)
-    return plain and state.size <= _MOST_SCORES and len(requirements.margins.nodes) <= 500
+    if not state.evaluator.exact or state.tuned or requirements.ranges:
+        return False
+    small = state.size <= _MOST_SCORES and len(requirements.margins.nodes) <= _MOST_NODES
+    return small and not has_calls(requirements.margins)
 
 
 class Paving:
