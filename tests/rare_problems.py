@@ -15,6 +15,7 @@ from black_box import FunctionSimulator
 from scipy import stats
 
 from cutmap_cli import estimate_yield
+from cutmap_cli.models import corners  # noqa: F401 - it must not be first imported under a patch
 from cutmap_cli.problem.loader import loads
 
 

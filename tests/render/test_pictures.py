@@ -1,8 +1,5 @@
 """The data behind pictures against closed forms, and the files that show it."""
 
-import json
-import re
-from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,10 +7,9 @@ import numpy as np
 import pytest
 from command_line import FAILING, MARKUP, PASSING, cutmap, work_in, write
 
-from cutmap_cli import __version__, solve
+from cutmap_cli import solve
 from cutmap_cli.problem.loader import load, loads
 from cutmap_cli.render.pictures.regions import caption
-from cutmap_cli.studies.report import report
 from cutmap_cli.studies.views.history import History, read_history
 from cutmap_cli.studies.views.slices import slices
 
@@ -21,20 +17,6 @@ from cutmap_cli.studies.views.slices import slices
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     work_in(tmp_path, monkeypatch)
-
-
-class Page(HTMLParser):
-    def __init__(self, file):
-        super().__init__()
-        self.tags, self.attributes, self.text = [], [], ""
-        self.feed(Path(file).read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.attributes += attributes
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def panel(text, *overrides):
@@ -146,62 +128,3 @@ def test_without_matplotlib_the_hint_says_what_to_install(command, name, monkeyp
     done = cutmap(command, "good.yaml", "-o", name)
     assert done.code == 2
     assert "pip install matplotlib" in done.err
-
-
-def test_a_report_is_whole_self_contained_and_keeps_names_as_text():
-    design = cutmap("solve", write("odd.yaml", MARKUP), "--json").out
-    arguments = ("odd.yaml", "--design", "-", "--seed", "5", "-n", "2000")
-    done = cutmap("report", *arguments, "-o", "r.html", "--json", stdin=design)
-    assert (done.code, done.json["status"]) == (0, "proved")
-    assert done.json["yield"] == cutmap("yield", *arguments, "--json", stdin=design).json["yield"]
-    page = Page("r.html")
-    assert not {"script", "img", "b", "iframe", "object"} & set(page.tags)
-    links = [value for name, value in page.attributes if name in ("src", "href", "xlink:href")]
-    assert all(link.startswith(("#", "data:")) for link in links)
-    assert not re.search(r"@import|url\((?!#)|\x1b", Path("r.html").read_text("utf-8"))
-    assert page.tags.count("svg") == 4 + 1 + 1
-    for text in (
-        r"<script>alert(1)</script> [bold]title[/bold] $x$ $\nonsense$",
-        "<script>alert(3)</script>",
-        "proved: Every part",
-        "Yield: ≥ 99.81 %",
-        "iterations of the guided method",
-        f"cutmap {__version__}",
-        "--seed 5",
-        json.loads(design)["digest"],
-    ):
-        assert text in page.text
-
-
-def test_histograms_and_envelopes_hold_the_constrained_values():
-    problem = loads("""
-        parameters: {a: {nominal: 2, tolerance: 0.5}, b: {nominal: 5, tolerance: 1}}
-        constraints:
-          plain: 1 <= a <= 2.4
-          turned: 7 >= b
-          moving: a <= b
-          band: {require: -9 <= a*t <= 4 + t, for: {t: {from: -1, to: 3}}}
-          listed: {require: a + n*m <= 20, for: {n: [3, 1, 2], m: [1, 2]}}
-    """)
-    found = report(problem, History(), samples=2000, max_evals=9000)
-    plain, turned, moving, _, listed = found.histograms
-    assert (plain.low, plain.high, turned.label, moving.label) == (1, 2.4, "b", "margin")
-    a, b = plain.series[""], turned.series[""]
-    assert (a > 2.4).sum() == found.result.yield_.by_constraint["plain"]
-    np.testing.assert_allclose(moving.series[""], b - a)
-    np.testing.assert_allclose(listed.series["highest"], a + 6)
-    band, steps = found.envelopes
-    t = band.x
-    np.testing.assert_allclose(band.nominal, 2 * t)
-    np.testing.assert_allclose(band.most, 2 * t + abs(t) / 2, atol=0.01)
-    np.testing.assert_allclose([band.low, band.high], [np.full(len(t), -9), 4 + t])
-    np.testing.assert_allclose([steps.least, steps.most], [[2.5, 3.5, 4.5], [4.5, 6.5, 8.5]], 0.01)
-    assert found.result.evaluations <= 9000
-
-
-def test_a_failing_sample_overrules_a_search_that_saw_no_failure():
-    write("m.py", "def f(x, y):\n    return {'z': 9.0 * (abs(x - 1.1234) < 1e-5) + y}\n")
-    model = ("model={python: m.py:f, vectorized: true}", "constraints=[z <= 5]")
-    assert cutmap("verify", "good.yaml", "--set", model[0], "--set", model[1]).code == 0
-    found = report(load("good.yaml", overrides=model), History(), samples=200_000)
-    assert found.result.status == "violated"

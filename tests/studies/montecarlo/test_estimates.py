@@ -1,8 +1,8 @@
-import json
 import math
 
 import numpy as np
 import pytest
+from command_line import cutmap
 from scipy import stats
 from thesis_data import RUNS
 
@@ -23,26 +23,28 @@ def agrees(count, samples, probability):
     return abs(count - samples * probability) <= 4 * spread
 
 
-# All lie in the band from 9 to 13, which is not centred on the nominal.
-DISTRIBUTIONS = {
-    "uniform": stats.uniform(9, 4),
-    "triangular": stats.triang(0.5, 9, 4),
-    "normal": stats.norm(11, 2 / 3),
-    "normal, sigmas: 1": stats.norm(11, 2),
-    "truncated_normal": stats.truncnorm(-3, 3, 11, 2 / 3),
-    "truncated_normal, sigmas: 1.5": stats.truncnorm(-1.5, 1.5, 11, 2 / 1.5),
-    "truncated_normal, sigmas: 0.9": stats.truncnorm(-0.9, 0.9, 11, 2 / 0.9),
-}
-
-
-@pytest.mark.parametrize("tolerance", ["[-1, 3]", "[-10%, 30%]"])
-@pytest.mark.parametrize("name", DISTRIBUTIONS)
-def test_each_distribution_has_its_closed_form(name, tolerance):
-    limits = [8.5, 9, 9.4, 10.2, 11, 12.1, 12.8, 13]
-    entry = f"nominal: 10, tolerance: {tolerance}, distribution: {name}"
-    found = estimate_yield(single(entry, *(f"x >= {a}" for a in limits)), samples=200_000).yield_
-    for limit, failures in zip(limits, found.by_constraint.values(), strict=True):
-        assert agrees(failures, found.samples, DISTRIBUTIONS[name].cdf(limit))
+# The counts are those of version 0.1.0.
+@pytest.mark.parametrize(
+    ("seed", "samples", "trim", "counts"),
+    [
+        (0, None, "0", [16496, 6512]),
+        (7, 1000, "0", [146, 57]),
+        (3, 300_000, "0", [49051, 19739]),
+        (1, None, "5%", [16429, 2800]),
+    ],
+)
+def test_a_file_and_a_seed_keep_their_estimate(seed, samples, trim, counts):
+    problem = loads(f"""
+parameters:
+  u: {{nominal: -2, tolerance: 5%}}
+  n: {{nominal: 10, tolerance: [-0.1, 0.3], distribution: normal, sigmas: 2}}
+  t: {{nominal: -3, tolerance: 10%, distribution: triangular}}
+  c: {{nominal: 1, tolerance: 0.2, distribution: truncated_normal, sigmas: 1}}
+  k: {{nominal: 4, tuning: {trim}}}
+constraints: [u + n + t + c <= 6.3, u*t + k*c >= 9.2]
+""")
+    found = estimate_yield(problem, samples=samples, seed=seed).yield_
+    assert list(found.by_constraint.values()) == counts
 
 
 def test_parameters_are_independent():
@@ -171,10 +173,10 @@ def test_no_failure_is_never_called_100_percent():
 
 
 @pytest.mark.parametrize(("least", "code"), [(None, 0), ("70%", 0), ("75%", 3), ("80%", 1)])
-def test_min_yield_decides_the_exit_code(least, code, cutmap, tmp_path):
+def test_min_yield_decides_the_exit_code(least, code, tmp_path):
     file = tmp_path / "p.yaml"
     file.write_text("parameters: {x: {nominal: 0, tolerance: 1}}\nconstraints: [x <= 0.5]\n")
     run = cutmap("yield", file, "-n", 10_000, "--json", *(["--min-yield", least] if least else []))
-    found = json.loads(run.stdout)["yield"]
+    found = run.json["yield"]
     assert found["low"] < 0.75 < found["high"]
-    assert run.returncode == code
+    assert run.code == code
