@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
+from cutmap_cli.expressions.units import takes_prefixes
 from cutmap_cli.problem.parameter import Band
 
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "u", -3: "m", 3: "k", 6: "M", 9: "G", 12: "T"}
-_PREFIXED_UNITS = frozenset([*"ACFHJNSTVWmsΩ", "Hz", "Ohm", "ohm", "Pa", "VA", "Wb"])
-"""The units that engineers write with any prefix. Others, such as mm, are shown as they are."""
 _CLEAN_DIGITS = 13
 """Enough for any tolerance, and few enough to hide the rounding of a product."""
 
@@ -38,7 +37,7 @@ def quantity(value: float, unit: str, digits: int = 4, rounding: str = ROUND_HAL
     number = _decimal(value, digits, rounding)
     power = number.adjusted() // 3 * 3
     is_long_time = unit == "s" and power > 0
-    if unit in _PREFIXED_UNITS and value and power in _PREFIXES and not is_long_time:
+    if value and power in _PREFIXES and not is_long_time and takes_prefixes(unit):
         return f"{number.scaleb(-power):f} {_PREFIXES[power].replace('u', 'µ')}{unit}"
     return f"{rounded(value, digits, rounding)}{'' if unit in ('', '°') else ' '}{unit}"
 
