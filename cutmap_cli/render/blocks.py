@@ -30,6 +30,8 @@ class Table:
     tones: Sequence[Tone]
     """One for each row."""
     note: str = ""
+    spare: Sequence[str] = ()
+    """The headings of columns that a narrow screen may lose, in that order."""
 
 
 Block: TypeAlias = Text | Table
@@ -42,13 +44,15 @@ def table(
     numeric: Sequence[str] = (),
     tones: Sequence[Tone] = (),
     note: str = "",
+    spare: Sequence[str] = (),
 ) -> Table:
     """A table of rows that have the same headings, without the columns that are empty."""
     columns = [
         Column(heading, [row[heading] for row in rows], heading in numeric)
         for heading in (rows[0] if rows else ())
     ]
-    return Table(title, [c for c in columns if any(c.cells)], tones or [""] * len(rows), note)
+    filled = [column for column in columns if any(column.cells)]
+    return Table(title, filled, tones or [""] * len(rows), note, spare)
 
 
 def printable(text: str) -> str:

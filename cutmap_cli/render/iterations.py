@@ -101,6 +101,8 @@ class IterationTable:
         text = "" if step.margin is None else _within(step.margin, 4, 9)
         if step.margin is not None and limit and limit.unit:
             text = self._layout.clean(numbers.quantity(step.margin, limit.unit, 3))
+            if width_of(text) > 10:
+                text = self._layout.clean(f"{step.margin:.0e} {limit.unit}".replace("e-0", "e-"))
         name = self._layout.clean(numbers.shortened(limit.name, 10)) if limit else ""
         return [
             ("margin", text, 9 + self._has_units),

@@ -49,7 +49,11 @@ class Layout:
             Column(self.clean(c.heading), [self.clean(cell) for cell in c.cells], c.numeric)
             for c in table.columns
         ]
-        widths = _fitted(columns, self.width)
+        widths, spare = _fitted(columns, self.width), list(table.spare)
+        while widths is None and spare:
+            lost = spare.pop(0)
+            columns = [column for column in columns if column.heading != lost]
+            widths = _fitted(columns, self.width)
         if widths is None:
             yield from self._listed(table)
         else:

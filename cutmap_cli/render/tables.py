@@ -63,6 +63,7 @@ def margins_table(
         numeric=(middle, "worst", "proved"),
         tones=["" if case.margin >= 0 else "bad" for case in cases],
         note=left_out(len(result.constraints), len(cases)),
+        spare=(middle,),
     )
 
 
