@@ -90,7 +90,11 @@ def _problem(
 
         netlist = model_netlist(model, file)
     entries, doubts = _parameter_entries(file, netlist, spice)
-    readers = [ParameterReader(key, item, spice=spice, folder=folder) for key, item in entries]
+    quantities = model is None and read_format(file) > 1
+    readers = [
+        ParameterReader(*entry, spice=spice, folder=folder, quantities=quantities)
+        for entry in entries
+    ]
     parameters = [reader.parameter() for reader in readers]
     corners = read_corners(file, has_netlist=spice)
     trims = corner_trims(parameters, [corner.name for corner in corners])

@@ -176,3 +176,11 @@ def test_one_key_of_a_whole_entry_can_be_set(entry, override, low, high):
 def test_the_values_of_a_discrete_trim_are_counted_in_decimal(tuning, values):
     found = problem(f"{{nominal: 1, unit: mm, tuning: {tuning}}}")
     assert (found.parameters[0].trim_values, found.warnings) == (values, ())
+
+
+def test_in_format_2_any_unit_may_be_implied_unless_a_model_would_see_the_number():
+    text = "parameters: {p: {nominal: 10bar, tolerance: 0.5}}\nconstraints: [p <= 1.1MPa]\n"
+    found = loads(f"format: 2\n{text}")
+    assert (ends(found), found.parameters[0].unit) == ([9.5, 10.5], "bar")
+    for head in "", "format: 2\nmodel: {python: m.py:f}\n":
+        assert "could see `10bar`" in refusal(loads, head + text).message
