@@ -3,18 +3,16 @@
 import itertools
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import yaml
 from thesis_data import MODELS
 
+from cutmap_cli import solve
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.execution import Simulated
-from cutmap_cli.models.limits import Limits
 from cutmap_cli.problem.loader import loads
-from cutmap_cli.studies.conclusion import conclude
-from cutmap_cli.studies.run import Run
-from cutmap_cli.studies.solve import Solving
 
 
 class FunctionSimulator:
@@ -61,19 +59,14 @@ class BlackBox:
         pairs = zip(self.parameters, start, strict=True)
         return replace(self, parameters=[p | {"nominal": float(x)} for p, x in pairs])
 
-    def solve(self, seed=0, max_evals=None, min_yield=None):
+    def solve(self, seed=0, max_evals=None, question=solve, **options):
         """The result, the nominals as an array, and every point at which the model was run."""
         problem = self._problem()
         told = (lambda points: self.function(points) >= 0) if self.boolean else self.function
         simulator = FunctionSimulator(problem, told, self.noise)
-        run = Run("solve", Evaluator(problem, Limits(max_evals), simulator), seed, 1)
-        solving, gave_up = Solving(run, "guided"), None
-        with run.until_stopped():
-            gave_up = solving.drive(None)
-        end = conclude(run, solving.state, solving.method, gave_up, min_yield)
-        steps = tuple(solving.iterations)
-        result = run.result(end.status, end.reason, end.design, iterations=steps, **end.fields)
-        return result, end.design.nominal, np.array(simulator.points)
+        with patch("cutmap_cli.models.simulator.start_simulator", return_value=simulator):
+            result = question(problem, seed=seed, max_evals=max_evals, **options)
+        return result, np.array(list(result.design.values())), np.array(simulator.points)
 
     def worst_margin(self, nominal, scale=1.0):
         """The least margin at the corners (4,096 at most), on the faces and inside the box."""

@@ -19,9 +19,13 @@ _EVALUATIONS_FOR_GRADIENTS = 1000
 
 def build_optimiser(state: State, objective: Objective) -> Optimiser:
     """The exchange method that suits the model and the budget."""
-    from cutmap_cli.engine.direct import Direct
+    if _affords_gradients(state, objective.variables.base):
+        from cutmap_cli.engine.direct import Direct
 
-    return Direct(state, objective)
+        return Direct(state, objective)
+    from cutmap_cli.engine.surrogate.optimiser import Fitted
+
+    return Fitted(state, objective)
 
 
 def build_method(name: str, state: State) -> Method:
@@ -50,10 +54,6 @@ def build_method(name: str, state: State) -> Method:
         first = Box(state)
     elif name != "guided":
         raise ValueError(f"unknown method {name!r}")
-    elif centres and not _affords_gradients(state, state.design):
-        from cutmap_cli.engine.surrogate.method import SurrogateGuided
-
-        first = SurrogateGuided(state)
     else:
         return build_optimiser(state, objective)
     return first if centres and not objective.variables.stock else Handover(state, first, objective)

@@ -113,5 +113,8 @@ def _balance(margins: Floats, slopes: Floats, settings: Floats) -> Floats:
     wanted = np.append(np.zeros(trims + rows), _SUM_WEIGHT)
     weights = np.zeros(margins.shape)
     for index, matrix in enumerate(system):
-        weights[index, near[index]] = nnls(matrix, wanted, maxiter=1000)[0][:rows]
+        try:
+            weights[index, near[index]] = nnls(matrix, wanted, maxiter=1000)[0][:rows]
+        except (RuntimeError, ValueError, np.linalg.LinAlgError):
+            weights[index, least[index]] = 1.0  # The slope of the least row is the next best thing.
     return weights

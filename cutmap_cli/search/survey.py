@@ -79,7 +79,7 @@ class Survey:
         A black box's parts are tuned only until they pass, and most that pass are not kept.
         """
         evaluator = self.evaluator
-        if len(self.design.tuned) and not evaluator.exact:
+        if len(self.design.tuned) and evaluator.simulator is not None:
             for start in range(0, len(offsets), _SAMPLE_BATCH):
                 self._screen(offsets[start : start + _SAMPLE_BATCH])
             return

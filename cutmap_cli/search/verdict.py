@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Floats, distinct_rows
 from cutmap_cli.errors import LimitReached
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.witness import Witness
@@ -63,7 +63,8 @@ def assess(
     """Search the design's box and, if no part fails, try to prove that none does.
 
     If the caller has `searched` the box already, a brief search comes before the proof, and the
-    full one is made only if the proof decides nothing.
+    full one is made only if the proof decides nothing. A black box is then first run at the hints
+    alone, so that a design that they refute costs few evaluations.
 
     Raises `LimitReached` if a limit leaves no verdict. A caller that passes an empty `survey`
     still has what was seen by then.
@@ -73,6 +74,11 @@ def assess(
     survey = survey or Survey(evaluator, design)
     offsets, full = hinted_offsets(design, hints), full_plan(evaluator, design)
     first = brief_plan(evaluator, design) if searched and _provable(evaluator) else full
+    if searched and not evaluator.exact and len(offsets):
+        survey.sample(distinct_rows(offsets))
+        survey.recall()
+        if (verdict := _failure(survey)) is not None:
+            return verdict
     unfinished = _search(survey, rng, offsets, first)
     if (verdict := _failure(survey)) is not None:
         return verdict

@@ -111,7 +111,7 @@ def explore(survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Pla
         return
     batches = _batches(survey, rng, offsets, plan)
     # With formulas a call costs more than its points. A simulator may be stopped at any time.
-    for batch in [np.concatenate(list(batches))] if survey.evaluator.exact else batches:
+    for batch in batches if survey.evaluator.simulator else [np.concatenate(list(batches))]:
         survey.sample(batch)
     if plan.kinks and not len(design.tuned) and not survey.coverage.complete:
         _search_corners(survey, rng, plan.kinks)
@@ -188,7 +188,8 @@ def _central_slopes(survey: Survey) -> Floats:
     design, evaluator = survey.design, survey.evaluator
     part, setting = survey.seen.parts[-1], survey.seen.settings[-1]
     if evaluator.simulator is not None:
-        return secant_slopes(evaluator, design, 0 * part[None], setting[None], 1.0, True)[1][0]
+        secants = secant_slopes(evaluator, design, 0 * part[None], setting[None], 1.0, True)[1]
+        return np.asarray(secants[0])
     slopes = np.zeros(survey.sensitivity.shape)
     for start in range(0, len(design.varied), _COLUMNS_AT_ONCE):
         columns = design.varied[start : start + _COLUMNS_AT_ONCE]

@@ -1,143 +1,125 @@
-"""One local search: trust-region steps on a surrogate that is refitted after every batch."""
+"""One local search: trust-region steps of the master problem, each on a new fit."""
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.surrogate import probes
-from cutmap_cli.engine.surrogate.centring import improved
-from cutmap_cli.engine.surrogate.goals import Goal, Survey, WorstCase
-from cutmap_cli.engine.surrogate.laboratory import Laboratory
-from cutmap_cli.engine.surrogate.model import Surrogate
-from cutmap_cli.engine.surrogate.parts import Parts
+from cutmap_cli.engine.exchange import Exchange
+from cutmap_cli.engine.master import Trial
+from cutmap_cli.engine.objectives import LeastMargin
+from cutmap_cli.engine.surrogate.probes import Prober
+from cutmap_cli.engine.trust_region import TrustRegion
+from cutmap_cli.engine.variables import Region
 
-_AMPLE = 1.5
-"""A worst-case merit at which about three times the tolerances fit. More is not sought."""
-_LEAST_RADIUS = 0.03
-_SHORT_STEP = 2.0
-_CUTS_LEFT_AT_ONCE = 6
+_ROUNDS = 3
+"""Of the exchange method in one step. Scenarios are kept, so the next step goes on from them."""
+_LEAST_PENALTY = 3.0
+"""On a failing level. One natural step mends about one tolerance, so the multiplier is near 1."""
+_FAR_OFF = -0.9
+"""Below this level the nominal design itself fails, and no tolerance is tight enough."""
 
 
 class Descent:
-    """A centre on its way to a local optimum of a goal."""
+    """A choice on its way to a local optimum.
 
-    def __init__(self, lab: Laboratory, goal: Goal, centre: Floats, radius: float = 1.0) -> None:
-        self._lab = lab
-        self.goal = goal
-        self.centre = centre
-        self.radius = radius
-        self.outlook: tuple[Surrogate, Survey] | None = None
-        """The latest surrogate, and what it says of `centre`."""
-        self.surprise = np.inf
-        """How far the latest evaluations changed the predicted merit."""
-        self._before: Survey | None = None
-        self._gains: list[float] = []
-        self._unrest: list[float] = []
+    Steps lower a *merit*. While it `seeks`, that is minus the level. Otherwise it is the cost in
+    natural steps, plus a penalty on a failing level. A step is judged on the fit that follows it.
+    """
 
-    @property
-    def merit(self) -> float:
-        return -np.inf if self.outlook is None or self.hopeless else self.outlook[1].merit
-
-    @property
-    def hopeless(self) -> bool:
-        return self.outlook is not None and self.outlook[0].hopeless
-
-    @property
-    def weary(self) -> bool:
-        """Whether many steps in a row have gained next to nothing."""
-        return len(self._gains) >= 6 and sum(self._gains[-6:]) < 1
+    def __init__(self, exchange: Exchange, prober: Prober, region: Region, radius: float) -> None:
+        self._exchange, self._prober, self.region = exchange, prober, region
+        self.trust, self._penalty, self._seeks = TrustRegion(radius, patience=0), 0.0, True
+        self._has_sizes = bool(region.moving[exchange.variables.is_size].any())
+        self._shrinks = self._has_sizes and radius < 1
+        """Whether sizes may move even far off: once the nominals alone have done what they can."""
+        self._last: tuple[Trial, Trial] | None = None
+        """The ends of the last step, as they were predicted."""
+        self._history: list[tuple[float, float, float, float]] = []
+        """Each step's gain and unrest, in negligible gains; its cost, and a negligible change."""
 
     @property
     def stalled(self) -> bool:
-        """Whether steps have ceased to gain, and evaluations to surprise."""
-        calm = len(self._unrest) >= 2 and sum(self._unrest[-2:]) < 1
-        return self.hopeless or calm or self.weary
+        """Whether two steps have brought no news, six no gain, or the cost only jitters."""
+        gains, unrest, costs, little = np.reshape(self._history, (-1, 4)).T
+        near = len(gains) >= 8 and self.trust.radius < 0.3
+        if near and abs(costs[-4:].mean() - costs[-8:-4].mean()) < 2 * little[-1]:
+            return True
+        calm = len(gains) >= 2 and unrest[-2:].sum() < 1
+        return bool(calm or (len(gains) >= 6 and gains[-6:].sum() < 1))
 
-    def probes(self, count: int) -> Parts:
-        lab = self._lab
-        if self.outlook is None:
-            return probes.opening(lab.space, self.centre, lab.rng)
-        surrogate, survey = self.outlook
-        level = survey.merit if isinstance(self.goal, WorstCase) else None
-        low, high = lab.space.within(self.centre, self.radius / 2, _SHORT_STEP)
-        reach = np.array([self.centre - low, high - self.centre])
-        if level is not None and level > 0 and (surrogate.blind or lab.boolean.any()):
-            # Only failures tell a pass-or-fail row where the middle is, and they lie outside.
-            reach = np.maximum(reach, 1.6 * lab.space.width)
-        return probes.informative(surrogate, lab.space, survey, level, reach, count, lab.rng)
-
-    def step(self) -> None:
-        """Judge the last step by the evaluations made since, and take the next."""
-        lab, goal = self._lab, self.goal
-        surrogate = lab.fit(self.centre, self.radius)
-        expected = None if self.outlook is None else self.outlook[1]
-        here = goal.survey(surrogate, self.centre, expected)
-        gain, radius = 0.0, self.radius
-        if expected is not None and self._before is not None:
-            self.surprise = abs(here.merit - expected.merit)
-            here, gain = self._judged(surrogate, here, self._before, expected.merit)
-        there = self._next(surrogate, here)
-        if expected is not None:
-            negligible = goal.negligible(here.merit)
-            travelling = float(self.radius > radius >= 1)
-            promise = max(there.merit - here.merit, 0)
-            self._gains.append(gain / negligible + travelling)
-            self._unrest.append(max(gain, promise, self.surprise / 2) / negligible + travelling)
-            if here.merit >= _AMPLE and there is here and isinstance(goal, WorstCase):
-                self._unrest[-1] = 0.0
-        self._before, self.centre, self.outlook = here, there.centre, (surrogate, there)
-
-    def _judged(
-        self, surrogate: Surrogate, here: Survey, before: Survey, expected: float
-    ) -> tuple[Survey, float]:
-        """The better end of the last step and its gain, with the radius adapted to that."""
-        length = float(abs(here.centre - before.centre).max())
-        if length == 0:
-            self.radius = max(self.radius / 2, min(self.radius, 0.5))
-            return here, 0.0
-        promise = expected - before.merit
-        before = self.goal.survey(surrogate, before.centre, before)
-        gain = here.merit - before.merit
-        if gain < 0.1 * promise:
-            self.radius = max(self.radius * 0.6, _LEAST_RADIUS)
-        elif gain > 0.5 * promise and length > 0.9 * self.radius:
-            self.radius *= 2 if self.radius < 8 else 4
-        self.radius = min(self.radius, max(3 * length, self.radius / 3, 0.5))
-        return (here, gain) if gain >= 0 else (before, 0.0)
-
-    def _next(self, surrogate: Surrogate, here: Survey) -> Survey:
-        lab, space = self._lab, self._lab.space
-        low, high = space.within(here.centre, self.radius, _SHORT_STEP)
-        seeking = isinstance(self.goal, WorstCase)
-        there = here
-        if space.free.any() and not (seeking and here.merit >= _AMPLE):
-            there = improved(surrogate, lab.admission, self.goal, here, low, high) or here
-        if seeking and there.merit > 0:
-            return self._outside_cuts(surrogate, there) or there
+    def step(self, here: Trial) -> Trial:
+        """Judge the last step, which led here, and predict the end of the next."""
+        objective, radius = self._exchange.objective, self.trust.radius
+        here, gain, surprise = self._judged(here, *self._last) if self._last else (here, 0.0, 0.0)
+        self._seeks = isinstance(objective, LeastMargin) or not np.isfinite(here.cost)
+        self._seeks |= here.level < _FAR_OFF and not self._shrinks
+        ample = here.passes and here.cost <= objective.enough
+        there = here if ample else self._best_near(here)
+        if self._last is not None:
+            little, travels = 10 * objective.precision, self.trust.radius > radius >= 1
+            little *= 10 if self._prober.fit.surrogate.blind else 1  # Pass or fail tells less.
+            if self._seeks:
+                little = 0.1 * min(abs(here.level), 1e6) + (0.01 if here.passes else 0.002)
+            unrest = max(gain, self._gain(here, there, here), surprise / 2) / little + travels
+            cost, worth = np.nan if self._seeks else there.cost, objective.worth(here.choice)
+            self._history.append(
+                (gain / little + travels, unrest * (not ample), cost, little * worth)
+            )
+        if self._has_sizes and self._seeks and not self._shrinks and self.stalled:
+            self._shrinks, self._history = True, []
+        self._last = here, there
         return there
 
-    def _outside_cuts(self, surrogate: Surrogate, survey: Survey) -> Survey | None:
-        """Leave out failing parts that the surrogate has smoothed away, each by its best face."""
-        lab, space = self._lab, self._lab.space
-        reach = self.radius + 2 * space.width
-        low = np.maximum(survey.centre - reach, space.low)
-        high = np.minimum(survey.centre + reach, space.high)
-        for _ in range(_CUTS_LEFT_AT_ONCE):
-            failure = lab.archive.worst_to_avoid(lab.design(survey.centre))
-            if failure is None:
-                return survey
-            clear = 1.02 * space.width + 0.02 * self.radius * (space.width == 0)
-            faces = space.places(failure.part) + np.array([[1.0], [-1.0]]) * clear
-            side, axis = np.nonzero((low <= faces) & (faces <= high))
-            if not len(axis):
-                return None
-            steps = np.eye(space.size)[axis] * (faces[side, axis] - survey.centre[axis])[:, None]
-            points = space.shifted(survey.centre + survey.parts.offsets, survey.parts.shifts)
-            merits = np.array([surrogate.least(points + step).min() for step in steps])
-            best = int((merits - 0.05 * abs(steps).sum(axis=1)).argmax())
-            (high if side[best] else low)[axis[best]] = faces[side[best], axis[best]]
-            near = np.clip(survey.centre + steps[best] + [[-self.radius], [self.radius]], low, high)
-            moved = improved(surrogate, lab.admission, self.goal, survey, near[0], near[1])
-            if moved is None:
-                return None
-            survey = moved
-        return None
+    def _judged(self, here: Trial, before: Trial, expected: Trial) -> tuple[Trial, float, float]:
+        """The better end of the last step, its gain, and the error of its prediction."""
+        trust, radius = self.trust, self.trust.radius
+        length = self._prober.distance(before.choice, here.choice)
+        surprise = abs(self._gain(expected, here, here))
+        if length == 0:
+            trust.radius = max(radius / 2, min(radius, 0.5))
+            return here, 0.0, surprise
+        promise = self._gain(before, expected, before)
+        before = self._exchange.standing(before.choice)
+        gain, trust.growth = self._gain(before, here, before), 2.0 if radius < 8 else 4.0
+        trust.update(length, promise, gain)
+        # A poor step has also improved the fit, so it shrinks the region less than usual.
+        trust.radius = max(trust.radius, 0.6 * radius, 0.03)
+        trust.radius = min(trust.radius, max(3 * length, trust.radius / 3, 0.5))
+        return (here, gain, surprise) if gain >= 0 else (before, 0.0, surprise)
+
+    def _best_near(self, here: Trial) -> Trial:
+        exchange, variables, best = self._exchange, self._exchange.variables, here
+        near = self._prober.around(here.choice, self.trust.radius, self.region)
+        near = near.pinned(here.choice, variables.is_size & self._seeks)
+        radius = 1.01 * max(variables.distance(here.choice, end) for end in near)
+        centres = isinstance(exchange.objective, LeastMargin)
+        self._penalty = max(_LEAST_PENALTY, self._penalty / 2)
+        for _ in range(_ROUNDS if near.moving.any() else 0):
+            master = exchange.master(here.choice, near, radius)
+            ahead = master.best(accuracy=1e-5) if centres or not self._seeks else None
+            if ahead is None or not (ahead.passes or centres):
+                ahead = master.nearest_passing()
+                if ahead.passes and not self._seeks:
+                    cheaper = exchange.master(ahead.choice, near, 2 * radius).best(accuracy=1e-5)
+                    ahead = cheaper if cheaper.passes else ahead
+            there = exchange.run(exchange.visit(ahead.choice, near))
+            mended = min(_level(there, here), 0) - min(_level(here, here), 0)
+            if not self._seeks and mended > 1e-6 and np.isfinite(there.cost):
+                price = (there.cost - here.cost) / exchange.objective.worth(here.choice) / mended
+                self._penalty = float(np.clip(2 * price, self._penalty, 1e4))
+            best = there if self._gain(best, there, here) > 0 else best
+            if self._gain(there, ahead, here) <= 0.3 * abs(self._gain(here, ahead, here)) + 1e-4:
+                break
+        return best
+
+    def _gain(self, first: Trial, second: Trial, origin: Trial) -> float:
+        """The fall in merit from one trial to another, in the units that hold at `origin`."""
+        rise = np.diff(np.minimum([_level(first, origin), _level(second, origin)], self._seeks))
+        if self._seeks:
+            return float(rise[0])
+        saving = (first.cost - second.cost) / self._exchange.objective.worth(origin.choice)
+        return float(self._penalty * rise[0] + (saving if np.isfinite(saving) else -1e9))
+
+
+def _level(trial: Trial, origin: Trial) -> float:
+    """A trial's least margin in the tolerances of another. One that is not admitted is lowest."""
+    least = (trial.rows * trial.scales / origin.scales).min()
+    return -1e9 if trial.level == -np.inf else float(np.clip(least, -1e8, 1e8))

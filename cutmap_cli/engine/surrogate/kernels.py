@@ -1,10 +1,14 @@
 """The covariance functions that a row may choose from, and the functions built from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats
+from cutmap_cli.arrays import Floats, Ints
+
+_BLOCK = 96
+"""So many places at a time keep the work within the processor's cache."""
 
 
 def distances(first: Floats, second: Floats) -> Floats:
@@ -68,45 +72,58 @@ def _trend_slope(at: Floats, coefficients: Floats) -> Floats:
 
 
 class Expansion:
-    """Functions that are sums over the sites, with a column of weights for each function.
+    """Functions that are sums over the sites: (sites, functions) weights, and a kernel for each."""
 
-    The functions come in groups that share a kernel.
-    """
+    def __init__(
+        self, sites: Floats, weights: Floats, kernels: Sequence[Kernel | None], constants: Floats
+    ) -> None:
+        self._sites, self._weights = sites, weights
+        self._groups = {
+            kernel: np.array([own is kernel for own in kernels])
+            for kernel in dict.fromkeys(kernels)
+            if kernel is not None
+        }
+        self.trend = np.zeros((1 + 4 * sites.shape[1], len(kernels)))
+        for kernel, members in self._groups.items():
+            scaled = terms(sites) * kernel.term_variances(sites.shape[1])
+            self.trend[:, members] = scaled.T @ weights[:, members]
+        self.trend[0] += constants
 
-    def __init__(self, sites: Floats, groups: list[tuple[Kernel, Floats]]) -> None:
-        self._sites = sites
-        self._groups: list[tuple[Kernel, Floats, slice]] = []
-        self._trend = np.empty((1 + 4 * sites.shape[1], 0))
-        for kernel, weights in groups:
-            first = self._trend.shape[1]
-            self._groups.append((kernel, weights, slice(first, first + weights.shape[1])))
-            trend = (terms(sites) * kernel.term_variances(sites.shape[1])).T @ weights
-            self._trend = np.hstack([self._trend, trend])
+    def values(self, at: Floats) -> Floats:
+        """(places, functions)."""
+        blocks = range(0, max(len(at), 1), _BLOCK)
+        return np.vstack([self._evaluate(at[first : first + _BLOCK])[0] for first in blocks])
 
-    def values(self, at: Floats) -> tuple[Floats, list[Floats]]:
-        """The functions' values, and the radial slopes that their derivatives need."""
+    def gradients(self, at: Floats, places: Ints, functions: Ints) -> tuple[Floats, Floats]:
+        """The value and the gradient for each pair of one of the places and a function."""
+        values, slopes = self._evaluate(at)
+        pulls = self._weights.T[functions]
+        for (kernel, members), slope in zip(self._groups.items(), slopes, strict=True):
+            own = members[functions]
+            pulls[own] *= (slope * (kernel.rate**2 / 3))[places[own]]
+        at, trend = at[places], self.trend.T[functions, 1:].reshape(len(places), 4, at.shape[1])
+        radial = pulls @ self._sites - pulls.sum(axis=1)[:, None] * at
+        return values[places, functions], radial + _trend_slope(at, trend.swapaxes(0, 1))
+
+    def jacobian(self, at: Floats, axes: Ints) -> tuple[Floats, Floats]:
+        """The values, and their derivatives along some axes: (places, functions, axes)."""
+        values, slopes = self._evaluate(at)
+        found = np.empty((*values.shape, len(axes)))
+        for index, axis in enumerate(axes):
+            along = at[:, axis, None]
+            found[..., index] = _trend_slope(along, self.trend[1 + axis :: at.shape[1]])
+            towards = self._sites[:, axis] - along
+            for (kernel, members), slope in zip(self._groups.items(), slopes, strict=True):
+                weights = self._weights[:, members] * (kernel.rate**2 / 3)
+                found[:, members, index] += (slope * towards) @ weights
+        return values, found
+
+    def _evaluate(self, at: Floats) -> tuple[Floats, list[Floats]]:
+        """The values, and each kernel's radial slopes."""
         apart = distances(at, self._sites)
-        values, slopes = terms(at) @ self._trend, []
-        for kernel, weights, columns in self._groups:
+        values, slopes = terms(at) @ self.trend, []
+        for kernel, members in self._groups.items():
             radial, slope = kernel.radial(apart)
-            values[:, columns] += radial @ weights
+            values[:, members] += radial @ self._weights[:, members]
             slopes.append(slope)
         return values, slopes
-
-    def gradient(self, at: Floats, slopes: list[Floats], shares: Floats) -> Floats:
-        """At each place, the gradient of the sum of the functions times their shares there."""
-        pulls = np.zeros((len(at), len(self._sites)))
-        for (kernel, weights, columns), slope in zip(self._groups, slopes, strict=True):
-            pulls += ((shares[:, columns] * (kernel.rate**2 / 3)) @ weights.T) * slope
-        trend = (shares @ self._trend[1:].T).reshape(len(at), 4, at.shape[1]).swapaxes(0, 1)
-        radial = pulls @ self._sites - pulls.sum(axis=1)[:, None] * at
-        return np.asarray(radial + _trend_slope(at, trend))
-
-    def derivatives(self, at: Floats, slopes: list[Floats], axis: int) -> Floats:
-        """Every function's derivative along one axis."""
-        along = at[:, axis, None]
-        found = _trend_slope(along, self._trend[1 + axis :: at.shape[1]])
-        towards = self._sites[:, axis] - along
-        for (kernel, weights, columns), slope in zip(self._groups, slopes, strict=True):
-            found[:, columns] += (slope * towards) @ weights * (kernel.rate**2 / 3)
-        return np.asarray(found)

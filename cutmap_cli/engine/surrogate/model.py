@@ -1,4 +1,4 @@
-"""The surrogate: every row's margin near a centre, predicted from the evaluations so far."""
+"""The surrogate: every row's margin near the origin, fitted to the evaluations so far."""
 
 import numpy as np
 
@@ -6,149 +6,105 @@ from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.surrogate import regression
 from cutmap_cli.engine.surrogate.kernels import Expansion, Kernel, distances
 
-UNDEFINED = -1
-"""Stands among `Surrogate.rows` for the requirement that the model give an answer."""
 AMPLE = 1e3
-"""The margin where no row has shown that it could fail."""
+"""The margin of a row that has not shown that it could fail."""
 _DOUBT = regression.KERNELS[2]
 """The one kernel by which errors are judged, for all rows."""
 _MOST_SITES = 900
 _MOST_ROWS = 400
-_BLOCK = 128
-"""So many places at a time keep the work within the processor's cache."""
+"""These two keep the fit of a large problem to about a second."""
 
 
 class Surrogate:
-    """Predicts margins in a common unit: each row's variation over the box `spread`.
+    """A Gaussian process for each row that has margins, and a classifier for each that has none.
 
-    Only signs and ratios of these margins mean anything. `extent` is the size of the region,
-    around `centre`, in which they should be accurate.
+    The corners of the region of interest should lie at distance 1. Predictions are warped, and
+    scaled by their variation over the box `spread`: their sign says pass or fail, but their size
+    is not in the row's unit. Only `plain` rows, those of an objective, keep their unit.
     """
 
     def __init__(
-        self,
-        places: Floats,
-        margins: Floats,
-        boolean: Bools,
-        centre: Floats,
-        extent: float,
-        spread: Floats,
+        self, sites: Floats, margins: Floats, boolean: Bools, plain: Bools, spread: Floats
     ) -> None:
-        self._centre, self._size = centre, extent * np.sqrt(len(centre))
-        sites = self._sited(places)
-        kept = min(180 + 6 * len(centre), max(_MOST_SITES, 2 * len(centre)))
-        nearest = np.argsort((sites * sites).sum(axis=1), kind="stable")[:kept]
+        size, count = sites.shape[1], margins.shape[1]
+        kept = min(180 + 6 * size, max(_MOST_SITES, 2 * size))
+        nearest = _thinned(sites, margins[:, ~plain], kept)
+        nearest = nearest[np.argsort((sites[nearest] ** 2).sum(axis=1), kind="stable")]
         self._sites, margins = sites[nearest], margins[nearest]
         self._apart = distances(self._sites, self._sites)
-        self._groups: list[tuple[Kernel, Floats]] = []
-        self.rows: Ints = np.empty(0, dtype=np.intp)
-        """The data's column behind each predicted margin. Rows that cannot bind are left out."""
-        self._amplitude: Floats = np.empty(0)
-        passes = margins >= 0
-        self.stuck = np.flatnonzero(~passes.any(axis=0) & (margins == margins[0]).all(axis=0))
+        self._kernels: list[Kernel | None] = [None] * count
+        self._weights, self._amplitudes = np.zeros(margins.shape), np.zeros(count)
+        passes, graded = margins >= 0, _informative(margins, boolean)
+        self.stuck = ~plain & ~passes.any(axis=0) & (margins == margins[0]).all(axis=0)
         """The rows that fail everywhere, with no hint of the way out."""
-        self.hopeless = bool(len(self.stuck))
-        numeric = _informative(margins, boolean)
-        self.blind = bool((~passes.all(axis=0) & (margins.max(axis=0) == 0)).any())
+        self.blind = bool((~plain & ~passes.all(axis=0) & (~graded | (margins.max(0) == 0))).any())
         """Whether some row fails here and there, and says nothing of the room where it passes."""
-        fitted = min(60 + 3 * len(centre), _MOST_ROWS)
-        self._regress(margins, _most_binding(margins, numeric, fitted))
-        undefined = np.isneginf(margins)
-        for row in np.flatnonzero(~numeric).tolist():
-            self._classify(row, np.where(undefined[:, row], 0.0, 2.0 * passes[:, row] - 1))
-        faulty = np.asarray(undefined.any(axis=1))
-        if _clustered(faulty, self._apart):
-            self._classify(UNDEFINED, np.where(faulty, -1.0, 1.0))
-        self._expansion = Expansion(self._sites, self._groups)
-        self._scale: Floats = np.ones(len(self.rows))
-        self._normalise(spread)
+        rows = _most_binding(margins, graded & ~plain, min(60 + 3 * size, _MOST_ROWS))
+        self._regress(_bounded(margins[:, rows]), rows, warp=True)
+        values = np.ma.masked_invalid(margins[:, plain])
+        typical, varies = np.ma.median(values[:8], axis=0).filled(0.0), values.ptp(axis=0) > 0
+        rows = np.flatnonzero(plain)[varies.filled(False)]
+        self._regress((values - typical).filled(np.nan)[:, varies.filled(False)], rows, warp=False)
+        for row in np.flatnonzero(~graded & ~plain):
+            self._classify(row, np.where(np.isneginf(margins[:, row]), 0, 2 * passes[:, row] - 1))
+        constants = np.where(passes.any(axis=0), AMPLE, -1.0) * ~self._weights.any(axis=0)
+        constants[plain] = typical
+        offsets = np.random.default_rng(0).uniform(-2, 2, (48, size)).clip(-1, 1) * spread
+        raw = Expansion(self._sites, self._weights, self._kernels, 0 * constants)
+        values = raw.values(np.vstack([offsets, -offsets]))
+        self.variation = np.maximum(2.5 * values.std(axis=0), abs(values).max(axis=0) * 1e-9)
+        """How far each row's predictions vary over the box."""
+        scales = np.where(plain | (self.variation == 0), 1.0, self.variation)
+        self.variation, self._amplitudes = self.variation / scales, self._amplitudes / scales
+        self.expansion = Expansion(self._sites, self._weights / scales, self._kernels, constants)
 
-    def margins(self, places: Floats) -> Floats:
-        """(places, rows)."""
-        at = self._sited(places)
-        return np.vstack([self._predict(at[i : i + _BLOCK])[0] for i in range(0, len(at), _BLOCK)])
+    def raise_by_doubt(self, at: Floats, rows: slice) -> None:
+        """Add to some rows twice the error that is usual at these places."""
+        covariance, factors = self.doubt(at)
+        error = np.sqrt(np.median(covariance.diagonal().clip(0)))
+        self.expansion.trend[0, rows] += 2 * error * factors[rows]
 
-    def linearised(self, places: Floats, axes: Ints) -> tuple[Floats, Floats]:
-        """The margins, and their derivatives along some axes: (places, rows, axes)."""
-        at = self._sited(places)
-        margins, slopes = self._predict(at)
-        found = np.stack([self._expansion.derivatives(at, slopes, axis) for axis in axes], axis=2)
-        return margins, found / (self._size * self._scale[:, None])
-
-    def least(self, places: Floats) -> Floats:
-        return np.asarray(self.margins(places).min(axis=1, initial=AMPLE))
-
-    def soft_least(self, places: Floats, softness: float) -> tuple[Floats, Floats]:
-        """A smooth lower bound on the least margin at each place, and its gradient."""
-        at = self._sited(places)
-        margins, slopes = self._predict(at)
-        if not len(self.rows):
-            return np.full(len(at), AMPLE), np.zeros(at.shape)
-        least, shares = soft_minimum(margins, softness)
-        return least, self._gradient(at, slopes, shares)
-
-    def one_row(self, places: Floats, columns: Ints) -> tuple[Floats, Floats]:
-        """One column of `margins` at each place, and its gradient."""
-        at = self._sited(places)
-        margins, slopes = self._predict(at)
-        shares = np.eye(len(self.rows))[columns]
-        return margins[np.arange(len(at)), columns], self._gradient(at, slopes, shares)
-
-    def doubt(self, places: Floats) -> tuple[Floats, Floats]:
+    def doubt(self, at: Floats) -> tuple[Floats, Floats]:
         """The covariance of the errors at these places, and each row's factor on their size."""
-        kernel, at = _DOUBT, self._sited(places)
-        whiten = regression.whitener(regression.covariance(kernel, self._sites, self._apart))
-        explained = whiten @ kernel.covariance(self._sites, at, distances(self._sites, at))
-        prior = kernel.covariance(at, at, distances(at, at))
-        return prior - explained.T @ explained, self._amplitude / self._scale
+        whiten = regression.whitener(regression.covariance(_DOUBT, self._sites, self._apart))
+        explained = whiten @ _DOUBT.covariance(self._sites, at, distances(self._sites, at))
+        prior = _DOUBT.covariance(at, at, distances(at, at))
+        return prior - explained.T @ explained, self._amplitudes
 
-    def _sited(self, places: Floats) -> Floats:
-        return np.asarray((places - self._centre) / self._size)
-
-    def _predict(self, at: Floats) -> tuple[Floats, list[Floats]]:
-        margins, slopes = self._expansion.values(at)
-        return margins / self._scale, slopes
-
-    def _gradient(self, at: Floats, slopes: list[Floats], shares: Floats) -> Floats:
-        return self._expansion.gradient(at, slopes, shares / (self._scale * self._size))
-
-    def _regress(self, margins: Floats, rows: Ints) -> None:
+    def _regress(self, margins: Floats, rows: Ints, *, warp: bool) -> None:
         if not len(rows):
             return
-        fits = regression.regress(self._sites, self._apart, _bounded(margins[:, rows]))
-        amplitude = fits[regression.KERNELS.index(_DOUBT)].amplitude
-        choice = regression.preferred(np.array([fit.evidence for fit in fits]))
-        for index in np.unique(choice):
-            members = choice == index
-            self._groups.append((regression.KERNELS[index], fits[index].weights[:, members]))
-            self._join(rows[members], amplitude[members])
+        fits = regression.regress(self._sites, self._apart, margins, warp=warp)
+        self._amplitudes[rows] = fits[regression.KERNELS.index(_DOUBT)].amplitude
+        for column, best in enumerate(regression.preferred(np.array([f.evidence for f in fits]))):
+            self._kernels[rows[column]] = regression.KERNELS[best]
+            self._weights[:, rows[column]] = fits[best].weights[:, column]
 
     def _classify(self, row: int, labels: Floats) -> None:
         if labels.min() < 0 < labels.max():
-            kernel = regression.CLASSIFIER
+            kernel = self._kernels[row] = regression.CLASSIFIER
             matrix = regression.covariance(kernel, self._sites, self._apart, fading=1e-6)
-            weights, amplitude = regression.classify(matrix, labels)
-            self.blind |= row != UNDEFINED
-            self._groups.append((kernel, weights[:, None]))
-            self._join(np.array([row]), np.array([4 * amplitude]))
-
-    def _join(self, rows: Ints, amplitude: Floats) -> None:
-        self.rows = np.concatenate([self.rows, rows])
-        self._amplitude = np.concatenate([self._amplitude, amplitude])
-
-    def _normalise(self, spread: Floats) -> None:
-        offsets = np.random.default_rng(0).uniform(-2, 2, (48, len(spread))).clip(-1, 1) * spread
-        margins = self.margins(self._centre + np.vstack([offsets, -offsets]))
-        floor = abs(margins).max(axis=0) * 1e-9 + 1e-300
-        self._scale = np.maximum(2.5 * margins.std(axis=0), floor)
+            self._weights[:, row], amplitude = regression.classify(matrix, labels)
+            self._amplitudes[row] = 4 * amplitude
 
 
-def soft_minimum(values: Floats, softness: float) -> tuple[Floats, Floats]:
-    """A smooth minimum along the last axis, and its derivative by each value."""
-    least = values.min(axis=-1, keepdims=True)
-    shares = np.exp(np.maximum((least - values) / softness, -60))
-    total = shares.sum(axis=-1, keepdims=True)
-    return (least - softness * np.log(total))[..., 0], shares / total
+def _thinned(sites: Floats, margins: Floats, count: int) -> Ints:
+    """The latest sites, and then each time the one farthest from all that are chosen.
+
+    Distance counts for less outside the region, and for more where a margin is near 0.
+    """
+    if len(sites) <= count:
+        return np.arange(len(sites))
+    with np.errstate(all="ignore"):
+        tightness = np.nan_to_num(abs(margins) / np.median(abs(margins[-count:]), axis=0), nan=1.0)
+    beyond = np.maximum(abs(sites).max(axis=1) * np.sqrt(sites.shape[1]) - 1, 0)
+    weights = 1 / (0.1 + tightness.min(axis=1).clip(0, 1)) / (1 + 4 * beyond) ** 2
+    chosen = list(range(len(sites) - count // 5, len(sites)))
+    gaps = distances(sites, sites[chosen]).min(axis=1)
+    for _ in range(count - len(chosen)):
+        chosen.append(best := int((gaps * weights).argmax()))
+        gaps = np.minimum(gaps, np.sqrt(((sites - sites[best]) ** 2).sum(axis=1)))
+    return np.unique(chosen)
 
 
 def _informative(margins: Floats, boolean: Bools) -> Bools:
@@ -179,11 +135,3 @@ def _bounded(margins: Floats) -> Floats:
     top = np.nanmax(finite, axis=0)
     lift = np.where(top > 0, top, -np.where(finite < 0, finite, -np.inf).max(axis=0))
     return np.where(np.isposinf(margins) | ((finite == 0) & (top == 0)), lift, finite)
-
-
-def _clustered(faulty: Bools, apart: Floats) -> bool:
-    """Whether faults keep to a region, which a design can avoid, rather than strike at random."""
-    if not 1 < faulty.sum() < len(faulty):
-        return False
-    neighbours = np.where(apart[faulty] > 1e-6, apart[faulty], np.inf).argmin(axis=1)
-    return bool(faulty[neighbours].mean() >= min(0.3 + faulty.mean() / 2, 0.6))

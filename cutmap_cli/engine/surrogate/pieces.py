@@ -8,30 +8,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from cutmap_cli.arrays import Ints
 from cutmap_cli.expressions.comparisons import reopened
 from cutmap_cli.expressions.graph import GraphBuilder
-from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.problem import Requirements
 
 _MOST_PIECES = 24
 _DEEPEST = 30
+"""These two keep a sum of many kinks, whose pieces multiply, from being split."""
 
 
-class Pieces:
-    """Margins of which each row's margin is the least."""
+def split_rows(requirements: Requirements) -> tuple[Requirements, Ints]:
+    """Rows of which each given row is the least, and the given row that each belongs to.
 
-    def __init__(self, requirements: Requirements) -> None:
-        builder, margins = reopened(requirements.margins)
-        found = [_split(builder, node, True, 0) for node in margins]
-        self.rows = np.repeat(np.arange(len(found)), [len(nodes) for nodes in found])
-        """The row of each piece."""
-        rows = tuple(requirements.rows[row] for row in self.rows)
-        self.boolean = np.array([row.side == "boolean" for row in rows])
-        self.formulas: Margins | None = None
-        """None if no row has a kink."""
-        if len(rows) > len(found):
-            graph = builder.finish(list(itertools.chain(*found)))
-            self.formulas = Margins(replace(requirements, rows=rows, margins=graph))
+    The first piece of a row keeps its place, and the others follow at the end.
+    """
+    builder, margins = reopened(requirements.margins)
+    found = [_split(builder, node, True, 0) for node in margins]
+    pieces = [(row, nodes[0]) for row, nodes in enumerate(found)]
+    pieces += [(row, node) for row, nodes in enumerate(found) for node in nodes[1:]]
+    owners = [row for row, _ in pieces]
+    split = replace(
+        requirements,
+        rows=tuple(requirements.rows[row] for row in owners),
+        margins=builder.finish([node for _, node in pieces]),
+    )
+    return split, np.array(owners, dtype=np.intp)
 
 
 def _split(builder: GraphBuilder, node: int, least: bool, depth: int) -> list[int]:

@@ -1,93 +1,196 @@
-"""Step 2: which parts to evaluate next."""
+"""Where the real model is run, so that the surrogate is right where it matters."""
 
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.surrogate.goals import Survey
-from cutmap_cli.engine.surrogate.model import Surrogate
-from cutmap_cli.engine.surrogate.parts import Parts, corners, scattered, tuned
-from cutmap_cli.engine.surrogate.space import Space
+from cutmap_cli.engine.exchange import Exchange
+from cutmap_cli.engine.surrogate.predictor import LocalFit
+from cutmap_cli.engine.variables import LONGEST_STEP, Region
+from cutmap_cli.search.nominal import seems_positive
+from cutmap_cli.tuning.settings import best_settings
 
 _CAUTION = 2.0
 """How many standard deviations below its prediction a margin is feared to lie."""
+_LONGEST_UNIT = 0.05
+"""A parameter that matters little takes steps longer than its tolerance, up to this share of it."""
+_ENDS = np.array([[-1.0], [1.0]])
 
 
-def opening(space: Space, centre: Floats, rng: np.random.Generator) -> Parts:
-    """The centre, and a step along each axis: the least that gives every row a slope."""
-    steps = np.diag(rng.choice([-1.0, 1.0], space.size))
-    offsets = np.vstack([np.zeros(space.size), steps])
-    low, high = space.trim_range(centre[None])
-    shifts = ((low + high) / 2).repeat(len(offsets), axis=0)
-    inside = np.clip(offsets, -space.width, space.width)
-    shifts = np.clip(shifts + (offsets - inside)[:, space.trims], low, high)
-    offsets[:, space.trims] = inside[:, space.trims]
-    outside = np.clip(centre + offsets - inside, space.low, space.high) != centre + offsets - inside
-    offsets = np.where(outside, -offsets, offsets)
-    return Parts(confined(space, centre, offsets), shifts, np.full(len(offsets), np.inf))
+class Prober:
+    """Runs the model around choices, makes cuts of the parts that fail, and refits."""
 
+    def __init__(self, fit: LocalFit, exchange: Exchange) -> None:
+        self.fit, self._exchange, self._rng = fit, exchange, exchange.rng
+        self._variables = variables = exchange.variables
+        self._stretch = np.ones(variables.count)
+        low, high = np.array([p.bounds for p in variables.problem.parameters], dtype=float).T
+        self._positive = variables.logarithmic[: variables.count] | (low > 0) | (high < 0)
+        self._bounded = np.isfinite(high - low)
+        self._positive |= seems_positive(variables.problem)
 
-def confined(space: Space, centre: Floats, offsets: Floats) -> Floats:
-    """Offsets kept to parts that some design within the bounds could have."""
-    return np.clip(offsets, space.low - space.width - centre, space.high + space.width - centre)
+    def around(self, choice: Floats, radius: float, region: Region) -> Region:
+        """The trust region. Models often have a pole at 0, so only a short step may cross it."""
+        variables, count = self._variables, self._variables.count
+        units, logarithmic = self._units(choice), variables.logarithmic
+        reach = np.minimum(radius * units, np.where(logarithmic, LONGEST_STEP, np.inf))
+        inward = np.minimum(
+            reach, np.where(logarithmic, np.inf, np.maximum(abs(choice) / 2, 2 * units))
+        )
+        steps = np.where(choice > 0, [-inward, reach], [-reach, inward])
+        ends = np.sort(variables.moved(choice, steps), axis=0)
+        ends[:, count:] = np.array(variables.around(choice, radius, region))[:, count:]
+        return Region(*region.clip(ends))
 
+    def distance(self, choice: Floats, to: Floats) -> float:
+        """About the least radius around one choice that takes in another."""
+        variables = self._variables
+        steps = abs(variables.steps(choice, to)) / self._units(choice)
+        sizes = variables.distance(choice, np.where(variables.is_size, to, choice))
+        return max(float(steps[: variables.count].max()), sizes)
 
-def informative(
-    surrogate: Surrogate,
-    space: Space,
-    survey: Survey,
-    level: float | None,
-    reach: Floats,
-    count: int,
-    rng: np.random.Generator,
-) -> Parts:
-    """The parts whose margins are both in doubt and likely to come near `level` or below.
+    def admitted(self, choice: Floats, region: Region) -> Floats:
+        """The nearest choice that meets the nominal constraints, if one is found."""
+        return next(self._exchange.visit(choice, region))
 
-    Without a level it is the border between passing and failing that matters, as for yield.
-    A part's margin is infinite if it is evaluated only to learn, at a setting that is not its best.
-    Each choice lessens the doubt about its neighbours, so a batch spreads out. A share of
-    it is drawn at random, which makes the evaluations dense in the box as time goes on.
-    Parts come from as far as `reach` (down, up), to show what a step there would bring.
-    """
-    centre, width = survey.centre, space.width
-    others = np.vstack([corners(width, 32 + count, rng), scattered(width, 32 + count, rng)])
-    nearness = abs(survey.parts.margins) if level is None else survey.parts.margins
-    suspects = survey.parts.offsets[np.argsort(nearness, kind="stable")[: 60 + 2 * count]]
-    offsets = np.vstack([suspects, others])
-    beyond = np.maximum(reach - width, 0) * space.free
-    offsets[1:] += rng.uniform(-beyond[0], beyond[1], offsets[1:].shape)
-    offsets = np.where(abs(offsets) > width, confined(space, centre, offsets), offsets)
-    pool = tuned(surrogate, space, centre, offsets)
-    _vary_settings(space, centre, pool, len(suspects), rng)
-    points = space.shifted(centre + offsets, pool.shifts)
-    covariance, factors = surrogate.doubt(points)
-    margins = surrogate.margins(points)
-    if level is None:
-        excess = abs(margins) - margins.min(axis=1, keepdims=True, initial=0.0) / 2
-    else:
-        excess = np.maximum(margins - level, 0)
-    chosen: list[int] = []
-    for turn in range(min(count, len(offsets))):
-        deviation = np.sqrt(np.maximum(covariance.diagonal(), 1e-18))
-        doubt = deviation[:, None] * factors
-        chance = np.exp(-0.5 * np.minimum(excess / (_CAUTION * doubt + 0.05), 30) ** 2)
-        worth = (np.minimum(doubt, 1 + doubt / 100) * chance).max(axis=1, initial=0.0)
-        if not worth.any() or rng.random() < 0.1 < turn:
-            worth = deviation
-        worth[chosen] = -1
-        best = int(worth.argmax())
-        chosen.append(best)
-        column = covariance[best] / np.sqrt(max(covariance[best, best], 0) + 1e-12)
-        covariance = covariance - np.outer(column, column)
-    return pool[np.array(chosen, dtype=np.intp)]
+    def refit(
+        self, choice: Floats, region: Region, radius: float | None = None, *, hopeful: bool = False
+    ) -> None:
+        """Fit for a region, or its part within a radius. A `hopeful` fit errs towards passing."""
+        fit, variables, box = self.fit, self._variables, self._ends(choice)
+        near = region if radius is None else self.around(choice, max(0.7 * radius, 1.0), region)
+        reach = np.vstack([box, np.array(near)[:, : variables.count]])
+        fit.update(box, np.array([reach.min(axis=0), reach.max(axis=0)]), self._positive)
+        if hopeful:
+            nominals = variables.drawn(choice, near, 32, self._rng)[:, : variables.count]
+            fit.surrogate.raise_by_doubt(fit.places(nominals), slice(fit.domain))
+        self._exchange.scenarios.forget_margins()
+        self._exchange.best = None
 
+    def run(self, points: Floats) -> None:
+        """Without tuning, a point that fails by a number is a cut, whatever the fit makes of it."""
+        archive = self.fit.archive
+        new = archive.run(points)
+        margins = np.where(np.isneginf(archive.pieces[new]), np.inf, archive.pieces[new])
+        if (fails := margins.min(axis=1) < 0).any() and not len(self._variables.base.tuned):
+            self._exchange.cuts.add(archive.points[new][fails], margins[fails].argmin(axis=1))
 
-def _vary_settings(
-    space: Space, centre: Floats, pool: Parts, first: int, rng: np.random.Generator
-) -> None:
-    """Give some parts other settings, in case the surrogate is wrong about the best ones."""
-    some = slice(first, None, 4)
-    low, high = space.trim_range(centre + pool.offsets[some])
-    noise = 0.15 * (high - low) * rng.standard_normal(low.shape)
-    pool.shifts[some] = np.clip(pool.shifts[some] + noise, low, high)
-    if len(space.trims):
-        pool.margins[some] = np.inf
+    def open(self, choice: Floats) -> None:
+        """Run the middle of a box and a step along each axis, which gives every row a slope."""
+        variables, archive = self._variables, self.fit.archive
+        box, near = self._ends(choice), np.array(self.around(choice, 1.0, variables.region))
+        middle, ends = box.mean(axis=0), np.where(box[0] < box[1], box, near[:, : variables.count])
+        up = np.where(
+            (ends != middle).all(axis=0), self._rng.random(len(middle)) < 0.5, ends[1] != middle
+        )
+        axes = np.flatnonzero(ends[0] < ends[1])
+        first = not len(archive.points)
+        steps = np.where(np.eye(len(middle), dtype=bool), np.where(up, ends[1], ends[0]), middle)
+        self.run(np.vstack([middle, steps[axes]]))
+        if first and len(archive.points) > len(axes) > 0:
+            margins = archive.margins[:, np.isfinite(archive.margins).all(axis=0)]
+            changes = abs(margins[1:] - margins[0])
+            effects = (changes / np.maximum(changes.max(axis=0), 1e-300)).max(axis=1, initial=0.0)
+            self._stretch[axes] = np.where(effects > 0, 0.2 / np.maximum(effects, 1e-9), 1.0)
+
+    def scout(self, choices: Floats) -> None:
+        """Run the middle of each choice's box, at a random setting."""
+        design = self._variables.design(choices)
+        settings = self._rng.uniform(-1, 1, (len(choices), len(design.tuned)))
+        self.run(design.points(design.parts(np.zeros(1)), settings))
+
+    def scouted(self, centre: Floats, share: float) -> Region:
+        """Run designs all over a region around a choice, and fit that region.
+
+        A `share` of 1 reaches the bounds or, where they are far, 1.5 times each value's own size.
+        """
+        variables, rng, least = self._variables, self._rng, 3 * self._units(centre)
+        region = variables.region.pinned(centre, variables.is_size)
+        size = np.maximum(1.5 * np.where(variables.logarithmic, 1.0, abs(centre)), 7 * least)
+        ends = np.array([variables.steps(centre, end) for end in region])
+        bounded = np.pad(self._bounded, (0, len(centre) - variables.count)) & (
+            abs(ends) < 99 * size
+        )
+        ends = np.where(bounded, ends, np.clip(ends, -size, size))
+        reach = least * np.maximum(abs(ends).max(axis=0) / least, 1.0) ** share
+        near = Region(*region.clip(np.sort(variables.moved(centre, ends.clip(-reach, reach)), 0)))
+        drawn = variables.drawn(centre, near, 2 * self.fit.archive.batch, rng)
+        # Among many parameters only a few move at once, lest all that has been gained be lost.
+        drawn = np.where(rng.random(drawn.shape) < 4 / near.moving.sum(), drawn, centre)
+        self.scout(np.array([self.admitted(each, near) for each in drawn]))
+        self.refit(centre, near)
+        return near
+
+    def probe(self, choice: Floats, region: Region, radius: float, *, for_yield: bool) -> None:
+        """Run the parts whose margins are both in doubt and near the worst, or for yield, near 0.
+
+        Each one that is chosen lessens the doubt about its neighbours, so a batch spreads out.
+        Some are chosen by doubt alone, which makes the points dense as time goes on.
+        """
+        fit, count, rows = self.fit, self.fit.archive.batch, slice(self.fit.domain + 1)
+        # Only failures tell a row without a margin where the middle is, and they lie outside.
+        blind = fit.surrogate.blind or fit.archive.boolean
+        points = self._candidates(choice, self.around(choice, max(radius / 2, 1.6 * blind), region))
+        places, variation = fit.places(points), np.maximum(fit.surrogate.variation, 1e-300)
+        covariance, factors = fit.surrogate.doubt(places)
+        margins, factors = fit.surrogate.expansion.values(places), factors / variation
+        own, excess = margins[:, rows], np.zeros(margins.shape)
+        np.divide(margins - margins.min(axis=0), variation, out=excess, where=factors > 0)
+        if for_yield:
+            excess[:, rows] = abs(own) - own.min(axis=1, keepdims=True, initial=0.0) / 2
+        else:
+            excess[:, rows] = np.maximum(
+                own - own[: len(self._exchange.scenarios.offsets)].min(), 0
+            )
+        chosen: list[int] = []
+        for turn in range(min(count, len(points))):
+            deviation = np.sqrt(np.maximum(covariance.diagonal(), 1e-18))
+            doubt = deviation[:, None] * factors
+            chance = np.exp(-0.5 * np.minimum(excess / (_CAUTION * doubt + 0.05), 30) ** 2)
+            worth = (np.minimum(doubt, 1 + doubt / 100) * chance).max(axis=1)
+            if not worth.any() or self._rng.random() < 0.1 < turn:
+                worth = deviation
+            worth[chosen] = -1
+            chosen.append(best := int(worth.argmax()))
+            column = covariance[best] / np.sqrt(max(covariance[best, best], 0) + 1e-12)
+            covariance = covariance - np.outer(column, column)
+        self.run(points[chosen])
+
+    def _candidates(self, choice: Floats, near: Region) -> Floats:
+        """The scenarios, and then more parts, of which some belong to other choices nearby."""
+        variables, rng, scenarios = self._variables, self._rng, self._exchange.scenarios
+        design, shape = variables.design(choice), (32 + self.fit.archive.batch, variables.count)
+        stored = scenarios.offsets
+        inside = np.clip(rng.uniform(-1, 1, shape) * rng.uniform(1, 3, (shape[0], 1)), -1, 1)
+        flips = np.where(rng.random(shape) * shape[1] < 1.5, -1, 1)
+        nearby = stored[rng.integers(len(stored), size=shape[0])] * flips
+        offsets = np.vstack([stored, nearby, rng.choice([-1.0, 1.0], shape), inside])
+        # A box shows the slopes within it, so a design moves only by what lies beyond that.
+        away = variables.drawn(choice, near, len(offsets), rng) - choice
+        room = np.maximum(*abs(np.array(near) - choice))
+        width = np.pad(abs(design.tolerance.reach(design.nominal)), (0, len(choice) - shape[1]))
+        moved = (
+            choice + away * np.maximum(1 - width / np.maximum(room, 1e-300), 0) * ~variables.is_size
+        )
+        parts = np.vstack([design.parts(stored), variables.design(moved).parts(offsets)])
+        settings = best_settings(self._exchange.model, design, parts).settings
+        # The surrogate may be wrong about the best settings too.
+        others = settings[2 * len(stored) :: 4]
+        others[:] = np.clip(others + 0.3 * rng.standard_normal(others.shape), -1, 1)
+        return design.points(parts, settings)
+
+    def _ends(self, choice: Floats) -> Floats:
+        """Each parameter's least and greatest value, over a design's parts and settings."""
+        design = self._variables.design(choice)
+        points = design.points(design.parts(_ENDS)[:, None], _ENDS).reshape(4, -1)
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def _units(self, choice: Floats) -> Floats:
+        """A step of radius 1: the tolerance or the trim, or more where it matters little."""
+        variables, count = self._variables, self._variables.count
+        lengths, design = variables.lengths(choice), variables.design(choice)
+        own = lengths[:count].copy()
+        own[design.tuned] = np.maximum(
+            own[design.tuned], abs(design.tuning.reach(choice[design.tuned]))
+        )
+        own = np.maximum(own, np.minimum(own * self._stretch, _LONGEST_UNIT * abs(choice[:count])))
+        return np.asarray(variables.units(choice) * np.append(own, lengths[count:]) / lengths)

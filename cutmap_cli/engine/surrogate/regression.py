@@ -54,13 +54,15 @@ def whitener(matrix: Floats) -> Floats:
         jitter = max(100 * jitter, 1e-12)
 
 
-def regress(sites: Floats, apart: Floats, margins: Floats) -> list[Fit]:
+def regress(sites: Floats, apart: Floats, margins: Floats, *, warp: bool) -> list[Fit]:
     """Fit each kernel to margins that are nearest first, and NaN where they are unknown.
 
-    A row gets the warp that makes it likeliest.
+    A row gets the warp of greatest likelihood. Without `warp`, its fit is in its own unit.
     """
     known = ~np.isnan(margins)
-    values, slopes = warped(_scaled(margins, known))
+    scaled, typical = _scaled(margins, known)
+    values, slopes = warped(scaled) if warp else (scaled[None], 0 * scaled[None])
+    unit = 1.0 if warp else typical
     stretch = (slopes * known).sum(axis=1)
     counts, rows = known.sum(axis=0), np.arange(margins.shape[1])
     # With few points the likelihood would always choose the most extreme warp.
@@ -75,10 +77,11 @@ def regress(sites: Floats, apart: Floats, margins: Floats) -> list[Fit]:
             white[:, :, same] -= basis @ (basis.T @ white[:, :, same])
         variance = (white * white).sum(axis=1) / counts + 1e-300
         evidence = stretch - counts / 2 * np.log(variance)
-        warp = evidence.argmax(axis=0)
+        best = evidence.argmax(axis=0)
         volume = np.log(whiten.diagonal()) @ known
-        weights = whiten.T @ white[warp, :, rows].T
-        fits.append(Fit(weights, np.sqrt(variance[warp, rows]), evidence[warp, rows] + volume))
+        weights = whiten.T @ white[best, :, rows].T * unit
+        amplitude = np.sqrt(variance[best, rows]) * unit
+        fits.append(Fit(weights, amplitude, evidence[best, rows] + volume))
     return fits
 
 
@@ -92,13 +95,14 @@ def preferred(evidence: Floats) -> Ints:
     return np.asarray(evidence.argmax(axis=0))
 
 
-def _scaled(margins: Floats, known: Bools) -> Floats:
+def _scaled(margins: Floats, known: Bools) -> tuple[Floats, Floats]:
+    """The margins divided by their typical size near the centre, and that size."""
     nearest = known & (known.cumsum(axis=0) <= max(8, len(margins) // 2))
     sizes = np.where(nearest, abs(margins), np.nan)
     typical = np.nanmedian(sizes, axis=0)
     typical = np.where(typical > 0, typical, np.nanmax(abs(margins), axis=0))
     with np.errstate(over="ignore"):
-        return np.asarray(np.clip(np.where(known, margins, 0.0) / typical, -_LARGEST, _LARGEST))
+        return np.clip(np.where(known, margins, 0.0) / typical, -_LARGEST, _LARGEST), typical
 
 
 def classify(matrix: Floats, labels: Floats) -> tuple[Floats, float]:
@@ -114,7 +118,10 @@ def classify(matrix: Floats, labels: Floats) -> tuple[Floats, float]:
     signs = labels[known]
     factor = cholesky(matrix[np.ix_(known, known)] * np.outer(signs, signs))
     target = solve_triangular(factor, np.ones(len(known)), trans="T")
-    multipliers = nnls(factor, target, maxiter=30 * len(known))[0]
+    try:
+        multipliers = nnls(factor, target, maxiter=30 * len(known))[0]
+    except (RuntimeError, ValueError, np.linalg.LinAlgError):  # Then regress on the labels.
+        multipliers = solve_triangular(factor, target)
     weights = np.zeros(len(labels))
     weights[known] = signs * multipliers
-    return weights, float(np.sqrt(multipliers.sum() / np.count_nonzero(multipliers)))
+    return weights, float(np.sqrt(abs(multipliers.sum()) / np.count_nonzero(multipliers)))
