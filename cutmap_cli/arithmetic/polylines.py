@@ -44,6 +44,13 @@ class Polyline:
         found = np.clip(found, self._range[0, 0], self._range[1, 0]) + 0.0
         return np.where((self.domain[0] <= at) & (at <= self.domain[1]), found, np.nan)
 
+    def turning_points(self, most: int) -> list[float]:
+        """The x of the sharpest peaks and troughs."""
+        before, after = self._slopes[:-1], self._slopes[1:]
+        turns = np.flatnonzero(np.sign(before) != np.sign(after))
+        sharpest = np.argsort(-abs(after - before)[turns], kind="stable")[:most]
+        return [float(x) for x in self._x[1:-1][turns[sharpest]]]
+
     def slope_at(self, at: Floats) -> Floats:
         return self._slopes[self._segment(at, "right")]
 

@@ -3,7 +3,6 @@
 What a value is depends on the `Meaning`: a node of the graph, with or without its unit.
 """
 
-import re
 from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeAlias, TypeVar
@@ -13,7 +12,8 @@ from cutmap_cli.expressions.definitions import Definition, is_probe
 from cutmap_cli.expressions.functions import Lookup
 from cutmap_cli.expressions.lowering import ARITIES
 from cutmap_cli.expressions.numerals import Numeral
-from cutmap_cli.expressions.syntax import NAME, Tree, key_of
+from cutmap_cli.expressions.syntax import Tree, key_of
+from cutmap_cli.expressions.units import find_unit
 from cutmap_cli.expressions.wording import quoted, suggestion
 
 MOST_STEPS = 300_000
@@ -65,8 +65,8 @@ class Scope(Generic[_V]):
     probe: Callable[[str, str, Tree, _V], _V] | None = None
     """The value of `v(out, f)`, given "v", "out", the call and the value of `f`."""
     tables: Mapping[str, Lookup] = field(default_factory=dict)
-    spaced_units: bool = False
-    """Whether `5 V` is in volts even where `V` is a name."""
+    checks_dimensions: bool = False
+    """Then `5 V` is in volts even where `V` is a name."""
 
 
 class Expander(Generic[_V]):
@@ -150,7 +150,7 @@ class Expander(Generic[_V]):
 
     def _visit(self, tree: Tree, arguments: Mapping[str, _V]) -> _Visit[_V]:
         self._visits += 1
-        if tree.compound and self._compound(tree, arguments):
+        if tree.compounds and self._compound(tree, arguments):
             return self._at_once(tree.args[0], arguments) or (yield tree.args[0], arguments)
         values, depends = [], 0
         probed = is_probe(tree, self._scope.definitions)
@@ -182,19 +182,21 @@ class Expander(Generic[_V]):
         return value, depends
 
     def _compound(self, tree: Tree, arguments: Mapping[str, _V]) -> Numeral | None:
-        """`5 N/mm` is one number, but `5V/R` is a quotient where `R` is a name."""
-        if (numeral := tree.compound) is None:
-            return None
-        words = re.findall(NAME, numeral.split()[1].replace("°", " °"))[numeral.suffix[0] != "%" :]
-        keys = [key_of(word) for word in words if f"°{word}" not in numeral.suffix]
-        names = [self._is_value(key, arguments) or key in self._scope.swept for key in keys]
-        if numeral.spaced:
-            is_product = keys and all(names) and "°" not in numeral.suffix[1:]
-            return None if is_product and "·" not in numeral.suffix else numeral
-        may_be_output = self._scope.unknown and any(
-            len(key) == 1 and key not in "sK" for key in keys
-        )
-        return None if any(names) or may_be_output else numeral
+        """The number that this tree is a part of. `5 N/mm` is one, but `5V/R` may be a quotient."""
+        found, scope = None, self._scope
+        for compound in tree.compounds:
+            units = "sKmg" if compound.numeral.spaced else "sK"
+            names = [
+                self._is_value(key, arguments)
+                or key in scope.swept
+                or (scope.unknown is not None and len(key) == 1 and key not in units)
+                for key in compound.added
+            ]
+            is_dotted = "·" in compound.numeral.suffix and compound.numeral.spaced
+            if any(names) and not is_dotted and (all(names) or not compound.numeral.spaced):
+                break
+            found = compound
+        return found.numeral if found and tree.offset < found.end else None
 
     def _table(self, tree: Tree) -> Lookup | None:
         definition, tables = self._scope.definitions.get(tree.key), self._scope.tables
@@ -248,18 +250,29 @@ class Expander(Generic[_V]):
 
     def _number(self, tree: Tree, numeral: Numeral, arguments: Mapping[str, _V]) -> _V:
         digits, tail = numeral.split()
-        alone = tree.source.text.strip().lstrip("+-−") == numeral.text
-        is_product = tail in ("pi", "π") or self._is_value(key_of(tail), arguments)
-        is_clear = alone or (numeral.spaced and self._scope.spaced_units)
-        if tail and tail != "j" and is_product and (not is_clear or tail in ("pi", "π")):
+        if tail in ("pi", "π"):
             message = f"in {quoted(numeral.text)}, {quoted(tail)} is also a name"
-            if len(digits) == 1 or tail in ("pi", "π") or not _is_whole_side(tree, numeral):
-                raise tree.error(message, f"write `{digits}*{tail}`, or the number in full")
-            self.doubts[tree] = f"{message}, but is read as a prefix or unit"
+            raise tree.error(message, f"write `{digits}*{tail}`")
+        is_alone = tail and tree.source.text.strip().lstrip("+-−") == numeral.text
+        if tail not in ("", "j") and not is_alone and self._is_value(key_of(tail), arguments):
+            self._check_namesake(tree, numeral)
         try:
             return self._meaning.number(numeral)
         except InputError as error:
             raise tree.error(error.message, error.hint) from None
+
+    def _check_namesake(self, tree: Tree, numeral: Numeral) -> None:
+        """`2V` may be a product, where `V` is a name."""
+        digits, tail = numeral.split()
+        is_checked = self._scope.checks_dimensions and find_unit(tail) is not None
+        is_limit = _is_whole_side(tree, numeral)
+        if is_checked and (numeral.spaced or (is_limit and len(digits) > 1)):
+            return
+        message = f"in {quoted(numeral.text)}, {quoted(tail)} is also a name"
+        if not is_limit or (len(digits) == 1 and not is_checked):
+            other = f"`{digits} {tail}` for the unit" if is_checked else "the number in full"
+            raise tree.error(message, f"write `{digits}*{tail}`, or {other}")
+        self.doubts[tree] = f"{message}, but is read as a prefix or unit"
 
     def _is_value(self, key: str, arguments: Mapping[str, _V]) -> bool:
         definition = self._scope.definitions.get(key)

@@ -120,7 +120,8 @@ def _is_prefix(numeral: Numeral, base: str) -> bool:
     scaled = f"{numeral.digits}mm" if expected else f"{numeral.times(PREFIXES[letter]):.15g}"
     raise InputError(
         f"{quoted(numeral.text)} could mean {numeral.digits} {prefix} or {numeral.digits} {unit}",
-        hint=f"write `{scaled}` or `{numeral.digits}{' m' if expected else ''}`",
+        hint=f"write `{scaled}` or `{numeral.digits}{' m' if expected else ''}`"
+        + f"; in a formula of format 2, `{numeral.digits} {letter}` has the unit" * (not expected),
     )
 
 

@@ -7,13 +7,22 @@ from typing import NamedTuple
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.numerals import DIGITS, Numeral
-from cutmap_cli.expressions.syntax import DOTTED_NAME, NAME, Comparison, Source, Tree, key_of
+from cutmap_cli.expressions.syntax import (
+    DOTTED_NAME,
+    NAME,
+    Comparison,
+    Compound,
+    Source,
+    Tree,
+    key_of,
+)
 from cutmap_cli.expressions.units import PREFIXES, find_any_unit, find_unit
 from cutmap_cli.expressions.wording import quoted
 
 MOST_NESTING = 100
 MOST_TOKENS = 200_000
 _LONGEST_PLAIN_SUM = 16
+_LONGEST_COMPOUND = 80
 
 _TOKEN = re.compile(
     rf"(?P<number>(?P<digits>{DIGITS})(?P<tail> *(?!(?:and|or)\b)(?:%|[°º℃℉]\w*|{NAME}))?)"
@@ -90,8 +99,7 @@ class _Parser:
         self._source = source
         self._tokens = _tokens(source)
         self._depth = 0
-        self._compound: Numeral | None = None
-        self._compound_end = 0
+        self._compounds: tuple[Compound, ...] = ()
         self.token = next(self._tokens)
 
     def take(self) -> _Token:
@@ -171,25 +179,33 @@ class _Parser:
         return tree
 
     def _joined(self, sign: _Token, left: Tree) -> Tree:
-        compound = self._compound if sign.offset < self._compound_end else None
-        args = left, self._factor()
-        return Tree(sign.kind, self._source, sign.offset, args, compound=compound)
+        compounds = self._compounds_at(sign)
+        return Tree(
+            sign.kind, self._source, sign.offset, (left, self._factor()), compounds=compounds
+        )
+
+    def _compounds_at(self, sign: _Token) -> tuple[Compound, ...]:
+        return self._compounds if self._compounds and sign.offset < self._compounds[-1].end else ()
 
     def _number(self, token: _Token) -> Tree:
-        """With the longest product of units that starts at its own, as `N/mm²` does at `N`."""
-        numeral, text, compound = token.numeral, self._source.text, None
-        end = token.offset + len(token.text)
+        """With the products of units that start at its own, as `N/mm²` does at `N`."""
+        numeral, text, found = token.numeral, self._source.text, []
         if numeral and numeral.suffix and not numeral.pointed and find_unit(numeral.suffix):
-            digits = numeral.split()[0]
-            is_prefix = numeral.suffix in PREFIXES and not numeral.spaced
+            digits, end = numeral.split()[0], token.offset + len(token.text)
             step = re.compile(_POWER if numeral.suffix != "%" else "").match(text, end)
-            while step and not is_prefix and step.end() - token.offset < 80:
-                found = Numeral.of(digits, text[token.offset + len(digits) : step.end()])
-                if step.end() > end and find_any_unit(found.suffix):
-                    compound = self._compound = found
-                    self._compound_end = step.end()
+            while step and step.end() - token.offset < _LONGEST_COMPOUND:
+                longer = Numeral.of(digits, text[token.offset + len(digits) : step.end()])
+                is_milli = numeral.suffix in PREFIXES and not numeral.spaced and step.start() == end
+                if (
+                    step[0]
+                    and find_any_unit(longer.suffix)
+                    and not (is_milli and step[0][0] != "/")
+                ):
+                    words = tuple(map(key_of, re.findall(rf"°?{NAME}", step[0])))
+                    found.append(Compound(longer, step.end(), words))
                 step = _UNIT_STEP.match(text, step.end())
-        return Tree("number", self._source, token.offset, numeral=numeral, compound=compound)
+            self._compounds = tuple(found) or self._compounds
+        return Tree("number", self._source, token.offset, numeral=numeral, compounds=tuple(found))
 
     def _factor(self) -> Tree:
         """A signed power: `-x^2` is -(x^2), and `2^3^2` is 2^(3^2)."""
@@ -204,7 +220,7 @@ class _Parser:
         else:
             tree = self._atom()
             if self.token.kind == "^":
-                if self.token.offset >= self._compound_end:
+                if not self._compounds_at(self.token):
                     self._refuse_power_of_unit(tree.numeral)
                 tree = self._joined(self.take(), tree)
         self._depth -= 1

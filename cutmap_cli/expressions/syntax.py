@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.expressions.numerals import Numeral
@@ -27,6 +27,15 @@ class Source(Protocol):
         """Where the character at this offset in the text stands."""
 
 
+class Compound(NamedTuple):
+    """A number with a product of units, which ends at an offset."""
+
+    numeral: Numeral
+    end: int
+    added: tuple[str, ...]
+    """The keys of the words that it has beyond the next shorter one."""
+
+
 @dataclass(eq=False, slots=True)
 class Tree:
     """A "number", a "name", a quoted "label", a "call", "neg" or one of `+ - * / ^`.
@@ -43,8 +52,8 @@ class Tree:
     key: str = ""
     """What that name is looked up by."""
     numeral: Numeral | None = None
-    compound: Numeral | None = None
-    """The number and unit that this is a part of, if the names in `9.81 m/s^2` are units."""
+    compounds: tuple["Compound", ...] = ()
+    """The numbers that this may be a part of, if words such as `s` in `9.81 m/s^2` are units."""
 
     @property
     def place(self) -> Place:

@@ -15,6 +15,7 @@ import numpy as np
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.calls import Call, unbundled
 from cutmap_cli.expressions.comparisons import reopened
+from cutmap_cli.expressions.functions import Lookup
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.models.dips import Dips, Probe
 from cutmap_cli.models.scans import Scan
@@ -30,6 +31,8 @@ _CLOSE_UP = np.concatenate([-_CLOSER, _CLOSER[::-1]])[:, None]
 """It leaves out the very bottom, where a harmless formula may be 0/0."""
 _RADIANS_IN_A_STEP = 1.5
 _MOST_POINTS = 4096
+_MOST_TURNS = 16
+"""The peaks and troughs of one table that are followed."""
 
 
 class CloseUps(NamedTuple):
@@ -55,6 +58,9 @@ class Features:
                 gauges += op.solver.gauges(builder, given, op.output) if usable[index] else ()
             gauges += _gauges(builder, index, usable) if args else ()
             phases += args if op in ("sin", "cos", "tan") and usable[args[0]] else ()
+            if op in ("floor", "ceil", "round", "mod") and usable[index]:
+                steps = builder.apply("div", *args) if op == "mod" else args[0]
+                phases.append(builder.apply("mul", builder.constant(6), steps))
         self._column = column
         self._gauges, self._phases = (
             Scan(builder.finish(sorted(set(nodes)))) if nodes else None
@@ -116,7 +122,10 @@ def _gauges(builder: GraphBuilder, node: int, usable: list[bool]) -> Iterator[in
             yield from [_smooth_size(builder, factor)] if usable[factor] else []
     if op in ("exp", "pow", "tanh", "atan", "cosh", "sinh") and usable[last]:
         yield apply("add", apply("abs", last), builder.constant(1))
-    if op in ("min", "max") and usable[node]:
+    if isinstance(op, Lookup) and usable[last]:
+        for corner in op.line.turning_points(_MOST_TURNS):
+            yield apply("square", apply("sub", last, builder.constant(corner)))
+    if op in ("min", "max", "less", "at_most") and usable[node]:
         yield apply("abs", apply("sub", first, last))
     if op == "atan2" and usable[node]:
         yield apply("add", apply("square", first), apply("square", last))

@@ -2,15 +2,17 @@
 
 import math
 import sys
+from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import product
+from itertools import accumulate, product
 from typing import TypeAlias
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
-from cutmap_cli.expressions.expansion import Expander
+from cutmap_cli.expressions.expansion import MOST_STEPS, Expander
+from cutmap_cli.expressions.forecast import Forecast
 from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.syntax import Tree, key_of
 from cutmap_cli.expressions.wording import quoted, suggestion
@@ -31,6 +33,8 @@ from cutmap_cli.problem.read_units import output_key
 from cutmap_cli.problem.terms import Quantity, Term, value_of
 
 _ROWS_TO_JUDGE_BY = 8
+_STEPS_TO_JUDGE_BY = 50_000
+_MOST_STEPS_A_NODE = 10
 
 NodeOf: TypeAlias = Callable[[str], int]
 """The node of a parameter, a condition or a corner's value in the present row, in its own unit."""
@@ -63,7 +67,9 @@ class Compiler:
         self._names, self._statements, self._nominal = names, statements, nominal
         self._lowering = names.lowering()
         self._graph = graph = self._lowering.graph
-        self._measuring = names.measuring(self._lowering)
+        self._measuring = names.measuring(
+            self._lowering, (t for s in statements for t in s.trees())
+        )
         values = {
             key: self._parameter(parameter, graph.input(number))
             for number, (key, parameter) in enumerate(names.parameters.items())
@@ -88,6 +94,9 @@ class Compiler:
         self._rows: list[Row] = []
         self._margins: list[int] = []
         self._sides: list[int] = []
+        self._steps: list[int] = []
+        """The work done after each constraint."""
+        self._sizes: list[int] = []
 
     @property
     def doubts(self) -> list[tuple[str, Tree]]:
@@ -107,6 +116,7 @@ class Compiler:
         for index, statement in enumerate(self._statements):
             start = len(self._rows)
             self._unroll(index, statement)
+            self._refuse_work_ahead(index)
             text = " ".join(statement.source.text.split())
             rows, unit = range(start, len(self._rows)), self._measuring.unit_of(self._unit)
             constraints.append(Constraint(statement.name, text, rows, unit))
@@ -184,6 +194,28 @@ class Compiler:
                 start = expander.steps
             each = (expander.steps - start) / (done - 1) if done > _ROWS_TO_JUDGE_BY else 0
             expander.refuse_work(statement.comparison.sides[0], expected=each * (count - done))
+
+    def _refuse_work_ahead(self, index: int) -> None:
+        """Judge the remaining constraints by their sizes, and by what the last ones took."""
+        steps, statements = self._steps, self._statements
+        steps.append(self._expander.steps)
+        if steps[-1] - steps[0] < _STEPS_TO_JUDGE_BY or index + 1 == len(statements):
+            return
+        if not self._sizes:
+            forecast = Forecast(self._names.definitions, MOST_STEPS)
+            sizes = (
+                forecast.size(s.comparison.sides, {v.key for v in s.variables}, s.row_count)
+                for s in statements
+            )
+            self._sizes = list(accumulate(sizes))
+        since, sizes_so_far = bisect(steps, steps[-1] - _STEPS_TO_JUDGE_BY) - 1, self._sizes[index]
+        # Sizes overstate work where calls share results, but never understate it by much.
+        rate = min(
+            _MOST_STEPS_A_NODE,
+            (steps[-1] - steps[since]) / max(1, sizes_so_far - self._sizes[since]),
+        )
+        expected = rate * (self._sizes[-1] - sizes_so_far) / 2
+        self._expander.refuse_work(statements[index + 1].comparison.sides[0], expected=expected)
 
     def _compared(self, statement: Statement) -> list[tuple[str, int, int, int]]:
         """The side, the margin, the value and the limit of each row at the present sweep point."""

@@ -5,6 +5,7 @@ cohere compiles to the same graph as it would without them.
 """
 
 import math
+import re
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -22,9 +23,10 @@ from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem import temperatures, terms
 from cutmap_cli.problem.magnitudes import Magnitudes, is_nearer
 from cutmap_cli.problem.parameter import Parameter
-from cutmap_cli.problem.plain_numbers import size_taken
+from cutmap_cli.problem.plain_numbers import prefix_size, size_taken
 from cutmap_cli.problem.temperatures import Pair
 from cutmap_cli.problem.terms import (
+    DEGREE,
     DIFFERENCE,
     EMPIRICAL,
     IMPLIED,
@@ -37,6 +39,7 @@ from cutmap_cli.problem.terms import (
     Label,
     Quantity,
     Term,
+    described,
     in_unit,
     logarithm,
     shown_unit,
@@ -51,6 +54,7 @@ _WITH_PI = [math.log(n * math.pi) for n in (1, 2, 1 / 30)]
 _NEARLY = 0.005
 """As near as 6.28 is to 2*pi, or 57.3 to 180/pi, with room to spare."""
 _LARGE_FACTOR = math.log(20)
+_OF_A_DIFFERENCE = re.compile(r"^(?:d_?T|Δ)|(?i:delta|rise|diff|drop|swing)")
 
 
 class Measuring:
@@ -139,6 +143,9 @@ class Measuring:
         own = (given[i] for i in limits if stated[i].labels)
         limit = next(own, next((given[i] for i in limits if stated[i].is_plain), lead))
         if limit.kind == SHARE and lead.is_unitless:
+            self._doubt_by_hand(lead, -logarithm(limit.label_size))
+            limit = lead
+        elif lead.label and not limit.label and limit.labels:
             limit = lead
         target = self._shown(limit._replace(dimension=lead.dimension or limit.dimension))
         if like is not None and like.dimension == target.dimension:
@@ -223,6 +230,9 @@ class Measuring:
         if abs(given.points) > 1 and not given.factors:
             hint = "give a difference the unit K"
             self._unclear("a sum of temperatures depends on where their scale starts", hint)
+        if _OF_A_DIFFERENCE.search(given.name) and not given.factors:
+            doubt = f"{quoted(given.name)} is a temperature, and is counted from absolute zero here"
+            self._doubt(f"{doubt}; give a difference the unit K or Δ°F")
         found = self._converted(given, given.size, given.points * given.zero)
         return found._replace(points=0, zero=0, labels=((KELVIN, 1),))
 
@@ -235,16 +245,41 @@ class Measuring:
             if number is None or (own is right and sign < 0) or (own.points and not exact):
                 continue
             # A multiple keeps its unit, even a share or a temperature scale.
-            return own._replace(
+            found = own._replace(
                 value=self._lowered(op, [left, right]),
                 marks=own.marks | factor.marks & ~PLAIN,
                 points=own.points * exact**sign if own.points and exact else 0,
                 factors=terms.factors_of(own.factors, tuple(sign * f for f in factor.factors)),
                 literal=own.literal or (factor.literal if own.is_plain and sign > 0 else None),
             )
+            return self._with_factors(found)
         left, right = self._absolute(left, op), self._absolute(right, op)
         value = self._lowered(op, [left, right])
-        return terms.product(value, left, right if sign > 0 else terms.power(0, right, -1))
+        found = terms.product(value, left, right if sign > 0 else terms.power(0, right, -1))
+        return self._with_factors(found)
+
+    def _with_factors(self, given: Quantity) -> Quantity:
+        """Mind factors that convert by hand. `180/pi` and its inverse can mean nothing else."""
+        if not (given.factors and given.labels):
+            return given
+        total = sum(given.factors)
+        for old, new in (RADIAN, DEGREE), (DEGREE, RADIAN):
+            is_angle = given.labels == ((old, 1),) and given.size == old.unit.size
+            if is_angle and abs(total - logarithm(old.unit.size / new.unit.size)) < _NEARLY:
+                return given._replace(size=new.unit.size, labels=((new, 1),), factors=())
+        return given
+
+    def _doubt_by_hand(self, given: Quantity, needed: float) -> None:
+        is_large = abs(needed) > _LARGE_FACTOR or (given.dimension == TEMPERATURE and needed)
+        if (
+            is_large
+            and self._constant(given) is None
+            and abs(sum(given.factors) - needed) < _NEARLY
+        ):
+            self._doubt(
+                f"the factor {math.exp(needed):.4g} seems to convert {described(given)} by hand, "
+                "but units are converted in any case; leave it out"
+            )
 
     def _as_factor(self, given: Quantity, other: Quantity) -> Quantity:
         number = self._constant(given) if given.is_plain and given.dimension else None
@@ -297,7 +332,7 @@ class Measuring:
         if given.dimension not in (None, PURE):
             unit = shown_unit(given)[0]
             raise InputError(
-                f"{user} takes a pure number, but is given {given.described()}",
+                f"{user} takes a pure number, but is given {given.dimension_in_words}",
                 hint=f"divide it by a reference such as `1 {unit}`, or give each number its unit",
             )
         pure = Quantity(given.value, PURE)
@@ -335,6 +370,9 @@ class Measuring:
         found = found._replace(points=points, zero=lead.zero or given[0].zero or given[1].zero)
         if points or not (given[0].points or given[1].points):
             return found
+        if not all(each.zero for each in given) and given[1].points and stated[0].points:
+            # The same in kelvin, whether what was subtracted is a temperature or a difference.
+            return found._replace(zero=0, labels=((Label.of("K", mixed=True), 1),))
         either = OR_POINT * (stated[1].is_plain or temperatures.is_written(stated[1]))
         return temperatures.as_difference(found._replace(marks=found.marks | either))
 
@@ -431,7 +469,7 @@ class Measuring:
 
     def _taking(self, plain: Quantity, lead: Quantity, size: Fraction) -> Quantity:
         """A plain number in a unit of this size."""
-        labels = lead.labels if size == lead.label_size else ()
+        labels = lead.labels if size in (lead.label_size, prefix_size(plain, lead)) else ()
         marks = lead.marks & (DIFFERENCE | WITH_PI)
         return Quantity(plain.value, lead.dimension, size, labels, marks, lead.points, lead.zero)
 
@@ -450,6 +488,10 @@ class Measuring:
                 f"{' and '.join(q.unit for q in (first, second) if q.labels)}: one unit counts "
                 "radians, and the other whole turns",
                 hint="a frequency in Hz or rpm times `2*pi` is one in rad/s",
+            )
+        if terms.lacks_two_pi(first, second):
+            self._doubt(
+                "a turn counts as 1 in rpm and Hz, so power is `2*pi` times torque and speed"
             )
         if first.kind[:2] == "dB" and clash(first.kind, second.kind):
             raise InputError(
@@ -477,13 +519,8 @@ class Measuring:
         shift = shift_to(given, lead, op)
         if given.size == lead.size and not shift and not given.factors:
             return given
-        needed = logarithm(given.label_size / lead.label_size)
-        is_large = abs(needed) > _LARGE_FACTOR or (given.dimension == TEMPERATURE and needed)
-        if is_large and given.name and abs(sum(given.factors) - needed) < _NEARLY:
-            self._doubt(
-                f"{quoted(given.name)} seems to be converted by hand, with a factor of "
-                f"{math.exp(needed):.4g}, and is then converted again; leave the factor out"
-            )
+        for size in {given.label_size / lead.label_size, given.size} if given.factors else ():
+            self._doubt_by_hand(given, logarithm(size))
         return self._converted(given, lead.size, shift)
 
 
@@ -497,4 +534,4 @@ def shift_to(given: Quantity, lead: Quantity, op: str) -> Fraction | int:
 def mismatch(first: Quantity, second: Quantity, op: str) -> str:
     verb = {"+": "added to", "-": "subtracted from"}.get(op, "compared with")
     first, second = (second, first) if op in SIGNS else (first, second)
-    return f"{first.described()} cannot be {verb} {second.described()}"
+    return f"{first.dimension_in_words} cannot be {verb} {second.dimension_in_words}"

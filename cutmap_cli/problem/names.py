@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
 from cutmap_cli.expressions.definitions import Definition, parse_definition, refuse_cycles
+from cutmap_cli.expressions.dimensions import has
 from cutmap_cli.expressions.expansion import Expander, Scope
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.lowering import Lowering
@@ -27,6 +28,8 @@ from cutmap_cli.problem.readings import Places, TwoReadings
 from cutmap_cli.problem.terms import Term, value_of
 
 _COST_INPUTS = ("tol", "nominal")
+_PURE_UNIT = re.compile(r"[0-9.] *(?:%|pp[mb]|deg|°|º|arc|[mu]?rad)")
+"""Whether a value is a share or an angle shows only in the steps that made it."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,13 @@ class Names:
         labels = [*(p.unit for p in parameters), *units.of_outputs.values()]
         labels += [unit for table in tables for unit in table.lookup.units]
         self._has_units = any(labels) or (units.are_quantities and spice)
-        self._bases = {unit.base for unit in map(find_any_unit, set(labels)) if unit}
+        known = [unit for unit in map(find_any_unit, set(labels)) if unit]
+        self._bases = {unit.base for unit in known}
+        if any(has(unit.dimension, "K") for unit in known):
+            # Where dimensions are checked, `10K` cannot pass for a resistance unnoticed.
+            self._bases -= {"Ω"} if units.are_quantities and not spice else set()
+            self._bases.add("K")
+        self._has_sizes = "m" in self._bases and ELECTRICAL.isdisjoint(u.base for u in known)
         for key in keys:
             self._declare("parameter", key.text, key)
         self.tables = {self._declare("table", t.name.text, t.name): t.lookup for t in tables}
@@ -72,22 +81,22 @@ class Names:
     def lowering(self) -> Lowering:
         return Lowering(spice=self.spice, bases=self._bases, spaced_units=self.units.are_quantities)
 
-    def measuring(self, lowering: Lowering) -> Measuring:
-        """The reading of units that the file's format asks for."""
-        has_units = self._has_units
+    def measuring(self, lowering: Lowering, trees: Iterable[Tree] = ()) -> Measuring:
+        """The reading of units that the file's format asks for, for these trees."""
+        sources = [*trees, *(definition.body for definition in self.definitions.values())]
+        has_units = self._has_units or any(_PURE_UNIT.search(t.source.text) for t in sources)
         if self.units.are_quantities:
             return Measuring(lowering, has_units=has_units, has_circuit=self.spice)
         return TwoReadings(lowering, self.places, self.parameters.values(), has_units=has_units)
 
     def scope(self, values: dict[str, Term], definitions: dict[str, Definition]) -> Scope[Term]:
-        spaced = self.units.are_quantities
-        return Scope(values, definitions, tables=self.tables, spaced_units=spaced)
+        checks = self.units.are_quantities
+        return Scope(values, definitions, tables=self.tables, checks_dimensions=checks)
 
     def doubts(self, trees: Iterable[Tree]) -> Iterator[tuple[str, Tree]]:
         """About the notation of these trees, and of all definitions."""
         bodies = [definition.body for definition in self.definitions.values()]
-        has_sizes = "m" in self._bases and self._bases.isdisjoint(ELECTRICAL)
-        return doubtful_notation([*bodies, *trees], self.definitions, has_sizes=has_sizes)
+        return doubtful_notation([*bodies, *trees], self.definitions, has_sizes=self._has_sizes)
 
     def constant_values(self) -> dict[str, float | complex]:
         lowering = self.lowering()

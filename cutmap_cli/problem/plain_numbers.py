@@ -6,9 +6,9 @@ from fractions import Fraction
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.dimensions import LENGTH, PRESSURE, PURE
 from cutmap_cli.expressions.unit_table import SHARE
-from cutmap_cli.expressions.units import PREFIXES, Unit
+from cutmap_cli.expressions.units import PREFIXES, Unit, takes_prefixes
 from cutmap_cli.expressions.wording import quoted
-from cutmap_cli.problem.magnitudes import is_nearer
+from cutmap_cli.problem.magnitudes import distance, is_nearer
 from cutmap_cli.problem.quantities import replaces_prefix
 from cutmap_cli.problem.terms import IMPLIED, ONE, Quantity, shown_unit
 
@@ -47,7 +47,7 @@ def size_taken(
             raise two_readings(plain, number, other)
         return first
     if label is None or label.mixed:
-        raise _several_units(plain, number, other)
+        raise _several_units(plain, number, other, nominal)
     if size := prefix_size(plain, other):
         return size
     is_other = other.dimension is None and is_nearer(nominal, number, number * float(own))
@@ -66,10 +66,13 @@ def two_readings(plain: Quantity, number: float, other: Quantity) -> InputError:
     return InputError(message, hint=f"write its unit, as in `{mend}`")
 
 
-def _several_units(plain: Quantity, number: float, other: Quantity) -> InputError:
+def _several_units(plain: Quantity, number: float, other: Quantity, nominal: float) -> InputError:
     is_sum = any(label.mixed for label, _ in other.labels)
     units = "several units" if is_sum else other.unit
     unit = shown_unit(other)[0] if other.dimension != PURE or is_sum else "rad"
+    if takes_prefixes(unit) and distance(nominal, number) > 0:
+        sizes = {"": 1.0} | {prefix: float(PREFIXES[prefix]) for prefix in "pnumkMG"}
+        unit = min(sizes, key=lambda prefix: distance(nominal, number * sizes[prefix])) + unit
     example = f", as in `{number:g} {unit}`" if unit and math.isfinite(number) else ""
     message = f"{_text(plain, number)} has no unit, and meets a value in {units}"
     return InputError(message, hint=f"write the unit that is meant{example}")

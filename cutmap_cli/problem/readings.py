@@ -37,6 +37,7 @@ from cutmap_cli.problem.terms import (
     Label,
     Quantity,
     Term,
+    described,
     factors_of,
     is_power_of_ten,
     logarithm,
@@ -114,7 +115,9 @@ class TwoReadings(Measuring):
         given, lead = self._paired_all(list(map(self.quantity, sides)), "<=")
         given = [self._brought(each, lead, "<=") for each in given]
         if not any(each.marks & CONVERTED for each in given):
-            return [each.value for each in given], lead
+            known = {each.dimension for each in given} - {None}
+            dimension = known.pop() if len(known) == 1 else None
+            return [each.value for each in given], lead._replace(dimension=dimension)
         limit = next((given[i] for i in limits if given[i].labels), lead)
         if is_written(limit) and limit.literal and limit.label:
             limit = limit._replace(labels=((Label.of(limit.literal.suffix), 1),))
@@ -123,10 +126,10 @@ class TwoReadings(Measuring):
 
     def unit_of(self, quantity: Quantity | None) -> str:
         """Nothing where a plain number in the formula may have changed the unit."""
-        if quantity is None or not _is_ordinary(quantity):
+        if quantity is None or quantity.dimension is None or not _is_ordinary(quantity):
             return ""
         unit, size = shown_unit(quantity)
-        is_sure = quantity.label or not quantity.marks & EMPIRICAL
+        is_sure = (quantity.label and not quantity.factors) or not quantity.marks & EMPIRICAL
         return unit if size == quantity.size and is_sure else ""
 
     def alike(self, values: Sequence[Term]) -> list[Term]:
@@ -155,6 +158,18 @@ class TwoReadings(Measuring):
             is_scaled,
             is_stated,
         )
+
+    def _with_factors(self, given: Quantity) -> Quantity:
+        return given
+
+    def _sum(self, op: str, left: Quantity, right: Quantity) -> Quantity:
+        is_kelvin = right.labels == ((KELVIN, 1),) and not right.marks & DIFFERENCE
+        step = self._reading(right) if op == "-" and left.points == 1 and is_kelvin else 0
+        if step > temperatures.WARM and step < self._reading(left):
+            doubt = f"{described(right)} is subtracted as a difference of {step:.4g} K, and not"
+            self._doubt(f"{doubt} as a temperature of {step - left.zero:.4g} °C; {_FORMAT_2}")
+            right = right._replace(marks=right.marks | DIFFERENCE)
+        return super()._sum(op, left, right)
 
     def _as_factor(self, given: Quantity, other: Quantity) -> Quantity:
         """In `C*1nF` and `angle*1deg` the number converts by hand."""
@@ -226,6 +241,9 @@ class TwoReadings(Measuring):
             return lead, other
         try:
             temperatures.refuse_either(lead, other, self._reading)
+        except InputError as error:
+            self._doubt(f"{error.message}, and is taken as a difference")
+        try:
             return temperatures.compared(lead, other, self._reading)
         except InputError as error:
             if lead.size != other.size and not (lead.factors or other.factors):
@@ -313,7 +331,7 @@ class TwoReadings(Measuring):
 
     def _doubt_size(self, lead: Quantity, number: float) -> None:
         """A limit without a unit, on a product whose size shows that it is in another one."""
-        if lead.size == 1 or (lead.label and lead.dimension is not None):
+        if lead.size == 1 or (lead.label and lead.dimension is not None and lead.kind != SHARE):
             return
         own = self._reading(lead)
         si = own * float(lead.size)
@@ -366,7 +384,7 @@ class TwoReadings(Measuring):
         if not (own and math.isfinite(own)):
             values = f"it is, and not {'shifted' if shift else f'times {math.exp(needed):.4g}'}"
         self._doubt(
-            f"{_described(given)} meets {_described(lead)}, and is taken as {values}; give "
+            f"{described(given)} meets {described(lead)}, and is taken as {values}; give "
             "every value its unit, and write `format: 2`"
         )
         return kept
@@ -393,7 +411,7 @@ class TwoReadings(Measuring):
     ) -> Quantity:
         ratio = math.exp(min(abs(logarithm(given.size / lead.size)), 700))
         step = "a change of scale" if shift else f"a factor of {ratio:.4g}"
-        self._missing(f"{step} is put in between {_described(lead)} and {_described(given)}")
+        self._missing(f"{step} is put in between {described(lead)} and {described(given)}")
         for each, sign in (given, 1), (lead, -1):
             # `R*1e3*C` converts one of its factors, and not the other.
             sizes = [sign * n * logarithm(label.unit.size) for label, n in each.labels]
@@ -423,16 +441,6 @@ class TwoReadings(Measuring):
         is_excused = (given.marks | lead.marks) & EMPIRICAL or (factors and not lacks_length)
         if not is_excused and (op not in SIGNS or abs(needed) > 1e-9):
             self._doubt(f"{mismatch(lead, given, op)}; their numbers are taken as they are")
-
-
-def _described(quantity: Quantity) -> str:
-    if is_written(quantity) and quantity.literal:
-        return quoted(quantity.literal.text)
-    if quantity.labels:
-        return f"a value in {quoted(quantity.unit)}"
-    if quantity.name:
-        return f"a formula of {quoted(quantity.name)}"
-    return "a pure number" if quantity.dimension else "a value without a unit"
 
 
 def _not_converted(lead: Quantity, numeral: Numeral, unit: Unit) -> InputError:

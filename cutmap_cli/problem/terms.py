@@ -13,6 +13,7 @@ from cutmap_cli.expressions.dimensions import FREQUENCY, PURE, Dimension, Expone
 from cutmap_cli.expressions.numerals import Numeral
 from cutmap_cli.expressions.unit_table import ANGLE, INTERVAL, SHARE, TURNS
 from cutmap_cli.expressions.units import Unit, find_any_unit, raised, tidied
+from cutmap_cli.expressions.wording import quoted
 
 ONE = Fraction(1)
 HIGHEST_POWER = 64
@@ -104,14 +105,15 @@ class Quantity(NamedTuple):
     def unit(self) -> str:
         return dimensions.product_of([(label.text, power) for label, power in self.labels])
 
-    def described(self) -> str:
+    @property
+    def dimension_in_words(self) -> str:
         assert self.dimension is not None
         return dimensions.described(self.dimension)
 
 
 Term: TypeAlias = Value | Quantity
 """A bare value is a plain number if it is constant, and else of whatever dimension fits."""
-RADIAN, KELVIN = Label.of("rad"), Label.of("K")
+RADIAN, DEGREE, KELVIN = Label.of("rad"), Label.of("deg"), Label.of("K")
 
 
 def value_of(term: Term) -> Value:
@@ -185,6 +187,24 @@ def counts_differently(first: Quantity, second: Quantity) -> bool:
         return False
     angles, turns = (_count(first.labels, k) - _count(second.labels, k) for k in (ANGLE, TURNS))
     return angles * turns < 0
+
+
+def lacks_two_pi(first: Quantity, second: Quantity) -> bool:
+    """Whether a torque and a speed in whole turns make a power, with no factor."""
+    has_torque = any(label.unit.base == "Nm" for label, _ in (*first.labels, *second.labels))
+    if not has_torque or (first.marks | second.marks) & (WITH_PI | EMPIRICAL):
+        return False
+    return _count(first.labels, TURNS) != _count(second.labels, TURNS) and not second.is_plain
+
+
+def described(quantity: Quantity) -> str:
+    if quantity.literal and not quantity.name:
+        return quoted(quantity.literal.text)
+    if quantity.labels and quantity.size == quantity.label_size:
+        return f"a value in {quoted(quantity.unit)}"
+    if quantity.name:
+        return f"a formula of {quoted(quantity.name)}"
+    return "a pure number" if quantity.dimension else "a value without a unit"
 
 
 def angles_in(quantity: Quantity) -> Exponent:
