@@ -220,7 +220,7 @@ def _base_of(exponents: dict[str, Exponent]) -> str:
     powers = [
         (
             n > 0,
-            (base if base.isalpha() else f"({base})") + f"^{float(abs(n)):g}".removesuffix("^1"),
+            (base if base.isalpha() else f"({base})") + f"^{abs(float(n)):g}".removesuffix("^1"),
         )
         for base, n in exponents.items()
         if n and base not in (SHARE, "count")

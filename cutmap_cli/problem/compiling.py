@@ -34,7 +34,8 @@ from cutmap_cli.problem.terms import Quantity, Term, value_of
 
 _ROWS_TO_JUDGE_BY = 8
 _STEPS_TO_JUDGE_BY = 50_000
-_MOST_STEPS_A_NODE = 10
+_TRUST = 0.9
+"""In a forecast of the work, so that a file just within the limit is not refused."""
 
 NodeOf: TypeAlias = Callable[[str], int]
 """The node of a parameter, a condition or a corner's value in the present row, in its own unit."""
@@ -202,19 +203,21 @@ class Compiler:
         if steps[-1] - steps[0] < _STEPS_TO_JUDGE_BY or index + 1 == len(statements):
             return
         if not self._sizes:
-            forecast = Forecast(self._names.definitions, MOST_STEPS)
+            # Longer `for` lists than this one are judged by their own first rows.
+            forecast, rows = (
+                Forecast(self._names.definitions, MOST_STEPS),
+                statements[index].row_count,
+            )
             sizes = (
-                forecast.size(s.comparison.sides, {v.key for v in s.variables}, s.row_count)
+                forecast.size(
+                    s.comparison.sides, {v.key for v in s.variables}, min(s.row_count, rows)
+                )
                 for s in statements
             )
             self._sizes = list(accumulate(sizes))
-        since, sizes_so_far = bisect(steps, steps[-1] - _STEPS_TO_JUDGE_BY) - 1, self._sizes[index]
-        # Sizes overstate work where calls share results, but never understate it by much.
-        rate = min(
-            _MOST_STEPS_A_NODE,
-            (steps[-1] - steps[since]) / max(1, sizes_so_far - self._sizes[since]),
-        )
-        expected = rate * (self._sizes[-1] - sizes_so_far) / 2
+        since, done = bisect(steps, steps[-1] - _STEPS_TO_JUDGE_BY) - 1, self._sizes[index]
+        rate = (steps[-1] - steps[since]) / max(1, done - self._sizes[since])
+        expected = rate * (self._sizes[-1] - done) * _TRUST
         self._expander.refuse_work(statements[index + 1].comparison.sides[0], expected=expected)
 
     def _compared(self, statement: Statement) -> list[tuple[str, int, int, int]]:
@@ -275,7 +278,7 @@ class Compiler:
         """The values of a variable, or the ends of its range, in one unit."""
         terms = [self._expander.expand(tree) for tree in variable.values]
         with self._at(variable.values[0]):
-            terms = self._measuring.alike(terms)
+            terms = self._measuring.alike(terms, variable.name.text)
             if self._names.spice and variable.shared and variable.key.lower() == "temp":
                 # A netlist's temperature is in °C.
                 values = [self._measuring.expressed_in(term, "°C") for term in terms]

@@ -101,7 +101,7 @@ def _problem(
     unknowns = Unknowns(file, spice=spice)
     keys = [*(key for key, _ in entries), *unknowns.keys]
     written_in = {p.name: r.written_in for r, p in zip(readers, parameters, strict=True)}
-    units = read_units(file, (e for _, e in entries), written_in | unknowns.written_in, spice=spice)
+    units = read_units(file, (e for _, e in entries), written_in | unknowns.written_in, netlist)
     tables, inputs = read_tables(file, folder), [*carried(parameters, trims), *unknowns.parameters]
     names = Names(file, inputs, keys, units, tables, spice=spice)
     equations = Equations(file, unknowns, names)
@@ -112,8 +112,8 @@ def _problem(
     goals = [*([objective.statement] if objective else []), *wanted]
     own = _constraints(file, optional=bool(goals))
     own = equations.with_existence(own, () if objective else wanted)
-    stated = read_conditions(file, has_netlist=netlist is not None)
-    conditions, has_model = Conditions(names, stated, corners), model is not None
+    variables = read_conditions(file, has_netlist=netlist is not None)
+    conditions, has_model = Conditions(names, variables, corners), model is not None
     if netlist is not None and not has_model:
         circuit = read_circuit.StatedCircuit(file, netlist, parameters, conditions)
         own = circuit.with_stability(own)

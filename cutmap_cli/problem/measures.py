@@ -6,7 +6,7 @@ cohere compiles to the same graph as it would without them.
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from cutmap_cli.errors import InputError
@@ -18,12 +18,12 @@ from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.numerals import Numeral
 from cutmap_cli.expressions.syntax import Tree
 from cutmap_cli.expressions.unit_table import ANGLE, SHARE
-from cutmap_cli.expressions.units import clash, find_any_unit
+from cutmap_cli.expressions.units import clash, find_any_unit, tidied
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem import temperatures, terms
-from cutmap_cli.problem.magnitudes import Magnitudes, is_nearer
+from cutmap_cli.problem.magnitudes import Magnitudes, distance, is_nearer
 from cutmap_cli.problem.parameter import Parameter
-from cutmap_cli.problem.plain_numbers import prefix_size, size_taken
+from cutmap_cli.problem.plain_numbers import prefix_size, size_taken, two_readings
 from cutmap_cli.problem.temperatures import Pair
 from cutmap_cli.problem.terms import (
     DEGREE,
@@ -110,9 +110,11 @@ class Measuring:
             halves = given[: len(given) // 2], given[len(given) // 2 :]
             return self.apply("+", [self.apply(op, h) for h in halves]) if halves[0] else first
         if op in ("*", "/"):
-            return self._product(op, first, last)
+            return self._product(op, self._as_factor(first, last), self._as_factor(last, first))
         if op == "neg" or op in _KEEP_THE_UNIT:
-            points, marks = -first.points if op == "neg" else first.points, first.marks & ~OR_POINT
+            # `-40°C` is a temperature like any other.
+            flips = op == "neg" and not temperatures.is_written(first)
+            points, marks = -first.points if flips else first.points, first.marks & ~OR_POINT
             return first._replace(value=self._lowered(op, [first]), points=points, marks=marks)
         if all(each.is_plain for each in given) and op not in _GIVE_ANGLES:
             value = self._lowered(op, given)
@@ -143,7 +145,7 @@ class Measuring:
         own = (given[i] for i in limits if stated[i].labels)
         limit = next(own, next((given[i] for i in limits if stated[i].is_plain), lead))
         if limit.kind == SHARE and lead.is_unitless:
-            self._doubt_by_hand(lead, -logarithm(limit.label_size))
+            self._doubt_by_hand(lead, [1 / limit.label_size])
             limit = lead
         elif lead.label and not limit.label and limit.labels:
             limit = lead
@@ -156,7 +158,7 @@ class Measuring:
         """The unit of the values that `compared` gave."""
         return shown_unit(quantity)[0] if quantity else ""
 
-    def alike(self, values: Sequence[Term]) -> list[Term]:
+    def alike(self, values: Sequence[Term], name: str) -> list[Term]:
         """The values of a `for` variable or a condition, in the base unit of one of them."""
         given = list(map(self.quantity, values))
         lead = next((each for each in given if each.labels), None)
@@ -169,7 +171,7 @@ class Measuring:
             if each.is_plain and number and not each.literal and lead.label_size != lead.size:
                 self._unclear(f"{number:g} has no unit, but other values have", "write it on all")
         found = (e if e.is_plain else self._expressed(e, lead) for e in given)
-        return [lead._replace(value=each.value) for each in found]
+        return [lead._replace(value=each.value, name=name) for each in found]
 
     def for_model(self, term: Term, *, as_written: bool) -> Term:
         """A condition or a corner's value in its own unit, or in SI units for a netlist."""
@@ -214,7 +216,7 @@ class Measuring:
 
     def _converted(self, given: Quantity, size: Fraction, shift: Fraction | int = 0) -> Quantity:
         """In a unit of this size, with `shift` kelvin added."""
-        value, ratio, constant = given.value, terms.tidied(given.size / size), self._graph.constant
+        value, ratio, constant = given.value, tidied(given.size / size), self._graph.constant
         if ratio.numerator == 1 != ratio.denominator:
             value = self._lowering.apply("/", [value, constant(rational(1 / ratio))])
         elif ratio != 1:
@@ -227,7 +229,7 @@ class Measuring:
         """A temperature counted from absolute zero, for a product or a power."""
         if not given.points:
             return given
-        if abs(given.points) > 1 and not given.factors:
+        if abs(float(given.points)) > 1 and not given.factors:
             hint = "give a difference the unit K"
             self._unclear("a sum of temperatures depends on where their scale starts", hint)
         if _OF_A_DIFFERENCE.search(given.name) and not given.factors:
@@ -238,7 +240,6 @@ class Measuring:
 
     def _product(self, op: str, left: Quantity, right: Quantity) -> Quantity:
         sign = 1 if op == "*" else -1
-        left, right = self._as_factor(left, right), self._as_factor(right, left)
         for own, factor in (left, right), (right, left):
             number = self._constant(factor) if factor.is_plain and factor.dimension else None
             exact = exact_value(number) if isinstance(number, float) else None
@@ -269,19 +270,21 @@ class Measuring:
                 return given._replace(size=new.unit.size, labels=((new, 1),), factors=())
         return given
 
-    def _doubt_by_hand(self, given: Quantity, needed: float) -> None:
-        is_large = abs(needed) > _LARGE_FACTOR or (given.dimension == TEMPERATURE and needed)
-        if (
-            is_large
-            and self._constant(given) is None
-            and abs(sum(given.factors) - needed) < _NEARLY
-        ):
-            self._doubt(
-                f"the factor {math.exp(needed):.4g} seems to convert {described(given)} by hand, "
-                "but units are converted in any case; leave it out"
-            )
+    def _doubt_by_hand(self, given: Quantity, sizes: Iterable[Fraction]) -> None:
+        """Warn of a factor that is one of these sizes, by which the value is converted anyway."""
+        for needed in map(logarithm, sizes if self._constant(given) is None else ()):
+            is_large = abs(needed) > _LARGE_FACTOR or (given.dimension == TEMPERATURE and needed)
+            factors = (*given.factors, sum(given.factors))
+            if is_large and any(abs(each - needed) < _NEARLY for each in factors):
+                self._doubt(
+                    f"the factor {math.exp(needed):.4g} seems to convert {described(given)} by "
+                    "hand, but units are converted in any case; leave it out"
+                )
 
     def _as_factor(self, given: Quantity, other: Quantity) -> Quantity:
+        if other.is_plain and other.literal and given.labels and given.is_all_si:
+            # In `2*pi*50k*R*C` the number stands for a quantity.
+            return given._replace(dimension=None)
         number = self._constant(given) if given.is_plain and given.dimension else None
         if not number or given.factors or not math.isfinite(abs(number)) or abs(number) == 1:
             return given
@@ -360,6 +363,8 @@ class Measuring:
         given, lead = self._paired_all([left, right], op)
         given = [self._brought(each, lead, op) for each in given]
         found = self._joined(self._lowered(op, given), given, lead, stated)
+        if {each.dimension for each in given} - {None} > {PURE} and found.size == 1:
+            return Quantity(found.value, PURE, marks=found.marks & ~DIFFERENCE, name=found.name)
         plain = next((each for each in stated if each.is_plain), None)
         if plain and found.size == 1 and found.is_all_si and (lead.factors or not lead.label):
             # In `1 + 0.004*(T - 25)` the coefficient has a dimension, which is not written.
@@ -421,7 +426,8 @@ class Measuring:
             labels = tuple(mixed[:1]) if own.label else labels
         known: Dimension | None = next((e.dimension for e in (lead, *given) if e.dimension), None)
         name = next((each.name for each in (lead, *given) if each.name), "")
-        return lead._replace(value=value, dimension=known, labels=labels, marks=marks, name=name)
+        addend = next((each.addend for each in given if each.addend), 0.0)
+        return lead._replace(value=value, dimension=known, labels=labels, marks=marks, name=name, addend=addend)
 
     def _rank(self, given: Quantity) -> tuple[object, ...]:
         """The best of some values stays as it is, and the others are converted to its unit."""
@@ -446,6 +452,8 @@ class Measuring:
             return self._with_plain(lead, other, op)
         self._check_dimensions(lead, other, op)
         self._check_kinds(lead, other)
+        self._check_addend(lead, other)
+        self._check_addend(other, lead)
         self._doubt_unitless(lead, other)
         self._doubt_unitless(other, lead)
         if op in SIGNS or not (lead.zero or other.zero):
@@ -461,7 +469,13 @@ class Measuring:
         if not number and self._constant(plain) is None:
             number = math.nan
         size = size_taken(plain, number, lead, nominal, is_sum=op in SIGNS)
-        plain = self._taking(plain, lead, size)
+        stated, plain = plain, self._taking(plain, lead, size)
+        if op != "<=" and number and size != 1 and lead.dimension not in (PURE, TEMPERATURE):
+            if temperatures.is_written(lead):
+                raise two_readings(stated, number, lead)
+            if lead.label and lead.label.unit.base == "V" and not stated.literal:
+                self._doubt(f"a plain number is taken to be in {lead.unit} here; write its unit")
+            plain = plain._replace(addend=number)
         if op not in SIGNS or lead.dimension != TEMPERATURE:
             return lead, plain
         plain, lead = temperatures.plain_term(plain, lead, SIGNS[op], number)
@@ -476,6 +490,11 @@ class Measuring:
     def _check_dimensions(self, first: Quantity, second: Quantity, op: str) -> None:
         if None in (first.dimension, second.dimension) or first.dimension == second.dimension:
             return
+        for pure, other in (first, second), (second, first):
+            # As in `1 + R/load + 2j*pi*1000*R*C`.
+            is_si = other.is_all_si and other.size == 1 and other.marks & EMPIRICAL and other.factors
+            if op in SIGNS and pure.dimension == PURE and is_si and not other.label:
+                return
         hint = "a number that stands for a quantity needs its unit, as in `9.81 m/s^2`"
         if TEMPERATURE in (first.dimension, second.dimension):
             wrong = {first.unit, second.unit} & {"C", "F"}
@@ -498,6 +517,17 @@ class Measuring:
                 f"{first.unit} and {second.unit} are levels above different references"
             )
 
+    def _check_addend(self, given: Quantity, other: Quantity) -> None:
+        """In `20 - play <= x`, 20 has taken the unit of `play`, but its size may suit that of x."""
+        if given.addend and given.label_size != other.label_size:
+            own = self._reading(other) * float(other.size / other.label_size)
+            if not distance(given.addend, own) > math.log(10):
+                raise InputError(
+                    f"a plain number in this formula could be in {given.unit} or in "
+                    f"{other.unit or 'SI units'}",
+                    hint="write its unit",
+                )
+
     def _doubt_unitless(self, bare: Quantity, other: Quantity) -> None:
         """A value without a unit is in SI units, which its size may belie."""
         if not (bare.is_unitless and other.label) or (other.is_all_si and not other.points):
@@ -519,8 +549,10 @@ class Measuring:
         shift = shift_to(given, lead, op)
         if given.size == lead.size and not shift and not given.factors:
             return given
-        for size in {given.label_size / lead.label_size, given.size} if given.factors else ():
-            self._doubt_by_hand(given, logarithm(size))
+        if given.factors:
+            own = [label.unit.size ** int(n) for label, n in given.labels if n in (1, -1)]
+            sizes = [given.label_size / lead.label_size, given.size / given.label_size]
+            self._doubt_by_hand(given, sizes + own * (given.label is None))
         return self._converted(given, lead.size, shift)
 
 

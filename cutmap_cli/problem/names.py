@@ -64,18 +64,17 @@ class Names:
         self._has_units = any(labels) or (units.are_quantities and spice)
         known = [unit for unit in map(find_any_unit, set(labels)) if unit]
         self._bases = {unit.base for unit in known}
-        if any(has(unit.dimension, "K") for unit in known):
+        if units.are_quantities and any(has(unit.dimension, "K") for unit in known):
             # Where dimensions are checked, `10K` cannot pass for a resistance unnoticed.
-            self._bases -= {"Ω"} if units.are_quantities and not spice else set()
-            self._bases.add("K")
+            self._bases = (self._bases if spice else self._bases - {"Ω"}) | {"K"}
         self._has_sizes = "m" in self._bases and ELECTRICAL.isdisjoint(u.base for u in known)
         for key in keys:
             self._declare("parameter", key.text, key)
         self.tables = {self._declare("table", t.name.text, t.name): t.lookup for t in tables}
         self.constants = self._read(file, "constants", "constant", "ripple: 1.5")
         self._read(file, "define", "definition", "total: L1 + L2")
-        for key, constant in self.constants.items():
-            self.constants[key] = self.definitions[key] = self._with_whole_unit(constant)
+        self.constants = {name: self._with_whole_unit(c) for name, c in self.constants.items()}
+        self.definitions |= self.constants
         refuse_cycles(self.definitions)
 
     def lowering(self) -> Lowering:

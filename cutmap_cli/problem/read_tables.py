@@ -56,7 +56,11 @@ def _table(name: Scalar, item: Item, folder: Path) -> StatedTable:
     if not 2 <= len(columns[0][1]) <= MOST_POINTS:
         raise table.error(f"{owner} must have from 2 to {MOST_POINTS:,} points")
     stated = table.get("units")
-    units = stated and stated.table("`units`", "units: {x: °C, y: MPa}").allow(_AXES, "`units`")
+    units = (
+        stated.table("`units`", "units: {x: °C, y: MPa}").allow(_AXES, "`units`")
+        if stated
+        else None
+    )
     (x_unit, xs), (y_unit, ys) = (
         _numbers(cells, heading, read_unit(unit) if units and (unit := units.get(axis)) else "")
         for axis, (heading, cells) in zip(_AXES, columns, strict=True)
@@ -119,11 +123,10 @@ def _numbers(cells: _Cells, heading: str, stated: str) -> tuple[str, list[Fracti
                     f"{quoted(heading)} is not a known unit", hint=nearest_unit(heading)
                 )
             numeral = split_quantity(text)
-            has_unit = not unit or stated or heading
             if not unit and read_suffix(numeral).base:
-                unit, has_unit = numeral.suffix, False
+                unit = numeral.suffix
             has_plain |= not numeral.suffix and not numeral.is_zero
-            if has_plain and not has_unit:
+            if has_plain and unit and not (stated or heading):
                 message = "some values of this column have a unit, and others have none"
                 raise InputError(message, hint="give it once, as in `units: {x: °C, y: MPa}`")
             number = convert(numeral._replace(suffix=numeral.suffix or heading), unit)

@@ -1,7 +1,7 @@
 """`format`, and the units that a file gives its names."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from cutmap_cli.expressions.syntax import key_of
 from cutmap_cli.expressions.units import find_any_unit, nearest_unit
@@ -10,6 +10,9 @@ from cutmap_cli.problem.document import Item, Scalar, Table
 from cutmap_cli.problem.problem import Output
 from cutmap_cli.problem.read_parameters import read_number
 from cutmap_cli.problem.schema import FORMATS
+
+if TYPE_CHECKING:
+    from cutmap_cli.netlist.cards import Netlist
 
 
 class FileUnits(NamedTuple):
@@ -42,7 +45,7 @@ def read_unit(item: Item) -> str:
 
 
 def read_units(
-    file: Table, entries: Iterable[Item], written_in: Mapping[str, str], *, spice: bool
+    file: Table, entries: Iterable[Item], written_in: Mapping[str, str], netlist: "Netlist | None"
 ) -> FileUnits:
     """`entries` are those of the parameters. In format 1 any `unit` will do as their label."""
     are_quantities, unknowns = read_format(file) > 1, file.get("unknowns")
@@ -52,7 +55,12 @@ def read_units(
     for entry in (*entries, *others) if are_quantities else ():
         if isinstance(entry, Table) and (unit := entry.get("unit")) and unit.scalar("`unit`").text:
             read_unit(unit)
+    spice = netlist is not None
     of_outputs = {output_key(key.text, spice): read_unit(unit) for key, unit in _of_outputs(file)}
+    if are_quantities and netlist and file.get("model"):
+        from cutmap_cli.netlist.measurements import measured_units
+
+        of_outputs = {**measured_units(netlist), **of_outputs}
     return FileUnits(are_quantities, written_in, of_outputs)
 
 

@@ -132,7 +132,7 @@ class TwoReadings(Measuring):
         is_sure = (quantity.label and not quantity.factors) or not quantity.marks & EMPIRICAL
         return unit if size == quantity.size and is_sure else ""
 
-    def alike(self, values: Sequence[Term]) -> list[Term]:
+    def alike(self, values: Sequence[Term], name: str) -> list[Term]:
         given = list(map(self.quantity, values))
         return [self.unspecified(each.value) if each.is_plain else each for each in given]
 
@@ -370,6 +370,7 @@ class TwoReadings(Measuring):
             is_chance = not (given.marks | lead.marks) & (EMPIRICAL | WITH_PI) or any(
                 each.name and each.literal for each in (given, lead)
             )
+            is_chance |= is_number and not is_nearer(other, own, converted)
             is_short = op == "<=" and is_nearer(other, own * rest, own)
             if abs(math.log(rest)) < _CLOSE or not (is_chance or is_short):
                 return kept

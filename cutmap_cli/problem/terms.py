@@ -72,6 +72,8 @@ class Quantity(NamedTuple):
     """One of the names with a unit on which it depends."""
     literal: Numeral | None = None
     """One of the numbers with a prefix or a unit on which it depends."""
+    addend: float = 0.0
+    """A plain number in this sum that has taken a unit other than SI's."""
 
     @property
     def is_plain(self) -> bool:
@@ -263,7 +265,7 @@ def _cancelled(left: Labels, right: Labels) -> Labels:
 
 def _checked(labels: Labels) -> Labels:
     for label, n in labels:
-        if abs(n) > HIGHEST_POWER or Fraction(n).denominator > 10**30:
+        if abs(float(n)) > HIGHEST_POWER or Fraction(n).denominator > 10**30:
             raise InputError(f"this takes {label.text} to a power of {float(n):g}")
     return labels
 
