@@ -20,7 +20,11 @@ _PATIENCE = 16
 """Restarts in a row that may bring nothing, before the search for a design that passes ends."""
 _FRUITLESS_STEPS = 50
 """It ends sooner where the restarts take more iterations than this."""
-_RESTARTS_FOR_AN_OPTIMUM = 8
+_RESTARTS_FOR_EACH_OPTIMUM = 5
+"""The more local optima have been met, the likelier it is that a better one has not."""
+_MOST_RESTARTS = 60
+_OPERATIONS_FOR_RESTARTS = 3e8
+"""Some seconds' work, after which only the least number of restarts is made."""
 _LONG_WAY = 1000.0
 """A radius for valleys along which a short step gains too little to seem worth it."""
 
@@ -90,20 +94,34 @@ class Direct(Optimiser):
         region = self._restarts.with_signs_kept(best.choice, region)
         there = yield from exchange.improved(best, region, steps=4, radius=_LONG_WAY)
         best = there if there.passes else best
-        for _ in range(4 * _RESTARTS_FOR_AN_OPTIMUM):
-            done = best.cost <= self.objective.acceptable or self._runs_away(
-                (exchange.first or best).choice, best.choice
-            )
-            if done or fruitless >= _RESTARTS_FOR_AN_OPTIMUM:
+        costs, tolerance = (
+            [best.cost],
+            20 * self.objective.precision * self.objective.worth(best.choice),
+        )
+        limits = exchange.model.limits
+        enough = limits.evaluations + _OPERATIONS_FOR_RESTARTS / (
+            exchange.model.formulas.work + 200
+        )
+        for _ in range(_MOST_RESTARTS):
+            done = best.cost <= self.objective.acceptable
+            done |= self._runs_away((exchange.first or best).choice, best.choice)
+            weary = fruitless > _RESTARTS_FOR_EACH_OPTIMUM and limits.evaluations > enough
+            if done or weary or fruitless > _RESTARTS_FOR_EACH_OPTIMUM * min(len(costs) + 1, 5):
                 break
             fruitless += 1
             # The scenarios only relax the problem, so a start that they hold back is left at that.
-            ahead = self._relaxed_optimum(self._restarts.next(best, region), region)
-            if ahead.passes and ahead.cost < exchange.to_beat(best):
+            start = self._restarts.next(best, region)
+            ahead = None if self._restarts.afar else self._relaxed_optimum(start, region)
+            if ahead is None or (ahead.passes and ahead.cost < exchange.to_beat(best)):
                 self._note = "restart"
-                there = yield from exchange.optimised(ahead.choice, region)
-                if there.passes and there.cost < exchange.to_beat(best):
-                    best, fruitless = there, 0
+                ahead = yield from exchange.optimised(
+                    start if ahead is None else ahead.choice, region
+                )
+                if ahead.passes and ahead.cost < exchange.to_beat(best):
+                    best, fruitless = ahead, 0
+            cost = ahead.cost if ahead.passes else np.inf
+            if not np.isclose(cost, costs, rtol=0, atol=tolerance).any():
+                costs.append(cost)
         return best
 
     def _relaxed_optimum(self, choice: Floats, region: Region) -> Trial:

@@ -23,6 +23,7 @@ from cutmap_cli.engine.scenarios import Scenarios
 from cutmap_cli.engine.separation import Separation
 from cutmap_cli.engine.trust_region import FIRST_RADIUS, TrustRegion
 from cutmap_cli.engine.variables import LONGEST_STEP, Region
+from cutmap_cli.engine.worst_value import with_bound
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.tuning.settings import rescue
 
@@ -118,7 +119,7 @@ class Exchange:
             bar = self.to_beat(rival)
             alive = alive[self.objective.cost(choices[alive]) < bar]
             if isinstance(self.objective, AtWorst):
-                model = Rescaled(self.all_rows, np.where(self.objective.rows, bar, 0.0))
+                model = with_bound(self.objective, bar)
             elif isinstance(self.objective, LeastMargin):
                 model = Rescaled(model, max(bar, -1e6) * rival.scales * self.cuts.swayed)
         for offset, setting in zip(scenarios.offsets[::-1], scenarios.settings[::-1], strict=True):
@@ -243,7 +244,7 @@ class Exchange:
             trial = replace(trial, cost=-float(margins[0, objective.rows].min()))
         for _ in range(4 if len(design.tuned) else 1):
             bound = trial.cost if np.isfinite(trial.cost) else 0.0
-            self.scenarios.tuner = Rescaled(self.all_rows, np.where(objective.rows, bound, 0.0))
+            self.scenarios.tuner = with_bound(objective, bound)
             self.separation.survey(self.scenarios.tuner, trial.choice, fine=True)
             trial = self.standing(trial.choice)
             if abs(trial.cost - bound) < objective.precision * objective.scale:

@@ -29,7 +29,10 @@ def finished(exchange: Exchange, choice: Floats, share: float) -> Floats:
             inside = exchange.master(choice, region, 1.0).best(clearance=wanted)
             if inside.level > wanted / 10 and variables.admits(inside.choice[None])[0]:
                 choice, level = inside.choice, wanted
-        elif (region := region.pinned(choice, objective.gradient(choice) != 0)).moving.any():
+        elif (
+            exchange.model.exact
+            and (region := region.pinned(choice, objective.gradient(choice) != 0)).moving.any()
+        ):
             # Grades and the ends of ranges leave room, in which the nominals are centred.
             centring = exchange.aiming_at(LeastMargin(variables))
             centred = centring.run(centring.improved(centring.standing(choice), region, steps=8))

@@ -96,7 +96,9 @@ class Optimiser(ABC):
             note = "centred" if isinstance(self.objective, LeastMargin) else "optimum"
             shown = None if self.exchange.best is None else self._shown(self.exchange.best.cost)
             hints = self._hints(design)
-            return Finding(settled=True, hints=hints, note=note, objective=shown, searched=True)
+            return Finding(
+                settled=True, hints=hints, note=note, objective=shown, searched=self.limit is None
+            )
         with self._within_the_search_s_share():
             self._trial, finding = self._look(self._choice)
             return finding
@@ -240,7 +242,7 @@ class Optimiser(ABC):
         if longest is not None and self.answer is not None:
             pace = limits.seconds / max(limits.evaluations, 1)
             needed = pace * planned_evaluations(evaluator, self._design) * (not evaluator.exact)
-            limits.time_limit = longest - float(np.clip(needed, 0.08 * longest, 0.4 * longest))
+            limits.time_limit = longest - float(np.clip(needed, 0.15 * longest, 0.4 * longest))
         try:
             yield
         except LimitReached:

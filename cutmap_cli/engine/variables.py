@@ -112,12 +112,16 @@ class Variables:
         by_size = (by_part * away) @ self.members / choice[self.count :]
         return np.hstack([by_part * np.where(bands.relative, parts / basis, 1.0), by_size])
 
-    def admits(self, choices: Floats) -> Bools:
-        """Which choices meet the nominal constraints."""
+    def nominal_margins(self, choices: Floats) -> Floats:
+        """(choices, rows of the nominal constraints)."""
         formulas = self._nominal_formulas
         if not formulas.requirements.rows:
-            return np.ones(len(choices), dtype=bool)
-        return np.asarray((formulas.values(formulas.inputs(choices[:, : self.count])) >= 0).all(1))
+            return np.empty((len(choices), 0))
+        return formulas.values(formulas.inputs(choices[:, : self.count]))
+
+    def admits(self, choices: Floats) -> Bools:
+        """Which choices meet the nominal constraints."""
+        return np.asarray((self.nominal_margins(choices) >= 0).all(axis=1))
 
     def resized(self, choice: Floats, factors: Floats | float, region: Region) -> Floats:
         """The choice with all sizes multiplied, as far as the region allows, by each factor."""

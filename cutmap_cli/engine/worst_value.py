@@ -41,7 +41,7 @@ def worst_value(objective: AtWorst, design: Design, rng: np.random.Generator, pl
     bound = tuned_bound(objective, design, design.parts(corners), -np.inf)
     with suppress(LimitReached):
         for _ in range(_ROUNDS if bound < np.inf else 0):
-            survey = Survey(bounded(objective, bound), design)
+            survey = Survey(with_bound(objective, bound), design)
             explore(survey, rng, survey.offsets, plan)
             least = survey.seen.margins.min(axis=1)
             worst = least.argsort(kind="stable")[: min(_PARTS, int((least < 0).sum()))]
@@ -53,14 +53,14 @@ def worst_value(objective: AtWorst, design: Design, rng: np.random.Generator, pl
     return bound
 
 
-def bounded(objective: AtWorst, bound: float) -> Rescaled:
+def with_bound(objective: AtWorst, bound: float) -> Rescaled:
     """The model in which the objective is one more constraint: a cost of at most `bound`."""
     return Rescaled(objective.model, np.where(objective.rows, bound, 0.0))
 
 
 def tuned_bound(objective: AtWorst, design: Design, parts: Floats, low: float) -> float:
     """The least bound above `low` that all these parts can be trimmed to, by bisection."""
-    tuned = rescue(bounded(objective, np.inf), design, parts)
+    tuned = rescue(with_bound(objective, np.inf), design, parts)
     if tuned.margins.min() < 0:
         return np.inf
     settings = tuned.settings
@@ -70,7 +70,7 @@ def tuned_bound(objective: AtWorst, design: Design, parts: Floats, low: float) -
         trial = high - step if low == -np.inf else (low + high) / 2
         if not high - trial > 1e-6 * abs(high):
             break
-        tuned = rescue(bounded(objective, trial), design, parts, settings)
+        tuned = rescue(with_bound(objective, trial), design, parts, settings)
         if tuned.margins.min() < 0:
             low = trial
         else:
