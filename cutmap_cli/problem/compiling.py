@@ -30,7 +30,7 @@ from cutmap_cli.problem.problem import (
 )
 from cutmap_cli.problem.read_constraints import StatedCorner, Statement, Variable
 from cutmap_cli.problem.read_units import output_key
-from cutmap_cli.problem.terms import Quantity, Term, value_of
+from cutmap_cli.problem.terms import Quantity, Term, own_unit, value_of
 
 _ROWS_TO_JUDGE_BY = 8
 _STEPS_TO_JUDGE_BY = 50_000
@@ -133,18 +133,21 @@ class Compiler:
 
     def condition(self, variable: Variable) -> Condition:
         self._expander.sweep({})
-        values = tuple(number for _, number in self._known(variable))
+        known = self._known(variable)
+        values, unit = tuple(number for _, number in known), max(own_unit(t) for t, _ in known)
         if variable.continuous:
             _check_range(variable, *values)
         number = None
         if variable.key in self._outside:
             number = len(self._names.parameters) + list(self._outside).index(variable.key)
-        return Condition(variable.name.text, values, variable.continuous, number)
+        return Condition(variable.name.text, values, variable.continuous, number, unit)
 
     def corner(self, stated: StatedCorner) -> Corner:
         self._expander.sweep({})
-        values = {v.name.text: self._known(v)[0][1] for v in stated.values}
-        return Corner(stated.name, stated.section, values)
+        known = {v.name.text: self._known(v)[0] for v in stated.values}
+        values = {name: number for name, (_, number) in known.items()}
+        units = {name: own_unit(term) for name, (term, _) in known.items()}
+        return Corner(stated.name, stated.section, values, units)
 
     def _in_corner(self, corner: StatedCorner) -> dict[str, Term]:
         """The values that a corner gives to names, the parameters that it trims among them."""

@@ -366,6 +366,8 @@ class Measuring:
         if {each.dimension for each in given} - {None} > {PURE} and found.size == 1:
             return Quantity(found.value, PURE, marks=found.marks & ~DIFFERENCE, name=found.name)
         plain = next((each for each in stated if each.is_plain), None)
+        if plain and not all(each.labels for each in given):
+            found = found._replace(labels=())
         if plain and found.size == 1 and found.is_all_si and (lead.factors or not lead.label):
             # In `1 + 0.004*(T - 25)` the coefficient has a dimension, which is not written.
             is_formula = not lead.marks & DIFFERENCE or self._constant(plain) == 1
@@ -530,6 +532,10 @@ class Measuring:
 
     def _doubt_unitless(self, bare: Quantity, other: Quantity) -> None:
         """A value without a unit is in SI units, which its size may belie."""
+        numeral = other.literal if bare.is_unitless and not other.name else None
+        if numeral and numeral.suffix == "K" and not numeral.spaced:
+            message = f"{quoted(numeral.text)} could mean {numeral.digits} kilo or kelvin"
+            raise InputError(message, hint=f"write `{numeral.digits}k` or `{numeral.digits} K`")
         if not (bare.is_unitless and other.label) or (other.is_all_si and not other.points):
             return
         own, si = self._reading(bare), self._reading(other) * float(other.size)

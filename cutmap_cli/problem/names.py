@@ -28,6 +28,7 @@ from cutmap_cli.problem.readings import Places, TwoReadings
 from cutmap_cli.problem.terms import Term, value_of
 
 _COST_INPUTS = ("tol", "nominal")
+_DEGREES = re.compile(r"[^#]*?(?:[°º][CF]|[℃℉]|deg[CF]|/K\b|[0-9] K\b)")
 _PURE_UNIT = re.compile(r"[0-9.] *(?:%|pp[mb]|deg|°|º|arc|[mu]?rad)")
 """Whether a value is a share or an angle shows only in the steps that made it."""
 
@@ -64,7 +65,8 @@ class Names:
         self._has_units = any(labels) or (units.are_quantities and spice)
         known = [unit for unit in map(find_any_unit, set(labels)) if unit]
         self._bases = {unit.base for unit in known}
-        if units.are_quantities and any(has(unit.dimension, "K") for unit in known):
+        is_thermal = any(has(unit.dimension, "K") for unit in known)
+        if units.are_quantities and (is_thermal or any(map(_DEGREES.match, file.origin.lines))):
             # Where dimensions are checked, `10K` cannot pass for a resistance unnoticed.
             self._bases = (self._bases if spice else self._bases - {"Ω"}) | {"K"}
         self._has_sizes = "m" in self._bases and ELECTRICAL.isdisjoint(u.base for u in known)

@@ -10,7 +10,7 @@ from cutmap_cli.expressions.units import PREFIXES, Unit, takes_prefixes
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.magnitudes import distance, is_nearer
 from cutmap_cli.problem.quantities import replaces_prefix
-from cutmap_cli.problem.terms import IMPLIED, ONE, Quantity, shown_unit
+from cutmap_cli.problem.terms import ONE, Quantity, shown_unit
 
 OF_DRAWINGS = (LENGTH, PRESSURE)
 """A plain length or stress is more often in mm or MPa than in SI units."""
@@ -41,8 +41,9 @@ def size_taken(
     is_share = other.kind == SHARE
     if is_sum and abs(number) == 1 and (is_share or other.dimension is None):
         return ONE
-    if other.marks & IMPLIED and other.size == 1:
-        first = own if label and label.unit.dimension in OF_DRAWINGS and not plain.literal else ONE
+    is_drawn = label and label.unit.dimension in OF_DRAWINGS
+    if other.is_seen_in_si and not (is_drawn and label and label.mixed):
+        first = own if is_drawn and not plain.literal else ONE
         if label and is_nearer(nominal, number * float(own / first), number * float(first)):
             raise two_readings(plain, number, other)
         return first

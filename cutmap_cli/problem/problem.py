@@ -129,6 +129,7 @@ class Condition:
     continuous: bool
     input: int | None = None
     """With a `model:`, its graph input. Formulas have it as a `for` variable instead."""
+    unit: str = ""
 
     @property
     def middle(self) -> float:
@@ -146,6 +147,7 @@ class Corner:
     section: str
     """The section of the netlist's libraries, if it names one."""
     values: Mapping[str, float]
+    units: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.unit_table import ZEROS
-from cutmap_cli.problem.terms import DIFFERENCE, KELVIN, OR_POINT, Label, Quantity
+from cutmap_cli.problem.terms import DIFFERENCE, EMPIRICAL, KELVIN, OR_POINT, Label, Quantity
 
 Reading: TypeAlias = Callable[[Quantity], float]
 Pair: TypeAlias = tuple[Quantity, Quantity]
@@ -86,6 +86,8 @@ def compared(first: Quantity, second: Quantity, reading: Reading) -> Pair:
     if not first.marks & DIFFERENCE:
         if not (abs(own - step) < abs(own - point) and own < WARM):
             return first, second
+    elif first.marks & EMPIRICAL and not first.zero and first.size != second.size:
+        pass  # A plain number in it may be a temperature, on a scale that is not known.
     elif is_written(second) and not abs(own + _start(first) - point) < abs(own - step):
         return first, as_step
     what = second.literal.text if second.literal and not second.name else second.name

@@ -104,6 +104,11 @@ class Quantity(NamedTuple):
         return all(label.unit.size == 1 and not label.mixed for label, _ in self.labels)
 
     @property
+    def is_seen_in_si(self) -> bool:
+        """Whether its units are only those of some numbers, and need not be its own."""
+        return self.size == 1 and (self.dimension is None or bool(self.marks & IMPLIED))
+
+    @property
     def unit(self) -> str:
         return dimensions.product_of([(label.text, power) for label, power in self.labels])
 
@@ -139,6 +144,7 @@ def product(value: Value, left: Quantity, right: Quantity) -> Quantity:
     if left.dimension is not None and right.dimension is not None:
         dimension = combined(left.dimension, right.dimension, 1)
     marks = (left.marks | right.marks) & ~(PLAIN | OR_POINT) | left.marks & right.marks & PLAIN
+    marks |= EMPIRICAL * any(q.kind == SHARE and not q.name for q in (left, right))
     if dimension == PURE:
         marks &= ~DIFFERENCE
     return Quantity(
@@ -216,7 +222,7 @@ def angles_in(quantity: Quantity) -> Exponent:
 def shown_unit(quantity: Quantity) -> tuple[str, Fraction]:
     """The unit for a quantity's values, and its size: its one unit, or else the SI unit."""
     dimension, labels = quantity.dimension, quantity.labels
-    if quantity.label and not (quantity.marks & IMPLIED and quantity.size == 1):
+    if quantity.label and not quantity.is_seen_in_si:
         own = quantity._replace(labels=tuple(x for x in labels if x[0] == quantity.label))
         if own.label_size != 1 or not (dimension is None or _is_turned(quantity)):
             return own.unit, own.label_size
@@ -228,6 +234,18 @@ def shown_unit(quantity: Quantity) -> tuple[str, Fraction]:
     unit = dimensions.si_unit(dimension) if dimension else ""
     has_force = any(label.unit.base in ("N", "Nm") for label, _ in labels)
     return "N·m" if unit == "J" and has_force else unit, ONE
+
+
+def own_unit(term: Term) -> str:
+    """The unit that a term's value counts, if it has a name."""
+    if not isinstance(term, Quantity) or term.dimension is None:
+        return ""
+    unit, size = shown_unit(term)
+    if size == term.size:
+        return unit
+    if term.label and term.label.unit.base_size == term.size:
+        return term.label.unit.base.replace(SHARE, "")
+    return dimensions.si_unit(term.dimension) if term.size == 1 else ""
 
 
 def logarithm(size: Fraction) -> float:
