@@ -188,7 +188,7 @@ def rows() -> Iterator[Row]:
         ("Low-pass", LOWPASS, lowpass_passes),
         ("High-pass", HIGHPASS, highpass_passes),
     ):
-        yield against(f"{name} against NumPy", file, partial(with_numpy, file, passes), 2)
+        yield against(f"{name} against NumPy", file, partial(with_numpy, file, passes), 3)
     if find_spec("openturns"):
         yield against("Low-pass against OpenTURNS", LOWPASS, with_openturns, 4)
     else:

@@ -136,6 +136,8 @@ def _in_brief(outcome: Outcome) -> str:
 
 
 def _yield(found: YieldEstimate) -> str:
+    if found.low == 1:
+        return "100 %"
     if found.high == 1:
         return f"≥ {numbers.percent_at_least(found.low)} at 95 % confidence"
     limits = numbers.percent_range(found.low, found.high)

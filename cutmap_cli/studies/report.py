@@ -18,7 +18,7 @@ from cutmap_cli.studies.verify import verify
 from cutmap_cli.studies.views.history import History
 from cutmap_cli.studies.views.slices import Slices, slices
 from cutmap_cli.studies.views.spread import Curves, Envelope, Histogram, envelope, histogram
-from cutmap_cli.studies.yields import estimate_yield
+from cutmap_cli.studies.yields import estimate_yield, require_constraints
 from cutmap_cli.tuning.settings import best_settings
 
 MOST_CHARTED = 24
@@ -77,6 +77,8 @@ def report(
     on_progress: Callable[[int, int], None] | None = None,
     **options: Unpack[Options],
 ) -> Report:
+    if rare:
+        require_constraints(problem)
     stages = _Stages(options)
     on_stage("the worst case")
     result = verify(problem, **stages.share(0.6))

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from numbers import Real
 from typing import Unpack
 
-from cutmap_cli.errors import InputError
+from cutmap_cli.errors import InputError, Place
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Problem
@@ -47,6 +47,8 @@ def estimate_yield(
         raise InputError(f"the number of samples must be a whole number from 1 up, not {samples!r}")
     if max_ppm is not None and not 0 <= max_ppm <= 1e6:
         raise InputError(f"`max_ppm` must lie between 0 and 1e6, not {max_ppm!r}")
+    if rare or max_ppm is not None:
+        require_constraints(problem)
     if problem.has_only_outputs:
         return only_ranges("yield", problem, options)
     allowed = [] if max_ppm is None else [max_ppm / 1e6]
@@ -62,6 +64,12 @@ def estimate_yield(
         run.warnings += _cautions(run.problem, sampled, found)
         status, reason = _verdict(run, found, min(lot.samples for lot in sampled), asked)
         return run.result(status, reason, design, yield_=found, statistics=least_capable(sampled))
+
+
+def require_constraints(problem: Problem) -> None:
+    if not problem.has_constraints:
+        message = "`--rare` and `--max-ppm` need `constraints`, and this file has none"
+        raise InputError(message, Place(problem.file))
 
 
 def sample_yield(

@@ -47,9 +47,7 @@ class YieldEstimate:
 
     def reaches(self, min_yield: float) -> bool | None:
         """Whether the yield is at least this. None while it lies between the limits."""
-        # Near 1 a float cannot hold a tiny failure rate, which must still keep a yield from 100 %.
-        flawless = self.failure is None or self.failure.high == 0
-        if self.low >= min_yield and (min_yield < 1 or flawless):
+        if self.low >= min_yield:
             return True
         return False if self.high < min_yield else None
 

@@ -13,7 +13,7 @@ from cutmap_cli.studies.montecarlo.estimates import FailureRate, Statistics, Yie
 from cutmap_cli.studies.montecarlo.spread import Spread
 from cutmap_cli.studies.montecarlo.statistics import statistics
 from cutmap_cli.studies.montecarlo.tally import Tally
-from cutmap_cli.tuning.discrete import with_trims
+from cutmap_cli.tuning.trials import with_trims
 
 
 class Lot:
@@ -61,9 +61,9 @@ class Lot:
         found, rate = self._tuned.estimate(self._requirements, untuned), self._failure
         if rate is None or rate == FailureRate.counted(found.failures, found.samples):
             return replace(found, failure=rate)
-        return replace(
-            found, estimate=1 - rate.estimate, low=1 - rate.high, high=1 - rate.low, failure=rate
-        )
+        # No failure rate, however tiny, may be rounded to a yield of at least 100 %.
+        low = min(1 - rate.high, math.nextafter(1, 0)) if rate.high else 1.0
+        return replace(found, estimate=1 - rate.estimate, low=low, high=1 - rate.low, failure=rate)
 
     def statistics(self) -> tuple[Statistics, ...]:
         if not self.samples:

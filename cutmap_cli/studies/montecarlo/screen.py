@@ -54,7 +54,8 @@ class Screen:
         if self.signs is not None:
             evaluator.limits.spend(count)
             signs = self.signs.values(self.signs.inputs(points.T)).T
-            return Outcome(self.by_constraint(signs >= 0), np.isnan(signs).any(axis=0), faults)
+            undefined = np.asarray(np.isnan(signs).any(axis=0))
+            return Outcome(self.by_constraint(signs >= 0), undefined, faults)
         batch = evaluator.run(points.T)
         faults[list(batch.faults)] = True
         undefined = batch.undefined.any(axis=1) & ~faults

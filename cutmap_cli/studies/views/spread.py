@@ -165,6 +165,7 @@ def envelope(
     if (low[0] < low[1]).any() or (high[0] < high[1]).any():
         shown = label = "margin"
         low, high = np.zeros_like(low), np.full_like(high, np.nan)
+    least, most = extremes.of[shown]
     return Envelope(
         constraint.name,
         variable,
@@ -172,7 +173,8 @@ def envelope(
         sizes[variable] > _MOST_BARS,
         x,
         extremes.of[f"nominal {shown}"],
-        *extremes.of[shown],
+        least,
+        most,
         np.fmax(low[0], -np.inf),
         np.fmin(high[0], np.inf),
         constraint.unit,

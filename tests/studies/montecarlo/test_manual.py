@@ -1,27 +1,27 @@
 """The examples in docs/yield.md print what the page shows."""
 
 import math
-import re
+import shutil
 from pathlib import Path
 
-import pytest
+from command_line import blocks, run_session, work_in, write
+
+from cutmap_cli import load
 
 ROOT = Path(__file__).parents[3]
 PAGE = (ROOT / "docs" / "yield.md").read_text(encoding="utf-8")
-EXAMPLES = re.findall(r"```console\n\$ cutmap (.*?)\n(.*?)```", PAGE, re.DOTALL)
 
 
-def figures(text):
-    return [float(n.replace(",", "")) for n in re.findall(r"(?<![\w-])-?\d[\d,]*\.?\d*", text)]
-
-
-@pytest.mark.parametrize(("command", "shown"), EXAMPLES, ids=[c.split()[0] for c, _ in EXAMPLES])
-def test_an_example_prints_its_figures(command, shown, cutmap, tmp_path):
-    parts = tmp_path / "parts.csv"
-    parts.write_text(re.search(r"```csv\n(.*?)```", PAGE, re.DOTALL)[1])
-    run = cutmap(*(parts if word == parts.name else word for word in command.split()), cwd=ROOT)
-    expected = figures(shown)
-    assert figures(run.stdout)[: len(expected)] == pytest.approx(expected, rel=1e-4)
+def test_the_examples_print_what_the_page_shows(tmp_path, monkeypatch):
+    work_in(tmp_path, monkeypatch)
+    Path("problems").mkdir()
+    shutil.copy(ROOT / "problems" / "lowpass.yaml", "problems")
+    laws, fit = blocks(PAGE, "yaml")
+    write("parts.csv", blocks(PAGE, "csv")[0])
+    write("fit.yaml", fit)
+    assert run_session(PAGE) == 4
+    write("bores.csv", "bore\n20.01\n20.02\n")
+    assert load(write("laws.yaml", f"{laws}constraints: [a <= 31]")).correlations
 
 
 def test_the_sample_that_shows_four_nines():

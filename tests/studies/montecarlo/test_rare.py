@@ -181,3 +181,15 @@ def test_a_few_measurements_cannot_meet_a_fine_gate():
     done = cutmap("yield", write("p.yaml", text), "--max-ppm", "1")
     assert done.code == 3
     assert "measurements are too few" in done.words
+
+
+def test_a_tiny_rate_is_no_yield_of_100_percent():
+    text = SHIFTED.replace("9.94 <= x <= 10.06", "x <= 11")
+    done = cutmap("yield", write("p.yaml", text), "-n", 10, "--rare", "--min-yield", "100%")
+    assert (done.code, done.out[:18]) == (3, "Yield: ≥ 99.999999")
+
+
+def test_a_file_without_constraints_has_no_failure_rate():
+    text = SHIFTED.replace("constraints: {size: 9.94 <= x <= 10.06}", "outputs: [x]")
+    done = cutmap("yield", write("p.yaml", text), "--rare")
+    assert (done.code, "need `constraints`" in done.err) == (2, True)

@@ -174,7 +174,8 @@ class DesignPoints:
         chords = (1 - shares) * starts + shares * ends
         lengths = np.maximum(np.linalg.norm(chords, axis=2, keepdims=True), 1e-300)
         arcs = chords / lengths * (radii.max(axis=0) + 0.1)
-        return ~self._state.fails(arcs.reshape(-1, starts.shape[1])).reshape(3, -1).all(axis=0)
+        fails = self._state.fails(arcs.reshape(-1, starts.shape[1]))
+        return np.asarray(~fails.reshape(len(shares), -1).all(axis=0))
 
     def _probed(self, points: Floats) -> tuple[Floats, Floats]:
         """The first failing part on the ray from each point outwards, and the depth of its region.
