@@ -34,6 +34,8 @@ TEMPERATURE = "temp"
 
 _ELECTRICAL = re.compile(r"(Meg|meg|MEG|[fpnuμmkKMG]?) ?((?i:ohms?|[ΩFHVASRW]|Hz|[VA]/[VA]))?")
 _ORDER = {RANDOM: 0, "": 1, FACTOR: 2, OFFSET: 2}
+_HOTTEST = 2000
+"""In °C. A temperature beyond it is most likely one in kelvin, whose K was read as kilo."""
 _SLIP = 900
 """A nominal that is this far from the netlist's value has most likely lost its prefix."""
 
@@ -137,6 +139,9 @@ class _Binder:
             if steps:
                 netlist = netlist.edited(lambda card, gone=steps: [] if card in gone else [card])  # type: ignore[misc]
             if name == TEMPERATURE and (target is None or column.exact):
+                if not -273.15 < column.nominal < _HOTTEST:
+                    message = f"`{column.name}` is about {column.nominal:g} °C"
+                    raise InputError(message, netlist.place, "write it in °C: `300K` is 300,000")
                 link = links.setdefault(column.name, Link(f"cutmap_{at}", 1.0, None))
                 netlist = _at_temperature(netlist, link.param)
             elif steps and target is None:

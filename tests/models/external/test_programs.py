@@ -50,6 +50,12 @@ def test_a_function_may_end_its_process_in_any_way(tmp_path):
     assert outputs["y"][[0, 6]].tolist() == [0, 6]
 
 
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_false_is_not_the_number_zero(tmp_path, vectorized):
+    path = python_problem(tmp_path, "def f(x): return {'y': x != 6}", vectorized=vectorized)
+    assert simulate(path, counting(9))[1] == {6: "`y` is false, not a real number"}
+
+
 def test_only_real_numbers_are_numbers_and_only_booleans_are_booleans(tmp_path):
     code = """
         import numpy as np

@@ -2,16 +2,23 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from cutmap_cli.netlist.calls import calls
 from cutmap_cli.netlist.cards import ANALYSES, MEASURE, Card, Netlist, walk
+from cutmap_cli.netlist.fields import fields
 from cutmap_cli.netlist.numbers import number
 from cutmap_cli.netlist.scopes import FUNCTION
 
 _ONLY_IN_LTSPICE = ("steady", "nodiscard", "step")
-_PSPICE_FUNCTIONS = frozenset({"if", "limit", "pwrs", "stp"})
 _OF_PSPICE_ITSELF = re.compile(r"\.(mc|wcase|watch|probe64|probe .*alias)\b", re.I)
 """Its own tolerance analyses and displays."""
+_FUNCTIONS = {
+    "if": "(test, yes, no) {ternary_fcn(test, yes, no)}",
+    "limit": "(x, a, b) {max(min(x, max(a, b)), min(a, b))}",
+    "pwrs": "(x, a) {sgn(x)*pow(abs(x), a)}",
+    "stp": "(x) {u(x)}",
+}
 _PSPICE_SWITCH = re.compile(r"\.model \S+ [vi]switch\b", re.I)
 
 
@@ -45,9 +52,32 @@ def compatibility_mode(netlist: Netlist) -> str:
         card.place.file
         for card in netlist.everything
         if _PSPICE_SWITCH.match(card.text)
-        or (card.name != ".if" and any(calls(card.text, _PSPICE_FUNCTIONS - own)))
+        or (card.name != ".if" and any(calls(card.text, _FUNCTIONS.keys() - own)))
     }
     return "psa" if str(netlist.path) in files else "ps" if files else ""
+
+
+def without_mode(netlist: Netlist) -> Netlist:
+    """The netlist with the functions and the switches that a compatibility mode would give it."""
+    cards = netlist.everything
+    own = {found[1].lower() for card in cards if (found := FUNCTION.match(card.text))}
+    used = {c.name for card in cards for c in calls(card.text, _FUNCTIONS) if card.name != ".if"}
+    smooth = {
+        c.words[1].lower() for c in cards if re.match(r"(?i)\.model \S+ vswitch.*von", c.text)
+    }
+
+    def edit(card: Card) -> list[Card]:
+        name, *words = card.words
+        if card.name == ".model" and words[0].lower() in smooth:
+            values = {"von": "1", "voff": "0", "ron": "1", "roff": "1e6"} | fields(card, ())
+            text = "cntl_on={von} cntl_off={voff} r_on={ron} r_off={roff}".format_map(values)
+            return [card.saying(f".model {words[0]} pswitch(log=true {text})")]
+        if card.name[0] == "s" and len(words) > 4 and words[4].lower() in smooth:
+            return [card.saying("A{0} %gd({3} {4}) %gd({1} {2}) {5}".format(name, *words))]
+        return [card]
+
+    added = (Card(f".func {name}{_FUNCTIONS[name]}", netlist.place) for name in sorted(used - own))
+    return replace(netlist, cards=(*added, *netlist.edited(edit).cards))
 
 
 def _transient(card: Card) -> Card:

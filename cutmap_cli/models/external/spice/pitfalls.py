@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from cutmap_cli.models.external.spice.files import startup_files
 from cutmap_cli.netlist.binding import TEMPERATURE, Link
 from cutmap_cli.netlist.cards import ANALYSES, Card, Netlist
-from cutmap_cli.netlist.fields import fields
+from cutmap_cli.netlist.fields import assignments, fields
 from cutmap_cli.netlist.measurements import Statement
 from cutmap_cli.netlist.scopes import Scope
 from cutmap_cli.netlist.sweeps import analyses
@@ -67,7 +67,7 @@ def overwritten(top: Scope, links: Mapping[str, Link], settings: Collection[str]
             raise card.error(
                 f"this would overwrite `{heat}`", "leave the temperature to `conditions`"
             )
-        if card.name == "alterparam" and (key := re.split(r"[\s=]", card.text)[1].lower()) in names:
+        if card.name == "alterparam" and (key := "".join(assignments(card.text))) in names:
             raise card.error(f"this command would overwrite the parameter `{names[key]}`")
         for owner, field in _replaced(card, card in sweeps):
             found = top.named.get(owner) if card.name != "altermod" else None

@@ -191,9 +191,8 @@ class _Tracer:
             message = f"`{sample.function}` would see one curve of this nested sweep"
             raise sweep.card.error(message, f"make `{sweep.outer}` a condition instead")
         if kind == "dc" and (sweep is None or not sweep.has(sample.at)):
-            return self._alone(
-                kind, sample.at, f"dc {cards[0].words[1]} {sample.at!r} {sample.at!r} 1"
-            )
+            source = "".join(cards[0].words[1:2])
+            return self._alone(kind, sample.at, f"dc {source} {sample.at!r} {sample.at!r} 1")
         return kind
 
     def _alone(self, kind: str, at: float, command: str) -> str:
@@ -241,12 +240,12 @@ class _Tracer:
         scope, card = self._top, self._top.named.get(name)  # A `.param` may have the same name.
         if card is None and target and not target.field:
             scope, card = target.scope, target.card
-        if card is None or card.name[0] == "k":
+        if card is None or card.name[0] == "k" or len(card.words) < 3:
             raise InputError(f"there is no element `{name}` that carries a current", place)
         terminals = list(_TERMINALS.get(card.name[0], [""]))
         if (inner := scope.inside(card)) and inner.caller:
             terminals = [pin.lower() for pin in positional(inner.caller[2])[2:]]
-        if terminal not in terminals:
+        if terminal not in terminals[: len(card.words) - 1]:
             form = f"Ix({name}:PIN)" if inner else f"I{''.join(terminals[:1])}({name})"
             raise InputError(
                 f"`{name}` has no such current", place, f"in a `.meas`, write `{form}`"

@@ -9,7 +9,7 @@ from cutmap_cli.errors import InputError
 from cutmap_cli.models.external.child.messages import relative_path
 from cutmap_cli.models.external.spice.decks import RUNS, operating_point, with_prints
 from cutmap_cli.models.external.spice.files import DATA_FILE
-from cutmap_cli.models.external.spice.mending import compatibility_mode, mended
+from cutmap_cli.models.external.spice.mending import compatibility_mode, mended, without_mode
 from cutmap_cli.models.external.spice.tracing import not_for_ngspice
 from cutmap_cli.netlist.binding import Column, bind
 from cutmap_cli.netlist.cards import ANALYSES, INCLUDES, Card, Netlist, printed
@@ -56,6 +56,7 @@ def netlist_text(
     if mode := compatibility_mode(netlist):
         option = f"-D ngbehavior={mode.removesuffix('a')}a"
         notes.append(f"* If ngspice lacks a function or a model here, start it with {option}")
+        netlist = without_mode(netlist)
     title, _, rest = printed(netlist).partition("\n")
     return "\n".join([title.rstrip(), *notes, rest])
 
@@ -79,10 +80,8 @@ def _runnable(netlist: Netlist, folder: Path) -> Netlist:
     foreign = {measure.card for measure in not_for_ngspice(Scope(netlist), measures).values()}
     at_bias = [m.card for m in measures.values() if m.kind == "op" and m.card not in foreign]
     commands, prints = with_prints(netlist.commands, measures)
-    script = [] if any(card.name in RUNS for card in commands) else ["save all", "run"]
+    script = [] if any(card.name in RUNS for card in commands) else _analyses(netlist)
     script += [*prints, *(["op", *operating_point(at_bias)] if at_bias else [])]
-    if not at_bias and not commands and {c.name for c in netlist.top(*ANALYSES)} <= {".op"}:
-        script = ["op", "print all"]
     script += ["if $?batchmode", "quit", "end"]
 
     def moved(card: Card) -> Card:
@@ -104,3 +103,13 @@ def _runnable(netlist: Netlist, folder: Path) -> Netlist:
     # ngspice runs a line that starts with `*#`, and other simulators take it for a comment.
     added = (Card(f"*# {line}", netlist.place) for line in script)
     return netlist.edited(edit).adding(*own, *added)
+
+
+def _analyses(netlist: Netlist) -> list[str]:
+    """A command for each analysis: after a `run`, only the last one would be measured."""
+    top, script = Scope(netlist), ["save all"]
+    for card in netlist.top(*ANALYSES) or [Card(".op", netlist.place)]:
+        words = (written(top.value(word)) if word[0] in "{'" else word for word in card.words)
+        script.append(" ".join(words).lower().removeprefix("."))
+        script += ["print all"] * (card.name in (".op", ".tf", ".noise"))
+    return script

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from simulator_circuits import LTSPICE, OP, R1, STEP, WARM, Y, control, warm
+from simulator_circuits import LTSPICE, OP, R1, STEP, WARM, Y, control, plain_ngspice, warm
 from simulator_circuits import asker as asker
 from simulator_circuits import circuit_writer as circuit_writer
 
@@ -103,6 +103,16 @@ def test_ltspice(ask, cards, expected):
 def test_other_writers(ask, cards, expected):
     answer = ask(cards, ONE_PART + Y, amp_lib=AMPLIFIER)
     assert answer.range()[0] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_makers_model_is_written_for_plain_ngspice(ask, tmp_path):
+    cards = WARM.replace("0 10", "0 1") + ".include amp.lib\nX1 out o AMP\nR3 o 0 1k\n"
+    cards += ".param stop=1m\n.tran {stop}\n.meas tran z max v(o)\n" + OP.replace("out", "o")
+    command = "verify", "--write-netlist", tmp_path / "worst.cir"
+    half_open = 1 - ask(cards, R1 + "constraints: [y <= 1]", *command, amp_lib=AMPLIFIER).margin()
+    plain = plain_ngspice(tmp_path / "worst.cir")
+    assert 0.1 < half_open < 1.4
+    assert (plain["y"], plain["z"]) == pytest.approx((half_open, half_open), rel=1e-5)
 
 
 NOISE = "noise v(out) V1 dec 50 1 1G"

@@ -1,10 +1,13 @@
 """Netlists as people, Windows and LTspice write them."""
 
 import math
+import shutil
+from pathlib import Path
 
 import pytest
 from simulator_circuits import DIVIDER, SWEEP, warnings_of, y_at
 from simulator_circuits import circuit_writer as circuit_writer
+from simulator_models import WORKS, divider_points, simulate, write_divider
 
 from cutmap_cli.errors import ModelError
 
@@ -58,6 +61,15 @@ def test_the_start_up_file_beside_the_netlist_is_obeyed(circuit, tmp_path):
     (tmp_path / "part.lib").write_text(".subckt s a b\nE1 b 0 VALUE={IF(V(a)>0.1, 7, 0)}\n.ends\n")
     cards = ".include part.lib\nX1 out e s\n" + DIVIDER + SWEEP.replace("v(out)", "v(e)")
     assert y_at(circuit(cards), 1000) == pytest.approx(7)
+
+
+def test_a_cache_of_the_release_still_hits(tmp_path):
+    cache = shutil.copy(Path(__file__).parents[3] / "caches" / "format-1-ngspice.db", tmp_path)
+    points = divider_points([WORKS] * 6)
+    outputs, _ = simulate(write_divider(tmp_path, "spice"), points, cache=Path(cache))
+    # A fresh run would give 15 digits.
+    exact = points[:, 1] / points[:, :2].sum(axis=1)
+    assert outputs["ratio"].tolist() == [float(f"{ratio:.6e}") for ratio in exact]
 
 
 def test_a_card_on_the_first_line_is_pointed_out(circuit):
