@@ -12,7 +12,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from cutmap_cli.arithmetic import intervals
 from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.expressions.comparisons import copy_into
@@ -21,11 +20,12 @@ from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.structure import renumbered
 from cutmap_cli.problem.parameter import MOST_TRIM_VALUES
-from cutmap_cli.proof.boxes import Boxes, split
+from cutmap_cli.proof.boxes import Boxes, Stack, split
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.cases import cases_of
-from cutmap_cli.proof.pieces import Template
+from cutmap_cli.proof.pieces import Template, solver_work
 from cutmap_cli.proof.rules import after_tuning
+from cutmap_cli.proof.solutions import has_one_solution
 from cutmap_cli.proof.staircase import Attempt, Cases, climb_staircase
 from cutmap_cli.proof.subject import Subject
 from cutmap_cli.proof.windows import Window, windows
@@ -33,8 +33,8 @@ from cutmap_cli.tuning.discrete import count_settings, every_setting
 
 _NARROWEST = 1e-9
 """As a share of what the trim sweeps. No floating-point setting may hit a narrower window."""
-_MOST_BOXES = 1024
-_MOST_SPLITS = 12
+_MOST_BOXES, _MOST_ROUNDS = 4096, 24
+"""No number of boxes shows continuity across a jump, so the attempt must end soon."""
 
 
 def bracket(subject: Subject, budget: Budget) -> Attempt:
@@ -61,7 +61,7 @@ def bracket(subject: Subject, budget: Budget) -> Attempt:
         if (bounds := attempt.bounds) is None:
             return attempt
         for a, b, width in swept.values():
-            if not is_continuous(graph.select([a, b]), box, budget):
+            if not is_continuous(graph.select([a, b]), box, list(swept), budget):
                 return Attempt()
             bounds[[a, b]] = min(bounds[a], bounds[b], width / 2)
     least = np.full(len(subject.graph.outputs), np.inf)
@@ -118,25 +118,26 @@ def _faces(graph: Graph, box: Floats, swept: dict[int, Window]) -> Floats:
     return cells
 
 
-def is_continuous(sides: Graph, box: Floats, budget: Budget) -> bool:
-    """Whether all outputs are shown to have finite values and slopes throughout a box."""
+def is_continuous(sides: Graph, box: Floats, trims: list[int], budget: Budget) -> bool:
+    """Whether all outputs have finite values, and finite slopes by these inputs, throughout a box.
+
+    Equations that they read must also have just one solution.
+    """
     read = [int(node.value) for node in sides.nodes if node.op == "input"]
     varying = [number for number in read if box[0, number] < box[1, number]]
     graph, inputs = renumbered(sides, varying)
     template, ends = Template(graph, len(varying)), covering(box)[:, inputs, None]
     lengths = ends[1] - ends[0]
-    boxes = Boxes(ends, np.zeros(1, dtype=np.intp), np.ones(1))
-    for _ in range(_MOST_SPLITS):
-        budget.spend(template.work(boxes.size))
+    stack, tried = Stack(Boxes(ends, np.zeros(1, dtype=np.intp), np.ones(1))), 0
+    while stack.batches and tried < _MOST_BOXES and not budget.exhausted:
+        boxes = stack.pop(template.batch)
         enclosure = Enclosure(graph, list(boxes.ends.swapaxes(0, 1)), len(varying), template.order)
-        smooth = np.ones(boxes.size, dtype=bool)
+        smooth = has_one_solution(enclosure, boxes.size)
         for side in range(len(graph.outputs)):
-            smooth &= enclosure.gradient(side)[1].all(axis=0)
-            smooth &= ~intervals.undefined(enclosure.range(side))
-        boxes = boxes.select(~smooth)
-        if not boxes.size:
-            return True
-        if boxes.size > min(_MOST_BOXES, template.batch) or budget.exhausted:
-            break
-        boxes = split(boxes, np.zeros(boxes.ends.shape[1:]), lengths, template.batch)
-    return False
+            smooth &= enclosure.gradient(side)[1][np.isin(varying, trims)].all(axis=0)
+            smooth &= np.isfinite(enclosure.range(side)).all(axis=0)
+        budget.spend(template.work(boxes.size) + solver_work(enclosure))
+        boxes, tried = boxes.select(~smooth), tried + max(boxes.size, _MOST_BOXES // _MOST_ROUNDS)
+        if boxes.size:
+            stack.push(split(boxes, np.zeros(boxes.ends.shape[1:]), lengths, template.batch))
+    return not stack.batches

@@ -13,7 +13,7 @@ from cutmap_cli.proof.inspection import Inspection
 from cutmap_cli.proof.outcome import Doubt
 from cutmap_cli.proof.pieces import LITERAL, TARGET, Piece, Template, solver_work
 
-_BLAMELESS = 0.05
+_BLAMELESS = 0.02
 """A side that no solver blames is split too, if long: a jump has no slope that could show it."""
 
 
@@ -190,8 +190,8 @@ class Search:
         if not smaller.size:
             return smaller
         if look.blamed.any():
-            widths = after / self._lengths[:, boxes.claims]
-            scores += np.where(look.blamed, _BLAMELESS * np.nan_to_num(widths / widths.max(0)), 0.0)
+            widths = np.nan_to_num(after / self._lengths[:, boxes.claims])
+            scores = np.where(look.blamed, (scores + _BLAMELESS) * widths, scores)
         scores = np.where(kept > 0, scores * kept, 0.0)[:, order]
         return split(smaller, scores, self._lengths, self.batch)
 

@@ -97,7 +97,7 @@ class Inspection:
         for solved in self.enclosure.solved.values():
             own = solved.blame()
             blame[: len(own)] += own
-        self.blamed = ~np.isfinite(doubt).all(axis=0) & (blame > 0).any(axis=0)
+        self.blamed = np.asarray(~np.isfinite(doubt).all(axis=0) & (blame > 0).any(axis=0))
         return np.where(self.blamed, blame / blame.sum(axis=0), doubt)
 
     def _contract(self, ends: Floats, found: Minimum, deficit: Floats) -> None:

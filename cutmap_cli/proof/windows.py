@@ -12,6 +12,7 @@ from cutmap_cli.expressions.enclosures import plain_ranges
 from cutmap_cli.expressions.exact import WeightedSum, weighted_sum
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.structure import supports
+from cutmap_cli.proof.solutions import with_unknowns
 
 _MOST_RIVALS = 4
 
@@ -27,8 +28,12 @@ class Window(NamedTuple):
 def windows(graph: Graph, box: Floats, trims: int, excluded: int) -> list[Window]:
     """The windows in which the trims cancel, leaving out outputs that read an excluded input.
 
-    `trims` and `excluded` are sets of inputs, as bits.
+    `trims` and `excluded` are sets of inputs, as bits. Unknowns must cancel too, and such a window
+    holds only where their equations have one solution.
     """
+    read, count = supports(graph), box.shape[1]
+    graph, box = with_unknowns(graph, box)
+    trims |= (1 << box.shape[1]) - (1 << count)
     every = Graph(graph.nodes, tuple(range(len(graph.nodes))))
     masks, ranges = supports(every), plain_ranges(every, covering(box))
     earlier: dict[frozenset[tuple[int, Fraction]], list[tuple[int, WeightedSum]]] = defaultdict(
@@ -36,7 +41,7 @@ def windows(graph: Graph, box: Floats, trims: int, excluded: int) -> list[Window
     )
     found = []
     for output, node in enumerate(graph.outputs):
-        if masks[node] & excluded or not masks[node] & trims:
+        if read[output] & excluded or not read[output] & trims:
             continue
         terms = weighted_sum(graph, node)
         tuned = [(term, weight) for term, weight in terms.items() if masks[term] & trims]

@@ -12,6 +12,7 @@ import numpy as np
 
 from cutmap_cli.expressions.calls import PAIR, Call, bundled
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
+from cutmap_cli.expressions.implicit.auxiliaries import Auxiliaries
 from cutmap_cli.expressions.implicit.newton import Newton
 from cutmap_cli.expressions.implicit.solver import WorstSolution
 from cutmap_cli.expressions.implicit.system import System
@@ -46,6 +47,7 @@ def eliminate(
 ) -> list[tuple[int, ...]]:
     """For each row, nodes for its outputs at the worst solution. `unknowns` are by input."""
     cutter = _Cutter(builder, unknowns)
+    rows = [cutter.with_auxiliaries(row) for row in rows]
     alike: dict[Hashable, list[tuple[int, _Cut, _Cut]]] = defaultdict(list)
     for index, row in enumerate(rows):
         equations = cutter.cut(row.residuals, row.unknowns, disjoint=True)
@@ -59,7 +61,8 @@ def eliminate(
         graph, further = _template(
             builder, [each[2] for each in members], len(numbers) + len(shared)
         )
-        names, bounds = zip(*(unknowns[number] for number in numbers), strict=True)
+        names = tuple(unknowns[number].name for number in numbers if number in unknowns)
+        bounds = [unknowns[n].bounds if n in unknowns else (-np.inf, np.inf) for n in numbers]
         constants = tuple(leaf for i, leaf in enumerate(members[0][1].leaves) if i not in shared)
         system = System(residuals, np.array(bounds).T, len(shared), names)
         key = numbers, members[0][1][:2], tuple(shared), constants
@@ -101,17 +104,32 @@ def _template(source: GraphBuilder, cuts: Sequence[_Cut], first: int) -> tuple[G
 
 
 class _Cutter:
-    def __init__(self, builder: GraphBuilder, unknowns: Mapping[int, Unknown]) -> None:
-        self._nodes, self._unknowns = builder.nodes, sum(1 << number for number in unknowns)
-        self._supports: list[int] = []
-        for op, args, value in self._nodes:
-            leaf = 1 << int(value) if op == "input" else 0
-            self._supports.append(
-                self._supports[args[0]] | self._supports[args[-1]] if args else leaf
-            )
+    """Parts the nodes that read unknowns from those that do not."""
 
-    def reads(self, node: int) -> bool:
-        return bool(self._supports[node] & self._unknowns)
+    def __init__(self, builder: GraphBuilder, unknowns: Mapping[int, Unknown]) -> None:
+        self._builder, self._nodes = builder, builder.nodes
+        inputs = (int(node.value) for node in self._nodes if node.op == "input")
+        self._first_auxiliary = 1 + max([*inputs, *unknowns])
+        self._unknowns = sum(1 << number for number in unknowns) | -1 << self._first_auxiliary
+        self._supports: list[int] = []
+
+    def reads(self, node: int) -> int:
+        """How many unknowns a node depends on."""
+        supports = self._supports
+        for op, args, value in self._nodes[len(supports) :]:
+            leaf = 1 << int(value) if op == "input" else 0
+            supports.append(supports[args[0]] | supports[args[-1]] if args else leaf)
+        return (supports[node] & self._unknowns).bit_count()
+
+    def with_auxiliaries(self, row: ImplicitRow) -> ImplicitRow:
+        first = self._first_auxiliary
+        auxiliaries = Auxiliaries(self._builder, self.reads, first)
+        residuals = auxiliaries.rewritten(row.residuals, extend=True)
+        return ImplicitRow(
+            auxiliaries.rewritten(row.outputs, extend=False),
+            (*residuals, *auxiliaries.residuals),
+            (*row.unknowns, *range(first, first + len(auxiliaries.residuals))),
+        )
 
     def cut(self, outputs: Sequence[int], unknowns: Sequence[int], *, disjoint: bool) -> _Cut:
         """The leaves are the largest parts without unknowns.

@@ -5,7 +5,7 @@ A solution that is proved unique in its box also has slopes and a Taylor form.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class EnclosedMargin:
         self._count, self._arguments = ranges.shape[2], len(given)
         boxes, self._owners = merged(isolate(system, ranges[:, : system.arguments], self._meter))
         self._range, self._branches = np.full((2, self._count), -np.inf), None
+        self.alone: Bools = np.zeros(self._count, dtype=bool)
+        """The boxes throughout which there is exactly one solution."""
         if not len(self._owners):
             return
         given, ranges = [_columns(form, self._owners) for form in given], ranges[..., self._owners]
@@ -51,8 +53,9 @@ class EnclosedMargin:
         self._rivals = low <= self._range[1, self._owners]
         """The solutions that may be the worst."""
         self._smooth = solvable & ~undefined & ~self._any(self._rivals & ~unique)
-        several = np.flatnonzero(exists & (np.bincount(self._owners)[self._owners] > 1))
-        if len(several):
+        counts = np.bincount(self._owners, minlength=self._count)
+        self.alone = self._any(unique) & (counts == 1)
+        if len(several := np.flatnonzero(exists & (counts[self._owners] > 1))):
             newton.watch(own[..., several].mean(axis=0), boxes[..., several])
 
     @property
@@ -162,10 +165,31 @@ class _Branches:
 
     def _corrected(self, guesses: list[Form], residuals: list[Form]) -> list[Form]:
         """A Newton step. A guess is just a polynomial, so it has no error."""
-        inverse = self._linear.inverse.transpose(1, 2, 0)
-        steps = (map(forms.weighted, residuals, -weights) for weights in inverse)
-        sums = (reduce(forms.add, step, guess) for guess, step in zip(guesses, steps, strict=True))
-        return [_with_error(form, np.zeros(len(form.centre))) for form in sums]
+        width, count = max(form.stop for form in self._given), len(guesses[0].centre)
+        weights = self._linear.inverse
+        centres, linears, quadratics = (
+            own - np.einsum("bij,j...b->i...b", weights, residual)
+            for own, residual in zip(
+                *(_dense(f, width, self._order) for f in (guesses, residuals)), strict=True
+            )
+        )
+        return [
+            Form(0, centre, linear, quadratic if quadratic.size else None, np.zeros(count))
+            for centre, linear, quadratic in zip(centres, linears, quadratics, strict=True)
+        ]
+
+
+def _dense(given: Sequence[Form], width: int, order: int) -> tuple[Floats, Floats, Floats]:
+    """The centres, and the linear and quadratic terms in all variables, with a row for each form."""
+    centres, side = np.array([form.centre for form in given]), width * (order - 1)
+    linears = np.zeros((len(given), width, centres.shape[1]))
+    quadratics = np.zeros((len(given), side, side, centres.shape[1]))
+    for row, form in enumerate(given):
+        run = slice(form.start, form.stop)
+        linears[row, run] = form.linear
+        if form.quadratic is not None:
+            quadratics[row, run, run] = form.quadratic
+    return centres, linears, quadratics
 
 
 def _spans(given: Sequence[Form]) -> Floats:

@@ -21,7 +21,8 @@ _MOST_BOXES = 2048
 _SHRINKING = 0.6
 """A box that keeps more than this share of every side in a round is split, or left as it is."""
 _FINEST = 1e-11
-_INFLATIONS = 3
+_INFLATIONS = (1.1, 1.2, 1.3)
+_LARGEST = 1e300
 
 
 class Candidates(NamedTuple):
@@ -41,49 +42,56 @@ def isolate(system: System, arguments: Floats, meter: Meter) -> Candidates:
     """Boxes that hold every solution within the bounds. `arguments` is (2, arguments, batch)."""
     count = arguments.shape[2]
     most = max(_MOST_BOXES // count, 16 * system.size)
-    going = Candidates(np.repeat(covering(system.bounds)[..., None], count, 2), np.arange(count))
+    whole = np.clip(covering(system.bounds), -_LARGEST, _LARGEST)
+    going = Candidates(np.repeat(whole[..., None], count, axis=2), np.arange(count))
     done = going.select(going.owners[:0])
     for _ in range(_MOST_ROUNDS):
         before = going.boxes[1] - going.boxes[0]
-        going = going._replace(
-            boxes=_shaved(system, going.boxes, arguments[..., going.owners], meter)
-        )
-        left = (going.boxes[0] <= going.boxes[1]).all(axis=0)
-        going, before = going.select(left), before[:, left]
-        if not left.any():
+        boxes = _shaved(system, going.boxes, arguments[..., going.owners], meter)
+        left = np.flatnonzero((boxes[0] <= boxes[1]).all(axis=0))
+        going, before = going._replace(boxes=boxes).select(left), before[:, left]
+        if not len(left):
             break
         linear = Linearisation(system, going.boxes, arguments[..., going.owners], meter)
         newton = linear.newton()
-        low, high = np.fmax(going.boxes[0], newton[0]), np.fmin(going.boxes[1], newton[1])
-        going, left = (
-            going._replace(boxes=np.array((low, high))),
-            (low <= high).all(0) & ~linear.empty,
-        )
-        finest = high - low <= _FINEST * (magnitude(going.boxes) + _FINEST * system.near_zero)
-        settled, shares = _settled(system, linear, np.isfinite(newton).all(axis=(0, 1)))
-        crowded = np.bincount(np.append(going.owners[left], done.owners), minlength=count) >= most
+        low, high = boxes = _common(going.boxes, newton, linear.krawczyk())
+        going, alive = going._replace(boxes=boxes), (low <= high).all(axis=0) & ~linear.empty
+        finest = high - low <= _FINEST * (magnitude(boxes) + _FINEST * system.near_zero)
         stalled = ((high - low > _SHRINKING * before) | finest).all(axis=0)
+        settled, shares = _settled(system, linear, newton)
+        crowded = np.bincount(np.append(going.owners[alive], done.owners), minlength=count) >= most
         ended = finest.all(axis=0) | stalled & (settled | crowded[going.owners])
-        done, halved = done.plus(going.select(left & ended)), left & stalled & ~ended
+        done, halved = done.plus(going.select(alive & ended)), alive & stalled & ~ended
         sides = np.where(finest, -1.0, shares).argmax(axis=0)[halved]
-        going = going.select(left & ~stalled & ~ended).plus(_halves(going.select(halved), sides))
+        going = going.select(alive & ~stalled & ~ended).plus(_halves(going.select(halved), sides))
         if not len(going.owners):
             break
     return done.plus(going)
+
+
+def _common(*boxes: Floats) -> Floats:
+    """The intersection. A side of NaN says nothing."""
+    lows, highs = np.swapaxes(boxes, 0, 1)
+    return np.array((np.fmax.reduce(lows), np.fmin.reduce(highs)))
 
 
 def _shaved(system: System, boxes: Floats, arguments: Floats, meter: Meter) -> Floats:
     """Each side without its outer slabs in which some residual is not 0. Ends may cross."""
     size, count = system.size, boxes.shape[2]
     if count > 1 and count * size * _SLABS > _SLABS_AT_ONCE:
-        halves = zip(*(np.array_split(each, 2, axis=2) for each in (boxes, arguments)), strict=True)
-        return np.concatenate([_shaved(system, *half, meter) for half in halves], axis=2)
-    cuts, each = _cuts(boxes, _SLABS), np.arange(size)
-    slabs = np.tile(np.concatenate([boxes, arguments], axis=1)[:, :, None, None], (size, _SLABS, 1))
+        halves = slice(count // 2), slice(count // 2, None)
+        return np.dstack([_shaved(system, boxes[..., h], arguments[..., h], meter) for h in halves])
+    inputs = np.concatenate([boxes, arguments], axis=1)
+    for auxiliary, residual in system.definitions.items():
+        inputs[:, auxiliary] = 0.0
+        defined = -meter.ranges(residual, inputs).range(0)[::-1]
+        inputs[:, auxiliary] = _common(boxes[:, auxiliary], defined)
+    cuts, each = _cuts(inputs[:, :size], _SLABS), np.arange(size)
+    slabs = np.tile(inputs[:, :, None, None], (size, _SLABS, 1))
     slabs[0, each, each], slabs[1, each, each] = cuts[:, :-1], cuts[:, 1:]
     found = meter.ranges(system.residuals, slabs.reshape(2, slabs.shape[1], -1))
-    empty = np.any([found.never_defined, *(excludes_zero(found.range(row)) for row in each)], 0)
-    empty = empty.reshape(size, _SLABS, count)
+    empty = np.any([found.never_defined, *map(excludes_zero, map(found.range, range(size)))], 0)
+    empty = empty.reshape(size, _SLABS, count) | (inputs[0, :size] > inputs[1, :size]).any(axis=0)
     lows, highs = np.where(empty, np.inf, cuts[:, :-1]), np.where(empty, -np.inf, cuts[:, 1:])
     return np.array((lows.min(axis=1), highs.max(axis=1)))
 
@@ -99,13 +107,15 @@ def _cuts(boxes: Floats, pieces: int) -> Floats:
     return np.asarray(np.maximum.accumulate(cuts, axis=1))
 
 
-def _settled(system: System, linear: Linearisation, regular: Bools) -> tuple[Bools, Floats]:
+def _settled(system: System, linear: Linearisation, newton: Floats) -> tuple[Bools, Floats]:
     """The boxes whose size is mostly due to the arguments, and each side's share in the rest."""
     smears = magnitude(linear.slopes[..., : system.size]) * linear.radius.T[:, None]
     totals = smears.sum(axis=2, keepdims=True)
     spreads = (linear.at_middle[1] - linear.at_middle[0]).T
     narrow = (system.size == 1) | (linear.radius <= 2 * linear.drift).all(axis=0)
-    settled = regular & narrow | (4 * totals[..., 0] <= spreads).all(axis=1)
+    settled = np.isfinite(newton).all(axis=(0, 1)) & narrow | (4 * totals[..., 0] <= spreads).all(
+        axis=1
+    )
     shares = np.nan_to_num(smears / totals).sum(axis=1).T
     return settled, shares + linear.radius / system.widths
 
@@ -143,29 +153,27 @@ class Verified(NamedTuple):
 
 
 def verify(system: System, boxes: Floats, arguments: Floats, meter: Meter) -> Verified:
-    """The interval Newton test on slightly larger boxes; with one unknown, a change of sign too."""
+    """Existence tests on slightly larger boxes; with one unknown, a change of sign too."""
     bounds = covering(system.bounds[::-1])[::-1, :, None]  # Rounded inward.
     found, (exists, unique) = boxes.copy(), np.zeros((2, boxes.shape[2]), dtype=bool)
     left, trial = np.arange(boxes.shape[2]), boxes
-    for _ in range(_INFLATIONS):
+    for inflation in _INFLATIONS:
         middle, radius = middle_and_radius(trial)
-        radius = 1.1 * radius + _FINEST * (abs(middle) + _FINEST * system.widths)
+        radius = inflation * radius + _FINEST * (abs(middle) + _FINEST * system.near_zero)
         trial = np.array((middle - radius, middle + radius))
         linear = Linearisation(system, trial, arguments[..., left], meter)
-        newton = linear.newton()
-        regular = np.isfinite(newton).all(axis=(0, 1))
-        shown = ((trial[0] < newton[0]) & (newton[1] < trial[1])).all(axis=0)
+        images = np.array((linear.newton(), linear.krawczyk()))
+        shown = ((trial[0] < images[:, 0]) & (images[:, 1] < trial[1])).all(axis=1).any(axis=0)
         if system.size == 1 and not shown.all():
-            continuous = np.isfinite(linear.slopes[..., 0, 0]).all(axis=0)
-            shown |= continuous & _changes_sign(system, trial, arguments[..., left], meter)
-        tight = np.array((np.fmax(trial[0], newton[0]), np.fmin(trial[1], newton[1])))
-        shown &= ((bounds[0] <= tight[0]) & (tight[1] <= bounds[1])).all(axis=0)
+            shown |= _changes_sign(system, trial, arguments[..., left], meter)
+        tight, regular = _common(trial, *images), np.isfinite(images[0]).all(axis=(0, 1))
+        shown &= linear.continuous & ((bounds[0] <= tight[0]) & (tight[1] <= bounds[1])).all(axis=0)
         found[..., left[shown]] = tight[..., shown]
         exists[left], unique[left] = shown, shown & regular
         again = regular & ~shown
         if not len(left := left[again]):
             break
-        low, high = newton[..., again]
+        low, high = _common(*images)[..., again]
         trial = np.array((np.minimum(low, boxes[0][:, left]), np.maximum(high, boxes[1][:, left])))
     return Verified(found, exists, unique)
 

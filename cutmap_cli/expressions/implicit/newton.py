@@ -21,6 +21,9 @@ _SHORTEST = 1e-4
 """The least share of a step that damping tries."""
 _MOST_STARTS = 12
 _MOST_HINTS = 12
+_SCOUTS, _EVERY = 64, 16
+"""As long as no point has had two solutions, all starts are tried only on the extreme points of
+a batch, and on at least so many others, and one in so many."""
 _NEIGHBOURHOODS_KEPT = 64
 _ROOM = 0.125
 """How far a neighbourhood reaches beyond its points, so that it serves the next ones too."""
@@ -46,6 +49,8 @@ class Newton:
     def __init__(self, system: System) -> None:
         self.system = system
         self._neighbourhoods: tuple[_Neighbourhood, ...] = ()
+        self._several = False
+        """Whether any point has had more than one solution."""
         self._hints = np.empty((system.size, 0))
         self._last: tuple[Floats, Solutions] | None = None
 
@@ -56,15 +61,31 @@ class Newton:
             return last[1]
         count = arguments.shape[1]
         starts = np.hstack([self._starts(arguments), self._hints])
-        points = np.repeat(np.arange(count), starts.shape[1])
-        found = [self._converged(arguments, Solutions(np.tile(starts, count), points))]
-        lost = np.flatnonzero(np.bincount(found[0].points, minlength=count) == 0)
-        found += [
-            self._by_pruning(arguments, lost[start : start + _PRUNED_AT_ONCE])
-            for start in range(0, len(lost), _PRUNED_AT_ONCE)
-        ]
-        self._last = arguments, (every := _joined(found))
-        return every
+        tried = np.ones((count, starts.shape[1]), dtype=bool)
+        if count > _SCOUTS and not self._several:
+            tried[:, 1:] = False
+            tried[:: min(_EVERY, count // _SCOUTS)] = True
+            tried[[*arguments.argmin(axis=1), *arguments.argmax(axis=1)]] = True
+        found = self._from(starts, tried, arguments)
+        self._several = self._several or self._are_several(found)
+        unsure = (np.bincount(found.points, minlength=count) == 0) | self._several
+        found = _joined([found, self._from(starts, ~tried & unsure[:, None], arguments)])
+        lost = np.flatnonzero(np.bincount(found.points, minlength=count) == 0)
+        for start in range(0, len(lost), _PRUNED_AT_ONCE):
+            found = _joined([found, self._by_pruning(arguments, lost[start:][:_PRUNED_AT_ONCE])])
+        self._last = arguments, found
+        return found
+
+    def _from(self, starts: Floats, tried: Bools, arguments: Floats) -> Solutions:
+        """`tried` is (points, starts)."""
+        points, which = np.nonzero(tried)
+        return self._converged(arguments, Solutions(starts[:, which], points))
+
+    def _are_several(self, found: Solutions) -> bool:
+        """Whether some point has two solutions. Those of one point must be neighbours."""
+        room = _CLOSE * abs(found.values[:, 1:]) + _NOISE * self.system.near_zero
+        apart = (abs(np.diff(found.values)) > room).any(axis=0)
+        return bool((apart & (np.diff(found.points) == 0)).any())
 
     def watch(self, arguments: Floats, boxes: Floats) -> None:
         """Each box holds a solution at its point. One that is missed becomes a start from now."""
@@ -99,12 +120,12 @@ class Newton:
         system = self.system
         chosen = self._by_pruning(middle[:, None], np.zeros(1, dtype=np.intp)).values
         boxes = isolate(system, box[..., None], Meter()).boxes
-        holds = (boxes[0, ..., None] <= chosen[:, None]) & (chosen[:, None] <= boxes[1, ..., None])
-        others = boxes.mean(axis=0)[:, ~holds.all(axis=0).any(axis=1)]
-        pool, count = np.hstack([chosen, others]), chosen.shape[1]
-        places = np.arcsinh(
-            pool / (1e-3 * system.near_zero + 1e-3 * abs(system.bounds).min(axis=0)[:, None])
-        )
+        low, high = boxes[..., None]
+        served = np.any(np.all((low <= chosen[:, None]) & (chosen[:, None] <= high), 0), 1)
+        pool, count = np.hstack([chosen, boxes.mean(axis=0)[:, ~served]]), chosen.shape[1]
+        # Distances are those of logarithms, except near 0.
+        least = np.where(system.near_zero, system.near_zero, abs(system.bounds).min(0)[:, None])
+        places = np.arcsinh(1e3 * pool / least)
         distance, kept = np.full(pool.shape[1], np.inf), list[int]()
         while (distance > _CLOSE).any() and len(kept) < _MOST_STARTS + min(count, 64):
             unused = np.flatnonzero(distance[:count] > _CLOSE)
@@ -163,9 +184,9 @@ def _damped(system: System, values: Floats, arguments: Floats) -> Floats:
         close = (abs(steps) <= _CLOSE * sizes + floor).all(axis=0) & (merits < np.inf)
         found[:, live[close]] = (values + steps)[:, close]
         if not (going := ~close & ~stuck).all():
-            state = live, values, arguments, steps, weights, merits, lengths
-            live, values, arguments, steps, weights, merits, lengths = (
-                s[..., going] for s in state
+            live, merits, lengths = live[going], merits[going], lengths[going]
+            values, arguments, steps, weights = (
+                each[:, going] for each in (values, arguments, steps, weights)
             )
         if not len(live):
             break

@@ -19,6 +19,8 @@ from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.program import Program
 
 _UNDERFLOW = 1e-300
+_EXPONENTS = 50.0
+"""The span of an exponent that matters: a diode goes from leaking to burning in less."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +32,27 @@ class System:
     """(2, unknowns)."""
     arguments: int
     names: tuple[str, ...]
-    """Of the unknowns."""
+    """Of the file's unknowns. Any further ones are auxiliary, with infinite bounds. Each has
+    the residual of the same number, which is that unknown less its definition."""
 
     @property
     def size(self) -> int:
-        return len(self.names)
+        return self.bounds.shape[1]
 
     @cached_property
     def program(self) -> Program:
         return Program(self.residuals)
 
     @cached_property
+    def definitions(self) -> dict[int, Graph]:
+        """The residual of each auxiliary unknown."""
+        return {row: self.residuals.select([row]) for row in range(len(self.names), self.size)}
+
+    @cached_property
     def widths(self) -> Floats:
-        """(unknowns, 1)."""
-        return np.asarray(self.bounds[1] - self.bounds[0])[:, None]
+        """The scale of each unknown: (unknowns, 1)."""
+        widths = self.bounds[1] - self.bounds[0]
+        return np.nan_to_num(widths, posinf=max(_EXPONENTS, *widths[: len(self.names)]))[:, None]
 
     @cached_property
     def near_zero(self) -> Floats:
@@ -78,7 +87,7 @@ class Meter:
 
 def solved(matrices: Floats, right: Floats) -> Floats:
     """`np.linalg.solve` for a batch, with NaN where a matrix is singular or not finite."""
-    usable = np.isfinite(matrices).all(axis=(1, 2))[:, None, None]
+    usable = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
     if matrices.shape[1] == 1:
         return np.where(usable & (matrices != 0), right / matrices, np.nan)
     # Pivots are chosen well only among rows of one size.
@@ -117,6 +126,7 @@ class Linearisation:
         self.inverse = solved(matrix, np.broadcast_to(np.eye(size), matrix.shape))
         self._matrix = _product(self.inverse, matrix, spread)
         terms, errors = _coefficients([enclosure.form(row) for row in range(size)], len(inputs[0]))
+        self._forms = terms[:count], errors[:count]
         terms, errors = _product(self.inverse, terms[count:], errors[count:])
         self._residual = terms[..., :1]
         spread = abs(terms[..., 1:]).sum(axis=2) + errors.sum(axis=2)
@@ -125,7 +135,7 @@ class Linearisation:
     @property
     def drift(self) -> Floats:
         """About how far the arguments move a solution from its middle: (unknowns, boxes)."""
-        return self._spread[..., 0].T
+        return np.asarray(self._spread[..., 0].T)
 
     @property
     def empty(self) -> Bools:
@@ -141,7 +151,28 @@ class Linearisation:
         If one lies inside its own box, that has a solution for each value of the arguments.
         """
         steps = self._divide(self._residual, self._spread)[..., 0].swapaxes(1, 2)
-        return np.array(_outward(self.middle - steps[::-1]))
+        return _outward(self.middle - steps[::-1])
+
+    def krawczyk(self) -> Floats:
+        """The same from Taylor forms over the whole box, which is tighter where slopes vary much.
+
+        It bounds x - C F(x). Where the residuals are `continuous`, Brouwer's theorem then gives a
+        solution, but not that it is the only one.
+        """
+        size = len(self.middle)
+        matrix = self._forms[0][..., 1 : 1 + size]
+        inverse = solved(matrix, np.broadcast_to(np.eye(size), matrix.shape))
+        terms, errors = _product(inverse, *self._forms)
+        terms[..., 1 : 1 + size] -= np.eye(size)
+        reach = abs(terms[..., 1:]).sum(axis=2) + errors.sum(axis=2)
+        reach *= 1 + (terms.shape[2] + 4) * EPSILON
+        offsets = _outward(np.array((-terms[..., 0] - reach, reach - terms[..., 0])))
+        return _outward(self.middle + _outward(self.radius * offsets.swapaxes(1, 2)))
+
+    @property
+    def continuous(self) -> Bools:
+        """In the unknowns: no jump has finite slopes."""
+        return np.asarray(np.isfinite(self.slopes[..., : len(self.middle)]).all(axis=(0, 2, 3)))
 
     def solve(self, right: Floats) -> Floats:
         """Encloses J^-1 R for all matrices J of the system. Both are (2, boxes, rows, columns)."""
