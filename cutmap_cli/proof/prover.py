@@ -25,6 +25,8 @@ _REASONS = {
     Doubt.UNDEFINED: "{name} may be undefined for some part",
 }
 _WORK_ON_BOUNDS = 1.0
+_WORK_BEFORE_DECOUPLING = 0.7
+"""Affine rules cost less, and most proofs that they can give take less work than this."""
 _OUT_OF_TIME = "the time limit was reached with {share} of the box still open"
 
 
@@ -123,7 +125,26 @@ def _tuned_outcome(subject: Subject, budget: Budget) -> Outcome:
         witness, shown = examine_group(subject, witness, budget.share(budget.work / 8))
         if shown:
             return Outcome(np.full(len(witness.margins), -np.inf), 1.0, counterexample=witness)
-    return Cover(subject, budget).run()
+    cover = Cover(subject, budget)
+    if not cover.advance(_WORK_BEFORE_DECOUPLING):
+        bounds = _decoupled_bounds(subject, budget.share(budget.work / 2))
+        if bounds is not None:
+            return Outcome(bounds)
+    return cover.run()
+
+
+def _decoupled_bounds(subject: Subject, budget: Budget) -> Floats | None:
+    """A bound of 0 or more for each row, if trims that follow their readings give them."""
+    from cutmap_cli.proof.decoupling import decoupled
+
+    with np.errstate(all="ignore"):
+        found = None if budget.exhausted else decoupled(subject)
+    if found is None:
+        return None
+    outcome = Cover(found.subject, budget, found.setting).run()
+    bounds = np.full(len(subject.graph.outputs), np.inf)
+    np.minimum.at(bounds, found.owners, outcome.bounds[: len(found.owners)])
+    return bounds if (outcome.bounds >= 0).all() else None
 
 
 def _reason(evaluator: Evaluator, outcomes: list[Outcome], share: float, budget: Budget) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from cutmap_cli.arithmetic.intervals import EPSILON, middle_and_radius
 from cutmap_cli.arrays import Floats
+from cutmap_cli.expressions.calls import work_of
 from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
@@ -44,6 +45,8 @@ class Rules:
             tuple(zip(self.tuned.tolist(), self.tuning.relative.tolist(), strict=True)),
             tuple(tuple(self.variables[each].tolist()) for each in self.follows),
         )
+        self.solving = work_of(self.graph) - len(self.graph.nodes)
+        """The operations that solvers take for one point."""
 
     def inputs(self, cells: Floats, rules: Floats) -> Floats:
         """Cells (2, cells, inputs), extended by the constants of their rules as `graph` reads them.

@@ -53,10 +53,13 @@ class _Cells(NamedTuple):
 
 
 class Cover:
-    """The search for one group of trims. It goes deep first, so its memory stays bounded."""
+    """The search for one group of trims. It goes deep first, so its memory stays bounded.
 
-    def __init__(self, subject: Subject, budget: Budget) -> None:
-        self._subject, self._budget = subject, budget.share(np.inf)
+    Given a `start`, rules are fitted from that setting, and no counterexample is looked for.
+    """
+
+    def __init__(self, subject: Subject, budget: Budget, start: Floats | None = None) -> None:
+        self._subject, self._budget, self._start = subject, budget.share(np.inf), start
         self._rules = Rules(subject)
         self._pieces = pieces_of(self._rules.graph, subject.varying)
         self._lengths = np.diff(subject.box[:, self._rules.variables], axis=0)[0]
@@ -66,14 +69,21 @@ class Cover:
         self._bounds = np.full(len(subject.graph.outputs), np.inf)
         self._open, self._doubt, self._row = 0.0, Doubt.NONE, 0
         self._counterexample: Witness | None = None
+        self._waiting = self._whole()
+
+    def advance(self, work: float = np.inf) -> bool:
+        """Go on until this much work is done in all. True if there is no more to do."""
+        while len(self._waiting.ends) and not self._budget.exhausted and not self._counterexample:
+            if self._budget.spent >= work and self._doubt == Doubt.NONE:
+                return False
+            with np.errstate(all="ignore"):
+                left = self._round(self._waiting.select(slice(-self._batch, None)))
+            self._waiting = self._waiting.select(slice(-self._batch)).joined(left)
+        return True
 
     def run(self) -> Outcome:
-        waiting = self._whole()
-        with np.errstate(all="ignore"):
-            while len(waiting.ends) and not self._budget.exhausted and not self._counterexample:
-                left = self._round(waiting.select(slice(-self._batch, None)))
-                waiting = waiting.select(slice(-self._batch)).joined(left)
-        self._set_aside(waiting, Doubt.UNFINISHED)
+        self.advance()
+        self._set_aside(self._waiting, Doubt.UNFINISHED)
         bounds = np.where(self._doubt == Doubt.NONE, self._bounds, -np.inf)
         return Outcome(bounds, self._open, self._doubt, self._row, self._counterexample)
 
@@ -115,7 +125,9 @@ class Cover:
 
     def _try_suspects(self, cells: _Cells) -> tuple[Floats, Bools]:
         """Tune each cell's suspects: the setting of the hardest, and whether one has no margin."""
-        subject = self._subject
+        subject, count = self._subject, len(cells.ends)
+        if self._start is not None:
+            return np.tile(self._start, (count, 1)), np.zeros(count, dtype=bool)
         inputs = cells.hints[:, :_SUSPECTS].reshape(-1, cells.hints.shape[2]).copy()
         parts = inputs[:, : subject.parameters]
         np.clip(parts, *subject.design.box, out=parts)
@@ -144,11 +156,10 @@ class Cover:
         """The best of a few fits: from the rule so far, and from new ones."""
         rules, count = self._rules, len(cells.ends)
         sampler = Sampler(rules, cells.box, self._budget)
-        starts = [
-            constant(sampler, settings, cells.hints),
-            most_promising(sampler, cells.rule, cells.hints, self._rng),
-        ]
-        if len(rules.tuned) > 1:
+        starts = [constant(sampler, settings, cells.hints)]
+        if self._start is None:
+            starts.append(most_promising(sampler, cells.rule, cells.hints, self._rng))
+        if self._start is None and len(rules.tuned) > 1:
             starts.append(compensating(sampler, settings, cells.hints, self._rng))
         every = cells.select(np.tile(np.arange(count), len(starts)))
         hints = Samples(every.hints, every.hint_rows)

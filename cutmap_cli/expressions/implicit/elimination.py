@@ -48,24 +48,28 @@ def eliminate(
     """For each row, nodes for its outputs at the worst solution. `unknowns` are by input."""
     cutter = _Cutter(builder, unknowns)
     rows = [cutter.with_auxiliaries(row) for row in rows]
-    alike: dict[Hashable, list[tuple[int, _Cut, _Cut]]] = defaultdict(list)
+    alike: dict[tuple[tuple[Unknown, ...], Hashable, Hashable], list[tuple[int, _Cut, _Cut]]] = (
+        defaultdict(list)
+    )
     for index, row in enumerate(rows):
         equations = cutter.cut(row.residuals, row.unknowns, disjoint=True)
         own = cutter.cut(row.outputs, row.unknowns, disjoint=False)
-        alike[row.unknowns, equations[:2], own[:2]].append((index, equations, own))
+        named = tuple(unknowns[number] for number in row.unknowns if number in unknowns)
+        alike[named, equations[:2], own[:2]].append((index, equations, own))
     found: list[tuple[int, ...]] = [()] * len(rows)
     newtons: dict[Hashable, Newton] = {}
-    for members in alike.values():
+    for (named, *_), members in alike.items():
         numbers = rows[members[0][0]].unknowns
         residuals, shared = _template(builder, [each[1] for each in members], len(numbers))
         graph, further = _template(
             builder, [each[2] for each in members], len(numbers) + len(shared)
         )
-        names = tuple(unknowns[number].name for number in numbers if number in unknowns)
-        bounds = [unknowns[n].bounds if n in unknowns else (-np.inf, np.inf) for n in numbers]
+        names = tuple(unknown.name for unknown in named)
+        bounds = [unknown.bounds for unknown in named]
+        bounds += [(-np.inf, np.inf)] * (len(numbers) - len(named))
         constants = tuple(leaf for i, leaf in enumerate(members[0][1].leaves) if i not in shared)
         system = System(residuals, np.array(bounds).T, len(shared), names)
-        key = numbers, members[0][1][:2], tuple(shared), constants
+        key = named, members[0][1][:2], tuple(shared), constants
         solver = WorstSolution(newtons.setdefault(key, Newton(system)), graph)
         for index, equations, own in members:
             given = [*(equations.leaves[i] for i in shared), *(own.leaves[i] for i in further)]
