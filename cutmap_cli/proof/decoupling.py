@@ -142,8 +142,8 @@ def _rewritten(subject: Subject, graph: Graph, readings: list[_Reading]) -> Grap
         for group in connected(read[: len(residuals)])
     ]
     implicit = {}
-    for position, own in enumerate(read[len(residuals) :]):
-        if needed := [block for block in blocks if set(own) & set(block[1])]:
+    for position, free in enumerate(read[len(residuals) :]):
+        if needed := [block for block in blocks if set(free) & set(block[1])]:
             equations = tuple(residuals[member] for group, _ in needed for member in group)
             numbers = tuple(start + trim for _, solved in needed for trim in solved)
             implicit[position] = ImplicitRow((cases[position],), equations, numbers)

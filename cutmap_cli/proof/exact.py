@@ -72,9 +72,9 @@ def _pieces(graph: Graph, box: Floats, lengths: Floats, goal: float) -> list[Flo
     defined = not intervals.undefined(enclosure.range(0))[0]
     if defined and enclosure.range(0)[0, 0] >= goal:
         return []
-    gradient, trusted = (each[..., 0] for each in enclosure.gradient(0))
-    rising = defined & trusted & (gradient[0] >= 0)
-    falling = defined & trusted & (gradient[1] <= 0) & ~rising
+    gradient, trusted = enclosure.gradient(0)
+    rising = defined & trusted[:, 0] & (gradient[0, :, 0] >= 0)
+    falling = defined & trusted[:, 0] & (gradient[1, :, 0] <= 0) & ~rising
     (low, high), pieces = box[:, read], [box.copy(), box.copy()]
     if (rising | falling).any():
         pieces[0][:, read] = np.where(falling, high, low), np.where(rising, low, high)

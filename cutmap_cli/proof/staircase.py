@@ -113,7 +113,7 @@ class _Links:
         # With this weight the part cancels from a sum of two sides of a window.
         ratios = np.nan_to_num(-np.divide(*chain.rises[self._pairs.T]), nan=1.0)
         self._weights = np.array([float(f"{r:.6g}") for r in np.clip(abs(ratios), 1e-20, 1e20)])
-        sides, sums, either = [], [], []
+        sides, sums, either = list[int](), list[int](), list[int]()
         for (a, b), weight in zip(self._pairs.tolist(), self._weights.tolist(), strict=True):
             sides += before[a], build.apply("mul", build.constant(weight), after[b])
             sums.append(build.apply("add", *sides[-2:]))

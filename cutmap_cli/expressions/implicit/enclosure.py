@@ -180,7 +180,7 @@ class _Branches:
 
 
 def _dense(given: Sequence[Form], width: int, order: int) -> tuple[Floats, Floats, Floats]:
-    """The centres, and the linear and quadratic terms in all variables, with a row for each form."""
+    """The centres, and the linear and quadratic terms in all variables; a row for each form."""
     centres, side = np.array([form.centre for form in given]), width * (order - 1)
     linears = np.zeros((len(given), width, centres.shape[1]))
     quadratics = np.zeros((len(given), side, side, centres.shape[1]))

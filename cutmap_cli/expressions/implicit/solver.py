@@ -10,7 +10,7 @@ import numpy as np
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import Intervals
 from cutmap_cli.arrays import Floats
-from cutmap_cli.expressions.calls import Enclosed
+from cutmap_cli.expressions.calls import Call, Enclosed
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.implicit.newton import Newton
 from cutmap_cli.expressions.implicit.system import solved
@@ -18,6 +18,13 @@ from cutmap_cli.expressions.program import Program
 
 _PASSES = 16
 """Newton's method costs about so many evaluations of the equations, for each unknown."""
+
+
+def unknowns_of(graph: Graph, output: int) -> tuple[str, ...]:
+    """The names of those that a row is solved for. Its margin is -inf where that fails."""
+    op = graph.nodes[graph.outputs[output]].op
+    solver = op.solver if isinstance(op, Call) else None
+    return solver.system.names if isinstance(solver, WorstSolution) else ()
 
 
 class WorstSolution:

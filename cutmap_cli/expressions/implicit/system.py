@@ -37,7 +37,7 @@ class System:
 
     @property
     def size(self) -> int:
-        return self.bounds.shape[1]
+        return len(self.bounds[0])
 
     @cached_property
     def program(self) -> Program:
@@ -52,7 +52,8 @@ class System:
     def widths(self) -> Floats:
         """The scale of each unknown: (unknowns, 1)."""
         widths = self.bounds[1] - self.bounds[0]
-        return np.nan_to_num(widths, posinf=max(_EXPONENTS, *widths[: len(self.names)]))[:, None]
+        widest = max(_EXPONENTS, *widths[: len(self.names)])
+        return np.minimum(widths[:, None], widest, dtype=float)
 
     @cached_property
     def near_zero(self) -> Floats:
