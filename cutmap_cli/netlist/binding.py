@@ -90,7 +90,14 @@ def unit_factor(target: Target, unit: str, nominal: float | None) -> float:
         if not electrical and not target.field:
             message = f"the unit {unit} of `{target.name}` is not an electrical one"
             raise card.error(message, "use a unit such as kOhm, nF, mH or V, or none")
-        return 1.0 if known and known.base == "rad" else scale  # Phases are in degrees.
+        if known and known.base == "rad":  # Phases are in degrees.
+            return 1.0
+        is_device = card.name != ".model"
+        return (
+            scale / length_scale(target.scope)
+            if known and known.base == "m" and is_device
+            else scale
+        )
     if scale == 1:
         return 1.0
     alone = re.compile(rf"[\s=][{{']{re.escape(target.field)}[}}'](?!\S)", re.I)
@@ -108,6 +115,13 @@ def unit_factor(target: Target, unit: str, nominal: float | None) -> float:
             f"drop the prefix from `unit`, or use {{{target.field}*{scale:g}}}",
         )
     return 1.0
+
+
+def length_scale(scope: Scope) -> float:
+    """The metres in one unit of a device's size, which `.option scale` sets."""
+    words = (word.lower() for card in scope.netlist.top(*OPTIONS) for word in card.words)
+    given = [scope.value(word[len("scale=") :]) for word in words if word.startswith("scale=")]
+    return given[-1] if given and given[-1] > 0 else 1.0
 
 
 def no_single_value(target: Target) -> InputError:

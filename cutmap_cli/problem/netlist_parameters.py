@@ -14,7 +14,7 @@ from typing import NamedTuple
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.units import PREFIXES, SHARE, find_unit
 from cutmap_cli.expressions.wording import quoted
-from cutmap_cli.netlist.binding import TEMPERATURE, no_single_value, unit_factor
+from cutmap_cli.netlist.binding import TEMPERATURE, length_scale, no_single_value, unit_factor
 from cutmap_cli.netlist.cards import Netlist
 from cutmap_cli.netlist.fields import waveform_of
 from cutmap_cli.netlist.numbers import written
@@ -183,6 +183,9 @@ def _nominal(target: Target, table: Table) -> str:
     for item in (table.get(key) for key in ("tolerance", "tuning", "bounds", "series")):
         for suffix in _suffixes(item) if item else ():
             known = None if suffix in PREFIXES else find_unit(suffix)
+            if item and known and known.base == "m" and length_scale(target.scope) != 1:
+                message = "this netlist has `.option scale`, so a length needs a `unit`"
+                raise item.error(message, "as in `{tolerance: 0.1, unit: um}`")
             if known and known.base != SHARE:
                 return f"{target.nominal:.15g} {known.base}"
     return written(target.nominal)

@@ -63,10 +63,10 @@ def test_values_are_those_of_ngspice(tmp_path):
                 "{}+{}",
                 "{}-{}",
                 "{}*{}",
-                "{}/({})",
+                "{}/(1+abs({}))",
                 "max({},{})",
                 "sqrt(abs({}))+{}",
-                "({}>1 ? {} : 2)",
+                "(({})>1 ? 3 : 2)*{}",
             ]
         )
         return shape.format(formula(depth - 1), formula(depth - 1))

@@ -177,9 +177,10 @@ class _Measuring:
 
     def _window(self, values: Floats, given: Mapping[str, Formula | None]) -> tuple[Floats, Floats]:
         plot, scale = self._plot, self._plot.scale
-        if not given.keys() & {"from", "to"}:  # That is all curves of a nested sweep.
+        if not given.keys() & {"from", "to", "td"}:  # That is all curves of a nested sweep.
             return scale, values
         start = self._number(given["from"]) if "from" in given else scale[0]
+        start = max(start, self._number(given["td"])) if "td" in given else start
         stop = self._number(given["to"]) if "to" in given else scale[-1]
         start, stop = sorted((max(start, scale[0]) if start == 0 else start, stop))
         inside = (start < scale) & (scale < stop)

@@ -71,6 +71,8 @@ def read_values(text: str, readout: Readout) -> Reply:
                 f"`{name}` is a whole sweep, and an output is one number: "
                 "use `meas`, `vecmin` or `vecmax`"
             )
+        elif re.search(rf"^{name} *= *\S+,", lowered, re.M):
+            doubts[name] = f"`{name}` is a complex number: take its `mag`, `db` or `ph`"
     return Reply(outputs, note=" | ".join(filter(None, [*doubts.values(), complaints(text)])))
 
 

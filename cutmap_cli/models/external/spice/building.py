@@ -59,7 +59,7 @@ class SpiceModel:
             *pitfalls.remarks(netlist),
             *bound.warnings,
             *self._not_bound(),
-            *pitfalls.real_parts(native),
+            *pitfalls.real_parts(netlist, native),
             *pitfalls.overwritten(top, bound.links, self._model.settings),
             *doubts_of_limits(problem, netlist, measures),
         ]

@@ -125,6 +125,7 @@ class Decks:
         elif card:
             commands, script = self._commands[: self._commands.index(card) + 1], []
         if further is not None:
+            commands = [card for card in commands if card.name != "save"]
             spectrum = ["setplot previous", "write spectrum.raw"] if kind == "noise" else []
             script += [_BINARY, f"write {kind}.raw", *spectrum, *further]
         return self._deck(kind, commands, script, saves=further is not None)

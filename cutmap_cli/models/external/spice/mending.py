@@ -104,4 +104,5 @@ def _measure(card: Card, kinds: set[str], from_ltspice: bool) -> Card:
     rest = re.sub(r"(?i)^(\S+ \S+ param) (?![='])(.*)", r"\1='\2'", rest)
     if from_ltspice and rest.lower().startswith("ac "):  # ngspice would take the real part.
         rest = re.sub(r"(?i)(?<=\w\s)(?<!_margin )v(\([^()]*\))(?=$|\s*=|\s+\w)", r"vm\1", rest)
+        rest = re.sub(r"(?i)(?<=\w\s)(?<!_margin )(i\([^()]*\))(?=$|\s*=|\s+\w)", r"mag(\1)", rest)
     return card.saying(f"{keyword} {rest}")

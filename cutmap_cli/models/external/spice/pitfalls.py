@@ -4,7 +4,9 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 
 from cutmap_cli.models.external.spice.files import startup_files
+from cutmap_cli.models.external.spice.measures import lets, words_of
 from cutmap_cli.netlist.binding import TEMPERATURE, Link
+from cutmap_cli.netlist.calls import with_calls
 from cutmap_cli.netlist.cards import ANALYSES, Card, Netlist
 from cutmap_cli.netlist.fields import assignments, fields
 from cutmap_cli.netlist.measurements import Statement
@@ -21,6 +23,21 @@ _LOOKS_LIKE_A_CARD = re.compile(
 _EXCITES = re.compile(r"[vi]\S* \S+ \S+ (.*[ )])?ac\b|alter .*\bac", re.I)
 _ALTER = re.compile(r"(alter|altermod) @?([^\s=\[]+)(?:\[(\w+)\]| ([a-z]\w*))?", re.I)
 _SETS_TEMPERATURE = re.compile(r"(set|options?) (.* )?temp ?=|\.?dc (.* )?temp\b", re.I)
+_GIVE_REALS = (
+    "mag",
+    "magnitude",
+    "abs",
+    "db",
+    "ph",
+    "phase",
+    "cph",
+    "real",
+    "re",
+    "imag",
+    "im",
+    "par",
+    "group_delay",
+)
 _MAIN_VALUE = ("dc", "resistance", "capacitance", "inductance", "gain", "r", "c", "l")
 
 
@@ -47,9 +64,13 @@ def remarks(netlist: Netlist) -> Iterator[str]:
         )
 
 
-def real_parts(measures: Mapping[str, Statement]) -> Iterator[str]:
+def real_parts(netlist: Netlist, measures: Mapping[str, Statement]) -> Iterator[str]:
+    """Warnings about AC measurements of a complex waveform, or of a `let` that is one."""
+    formulas = {let.name: let.formula for let in lets(netlist.commands)}
     for measure in measures.values():
-        if measure.kind == "ac" and re.search(r"(?<![\w(])[vi]\(", measure.text):
+        texts = [measure.text, *(formulas.get(word, "") for word in words_of(measure.text))]
+        text = with_calls(" ".join(texts), _GIVE_REALS, lambda call: "1")
+        if measure.kind == "ac" and re.search(r"(?<!\w)[vi]\(", text):
             yield (
                 f"{measure.card.place}: in an AC measurement, ngspice takes v(...) for the real "
                 "part. Write vm(...) or vdb(...) for the magnitude, or vr(...) if it is meant."

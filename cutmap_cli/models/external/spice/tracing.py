@@ -17,6 +17,7 @@ from cutmap_cli.netlist.fields import positional
 from cutmap_cli.netlist.formulas import OPERATIONS, Formula, constant, variable
 from cutmap_cli.netlist.measurements import (
     MARGINS,
+    OVER_A_WINDOW,
     WITH_SIGNAL,
     Measurement,
     Statement,
@@ -126,7 +127,14 @@ def _is_native(measure: Statement, top: Scope, measures: dict[str, Statement]) -
     sweep = sweep_of(cards[0], top) if len(cards) == 1 else None
     is_current = sweep and measure.kind == "dc" and sweep.card.words[1][0].lower() in "ir"
     is_point = sweep and sweep.size == 1 and measure.rule == "find"
-    if used or is_current or is_point or measure.rule in (*MARGINS, "deriv", "derivative"):
+    is_delayed = measure.rule in OVER_A_WINDOW and "td" in dict(measure.clauses)
+    if (
+        used
+        or is_current
+        or is_point
+        or is_delayed
+        or measure.rule in (*MARGINS, "deriv", "derivative")
+    ):
         return "@" in measure.text
     for keyword, text in measure.clauses:
         signal, *level = sides(text)

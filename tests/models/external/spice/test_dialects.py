@@ -35,6 +35,7 @@ def filtered(f):
             filtered(2e4),
         ),
         (".param rs 2k\nV1 in 0 8 Rser={rs}\n" + HALF + OP, 2),
+        (STEP + ".ac lin 3 1 1k\n.meas AC y MAX I(V1)", 1e-3 / abs(1 + CORNER / 1e3j)),
         (WARM + ".tran 1m\n.meas y RMS I(R2)", 5e-3),
         (WARM + ".tran 1m\n.meas TRAN y MAX V(in,out)", 5),
         (

@@ -50,6 +50,11 @@ TURNS = "foreach t 125 25", "option temp=$t", "op"
             R1,
             "net.cir:7: in an AC measurement, ngspice takes v(...) for the real part",
         ),
+        (
+            STEP + control("ac lin 3 1k 3k", "let g = v(out)/v(in)", "meas ac y max g"),
+            R1,
+            "real part",
+        ),
         (WARM + control("alter R7=5k", "op", "let y = v(out)"), R1, "no such device or model"),
         (WARM + "C1 out x 1n\nC2 x 0 1n\n" + OP, R1, "singular matrix: check node x"),
         (
@@ -119,6 +124,8 @@ def test_a_sound_netlist_gets_no_warning(ask, cards, problem):
         (STEP + ".tran 1u 1m 0.5m\n.meas tran y min v(out) from=0.1m", "", "reaches beyond"),
         (STEP + control("ac dec 9 1k 10k", "meas ac y min vm(out) from=9"), "", "reaches beyond"),
         (STEP + control("ac dec 9 1k 10k", "let y = db(v(out))"), "", "an output is one number"),
+        (STEP + control("ac lin 1 1k 1k", "let y = v(out)"), "", "is a complex number"),
+        (STEP + ".tran 9u 1m\n.meas tran y max v(out) td=2m", "", "outside the sweep"),
         (WARM + OP, "conditions: {r1: [1, 2]}\n", "both a parameter and a condition"),
     ],
 )

@@ -11,6 +11,7 @@ LEGS = "V1 in 0 10\nX1 in out leg\nX2 out 0 leg\n.subckt leg p q\nR1 p q 1k\n.en
 FED = "V1 c 0 5\nI1 0 b 10u\nQ1 c b 0 QN\n.op\n.meas op y find -i(V1)\n"
 MIRROR = "V1 d 0 2\nI1 0 g 100u\nM1 g g 0 0 n L=1u W = 10u\nM2 d g 0 0 n w=10u l=1u\n"
 MIRROR += ".model n nmos(vto=0.6 kp=80u)\n.op\n.meas op y find -i(V1)\n"
+IN_MICRONS = MIRROR.replace("10u", "10").replace("=1u", "=1") + ".option scale=1u"
 BITS = ".func bit(n,k) floor(n/2**k)-2*floor(n/2**(k+1))\n.step param run 0 4 1\n"
 
 
@@ -30,6 +31,7 @@ def halved(upper, lower, more=""):
         (LEGS, "X1.R1: 10%", 10 / 1.9),
         (LEGS, '"X*.R*": 10%', 5.5),
         (MIRROR, "M1.w: 4%", 1e-4 / 0.96),
+        (IN_MICRONS, "M1.w: {tolerance: 400, unit: nm}", 1e-4 / 0.96),
         (
             MIRROR.replace("W = 10u", "w={x}") + ".param x=10u",
             "x: {tolerance: 1, unit: um}",
