@@ -61,7 +61,7 @@ class Batches:
         self._evaluator = evaluator
         self._samples = samples
         self.production = Production(evaluator.problem, design, seed)
-        inspector = Inspector(evaluator, design, samples)
+        inspector = Inspector(evaluator, self.production.joint, samples)
         self._screen, self._rework = inspector.screen, inspector.rework
         self._work = evaluator.formulas.work
         most = min(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cutmap_cli.arrays import Bools, Floats
+from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.expressions.calls import signs_only
 from cutmap_cli.expressions.graph import Graph, Node
 from cutmap_cli.expressions.kernel import Kernel
@@ -25,15 +25,21 @@ class Screen:
 
     With `sides`, the comparisons that stand for the margins, a batch is first tried without
     logarithms or quotients. That answer counts only if no row was tied or NaN and nothing
-    overflowed or underflowed. Otherwise the margins themselves decide.
+    overflowed or underflowed. Otherwise the margins themselves decide. That first try leaves out
+    the rows that are `sure` to pass.
     """
 
-    def __init__(self, requirements: Requirements, sides: Graph | None = None) -> None:
+    def __init__(
+        self, requirements: Requirements, sides: Graph | None = None, sure: Bools | None = None
+    ) -> None:
         rows = [constraint.rows for constraint in requirements.constraints]
         self._rows = len(requirements.rows)
         self._first_rows = np.array([span.start for span in rows], dtype=np.intp)
         self._longer = [(i, slice(r.start, r.stop)) for i, r in enumerate(rows) if len(r) > 1]
-        self._kernels = [] if sides is None else _kernels(_unsubtracted(signs_only(sides)))
+        self._kernels = None
+        if sides is not None:
+            compared = np.arange(self._rows) if sure is None else np.flatnonzero(~sure)
+            self._kernels = _kernels(_unsubtracted(signs_only(sides)), compared)
         signs = signs_only(requirements.margins)
         self.signs = None
         """The rows with a cheaper sign in place of some margin, if a solver has one."""
@@ -69,24 +75,25 @@ class Screen:
         return met
 
     def _compare(self, points: Floats) -> Bools | None:
-        if not self._kernels:
+        if self._kernels is None:
             return None
-        passed = np.empty((self._rows, points.shape[1]), dtype=bool)
+        passed = np.ones((self._rows, points.shape[1]), dtype=bool)
         with suppress(FloatingPointError), np.errstate(all="raise"):
-            for number, kernel in enumerate(self._kernels):
+            for rows, kernel in self._kernels:
                 greater = kernel(points)
                 if 2 * np.count_nonzero(greater) != greater.size:
                     return None
-                passed[number * _ROWS_IN_A_KERNEL :][:_ROWS_IN_A_KERNEL] = greater[::2]
+                passed[rows] = greater[::2]
             return passed
         return None
 
 
-def _kernels(sides: Graph) -> list[Kernel]:
-    outputs, step = range(len(sides.outputs)), 2 * _ROWS_IN_A_KERNEL
-    if len(outputs) <= step:
-        return [Kernel(sides, compare=True)]
-    return [Kernel(sides.select(outputs[i : i + step]), compare=True) for i in outputs[::step]]
+def _kernels(sides: Graph, rows: Ints) -> list[tuple[Ints, Kernel]]:
+    groups = (rows[i : i + _ROWS_IN_A_KERNEL] for i in range(0, len(rows), _ROWS_IN_A_KERNEL))
+    return [
+        (each, Kernel(sides.select((2 * each[:, None] + [0, 1]).ravel().tolist()), compare=True))
+        for each in groups
+    ]
 
 
 def _unsubtracted(sides: Graph) -> Graph:

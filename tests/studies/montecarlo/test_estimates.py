@@ -104,9 +104,18 @@ def test_the_fast_comparisons_count_what_the_margins_count(problems, monkeypatch
         problem, counts = load(problems / f"{name}.yaml"), []
         for threshold in (0, math.inf):
             monkeypatch.setattr(inspector, "_WORTH_COMPILING", threshold)
+            monkeypatch.setattr(inspector, "_WORTH_PROVING", threshold)
             found = estimate_yield(problem, samples=10_000).yield_
             counts.append((found.failures, (found.untuned or found).by_constraint))
         assert counts[0] == counts[1]
+
+
+@pytest.mark.parametrize(("law", "tail"), [("uniform", 0), ("normal", stats.norm.sf(3.03))])
+def test_only_rows_that_no_drawn_part_can_fail_are_left_out(law, tail, monkeypatch):
+    monkeypatch.setattr(inspector, "_WORTH_PROVING", 0)
+    entry = f"nominal: 0, tolerance: 1, distribution: {law}"
+    found = estimate_yield(single(entry, "x <= 1.01", "sqrt(x + 1.01) >= -1")).yield_
+    assert all(agrees(count, found.samples, tail) for count in found.by_constraint.values())
 
 
 def test_many_rows_are_counted_in_pieces_even_if_some_parts_are_undefined(monkeypatch):

@@ -40,7 +40,7 @@ class LimitState:
         self.budget = max(int(affordable) if evaluator.exact else _SIMULATED_PARTS, samples)
         """About how many parts an estimate should take: no fewer than the plain sample has. Every
         stage is sized by it."""
-        self._inspector = Inspector(evaluator, joint.design, self.budget)
+        self._inspector = Inspector(evaluator, joint, self.budget)
         self._branches = evaluator
         if evaluator.exact and not self.tuned:
             self._branches = evaluator.with_requirements(branched(evaluator.problem.requirements))
