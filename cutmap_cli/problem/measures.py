@@ -429,7 +429,9 @@ class Measuring:
         known: Dimension | None = next((e.dimension for e in (lead, *given) if e.dimension), None)
         name = next((each.name for each in (lead, *given) if each.name), "")
         addend = next((each.addend for each in given if each.addend), 0.0)
-        return lead._replace(value=value, dimension=known, labels=labels, marks=marks, name=name, addend=addend)
+        return lead._replace(
+            value=value, dimension=known, labels=labels, marks=marks, name=name, addend=addend
+        )
 
     def _rank(self, given: Quantity) -> tuple[object, ...]:
         """The best of some values stays as it is, and the others are converted to its unit."""
@@ -494,7 +496,9 @@ class Measuring:
             return
         for pure, other in (first, second), (second, first):
             # As in `1 + R/load + 2j*pi*1000*R*C`.
-            is_si = other.is_all_si and other.size == 1 and other.marks & EMPIRICAL and other.factors
+            is_si = (
+                other.is_all_si and other.size == 1 and other.marks & EMPIRICAL and other.factors
+            )
             if op in SIGNS and pure.dimension == PURE and is_si and not other.label:
                 return
         hint = "a number that stands for a quantity needs its unit, as in `9.81 m/s^2`"

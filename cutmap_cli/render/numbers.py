@@ -103,9 +103,17 @@ def band(deviations: Band, unit: str = "") -> str:
     return " / ".join(signed)
 
 
-def assignments(values: Mapping[str, float], digits: int = 6, most: int = 12) -> str:
+def assignments(
+    values: Mapping[str, float],
+    digits: int = 6,
+    most: int = 12,
+    units: Mapping[str, str] | None = None,
+) -> str:
     """The first few values, as `name=value`."""
-    shown = [f"{name}={rounded(values[name], digits)}" for name in list(values)[:most]]
+    shown = [
+        f"{name}={quantity(values[name], (units or {}).get(name, ''), digits)}"
+        for name in list(values)[:most]
+    ]
     return ", ".join(shown + ([f"and {len(values) - most:,} more"] if len(values) > most else []))
 
 

@@ -41,8 +41,8 @@ def reading(outcome: Checked) -> Iterator[Block]:
     yield conditions_table(problem)
     yield corners_table(problem)
     yield _values(outcome)
-    yield _margins("Constraints, at the nominal design", found.constraints)
-    yield _margins("Nominal constraints", found.nominal_constraints)
+    yield _margins(problem, "Constraints, at the nominal design", found.constraints)
+    yield _margins(problem, "Nominal constraints", found.nominal_constraints)
 
 
 def conditions_table(problem: Problem) -> Table:
@@ -68,7 +68,7 @@ def _parameter(parameter: Parameter) -> dict[str, str]:
 
 
 def _condition(condition: Condition) -> dict[str, str]:
-    values = [numbers.exact(value) for value in condition.values]
+    values = [numbers.stated(value, condition.unit) for value in condition.values]
     return {
         "condition": condition.name,
         "values": " to ".join(values) if condition.continuous else numbers.listed(values),
@@ -76,7 +76,7 @@ def _condition(condition: Condition) -> dict[str, str]:
 
 
 def _corner(corner: Corner) -> dict[str, str]:
-    values = numbers.assignments(corner.values)
+    values = numbers.assignments(corner.values, units=corner.units)
     return {"corner": corner.name, "library section": corner.section, "values": values}
 
 
@@ -117,7 +117,7 @@ def _notes(parameter: Parameter) -> Iterator[str]:
         yield "allocate " + (" or " if choice.grades else " to ").join(bands)
 
 
-def _margins(title: str, found: Sequence[NominalMargin]) -> Table:
+def _margins(problem: Problem, title: str, found: Sequence[NominalMargin]) -> Table:
     shown = found
     if len(found) > MOST_ROWS:
         shown = sorted(found, key=lambda c: math.inf if c.margin is None else c.margin)[:MOST_ROWS]
@@ -127,7 +127,7 @@ def _margins(title: str, found: Sequence[NominalMargin]) -> Table:
             "requires": numbers.shortened(c.require),
             "value": "" if c.value is None else numbers.quantity(c.value, c.unit, 5),
             "margin": margin(c.margin, c.unit),
-            "at": place(c.at, c.corner),
+            "at": place(problem, c.at, c.corner),
             "": "FAILS" if c.passes is False else "",
         }
         for c in shown

@@ -21,7 +21,7 @@ def review(problem: Problem, result: Result, most: int = MOST_ROWS) -> Iterator[
     if result.yield_:
         yield _corners_table(result.yield_)
         yield failures_table(result.yield_, most)
-    yield _capability_table(result.statistics, len(problem.design.tuned) > 0, most)
+    yield _capability_table(problem, result.statistics, most)
     yield _stack_table(result.statistics, most)
 
 
@@ -36,13 +36,14 @@ def laws_table(problem: Problem) -> Table:
     return table("Distributions", rows, note=note)
 
 
-def _capability_table(entries: Sequence[Statistics], tuned: bool, most: int) -> Table:
+def _capability_table(problem: Problem, entries: Sequence[Statistics], most: int) -> Table:
+    tuned = len(problem.design.tuned) > 0
     """The spread of each constrained value against its limits."""
     shown = _worst(entries, most)
     rows = [
         {
             "constraint": numbers.shortened(entry.constraint),
-            "at": place(entry.at, entry.corner),
+            "at": place(problem, entry.at, entry.corner),
             "mean": _mean(entry),
             "sigma": _value(entry.sigma, entry.unit),
             "Cp": _index(entry.cp),

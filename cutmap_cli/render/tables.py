@@ -51,7 +51,7 @@ def margins_table(
             middle: margin(case.nominal_margin, case.unit),
             "worst": margin(case.margin, case.unit),
             "proved": _bound(case),
-            "at": place(case.at, case.corner),
+            "at": place(problem, case.at, case.corner),
             "": "" if case.margin >= 0 else "FAILS",
             "most due to": "" if spelt_out else _contributors(case),
         }
@@ -88,7 +88,7 @@ def worst_part_table(problem: Problem, worst: WorstCase, design: Mapping[str, fl
         }
         for p in (varied if len(shown) == len(varied) else shown)
     ]
-    where = f" at {place(worst.at, worst.corner, 6)}" if worst.at or worst.corner else ""
+    where = f" at {place(problem, worst.at, worst.corner, 6)}" if worst.at or worst.corner else ""
     title = f"Worst part: margin {margin(worst.margin, worst.unit)} on {worst.constraint}{where}"
     if worst.undefined:
         title = f"Worst part: {worst.constraint} is undefined{where}"
@@ -160,9 +160,10 @@ def margin(value: float | None, unit: str = "") -> str:
     return "undefined" if value == -math.inf else numbers.quantity(value, unit)
 
 
-def place(at: Mapping[str, float], corner: str | None, digits: int = 4) -> str:
+def place(problem: Problem, at: Mapping[str, float], corner: str | None, digits: int = 4) -> str:
     """The corner, the conditions and the `for` values of a case."""
-    return ", ".join(filter(None, (corner and f"corner {corner}", numbers.assignments(at, digits))))
+    values = numbers.assignments(at, digits, units={c.name: c.unit for c in problem.conditions})
+    return ", ".join(filter(None, (corner and f"corner {corner}", values)))
 
 
 def with_class(parameter: Parameter, band: Band) -> str:

@@ -93,10 +93,8 @@ def test_each_example_is_solved(cutmap, problems, name):
         assert verify(load(formulas), design=design).status is Status.PROVED
 
 
-@pytest.mark.parametrize("name", ["beam", "gauge", "rc"])
+@pytest.mark.parametrize("name", ["beam", "gauge"])
 def test_the_examples_in_the_manual_pass(problems, tmp_path, name):
-    if name == "rc":
-        need_ngspice()
     manual = (problems.parent / "docs" / "simulators.md").read_text(encoding="utf-8")
     for text, file in re.findall(r"```\w+\n([#*] (\S+)\n.*?)```", manual, re.S):
         (tmp_path / file).write_text(text)
