@@ -12,8 +12,9 @@ from cutmap_cli.problem.standards.classes import FIT, is_fit, millimetres_in, na
 
 BOTH_WAYS = re.compile(r"(?:±|\+ ?/? ?[-−–]|[-−–] ?/? ?\+)\s*(?![-+−–])")
 NUMBER = rf"[-+−–]? ?{DIGITS}"
+_ZERO = r"0(?:\.0+)?(?: ?(?:[^\W\d]+|%|°\w?))?"
 _TWO_DEVIATIONS = re.compile(
-    r"([-+−–] ?[0-9.][^/ ]*(?: [^-+−–/ ]+)?|0(?:\.0+)?)(?: */ *| +)([-+−–][^/]+|0(?:\.0+)?(?: .+)?)"
+    rf"([-+−–] ?[0-9.][^/ ]*(?: [^-+−–/ ]+)?|{_ZERO})(?: */ *| +)([-+−–][^/]+|{_ZERO})"
 )
 _DIAMETER = "Øø⌀∅ "
 _SUFFIX = r"(?: ?(?!ISO|DIN)(?:[^\W\d_]|[°%℃℉])[^\s±+−–-]*)?"

@@ -1,6 +1,6 @@
 """Whatever is typed, either a result or a located error comes out.
 
-For a long search with new seeds: CUTMAP_FUZZ=20000 pytest tests/test_input_fuzz.py
+For a long search with new seeds: CUTMAP_FUZZ=20000 pytest tests/problem/test_fuzz.py
 """
 
 import json

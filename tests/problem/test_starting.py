@@ -90,6 +90,7 @@ def test_limits_on_rows_of_their_own():
         (PLAIN + "d,4,0.2,0.1,sideways\n", 5, "is no direction"),
         (PLAIN + "d,-4,0.2,0.1,-\n", 5, "both the size and its direction"),
         ("name,nominal,upper dev,lower dev\na,10,0.2,0.1\n", 2, "above or below"),
+        ("name,nominal,unit\na,20,mmm\n", 2, "not a known unit"),
         ("name,nominal,fit\na,20,Q7\n", 2, "no class `Q7`"),
         ("ref,value,tolerance\nR1,10k,1\n", 2, "a percentage or an amount"),
     ],

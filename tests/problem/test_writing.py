@@ -49,6 +49,7 @@ def entry(before, nominal, tolerance=None):
         ("25.1/24.9 mm", 30, "29.9 mm..30.1 mm"),
         ("{nominal: 0, tolerance: 25ppm}", 2, "{nominal: 2, tolerance: 12.5ppm}"),
         ('0.5" ±0.005"', 0.75, '0.75" ±0.005"'),
+        ("0k..4k7", 2937.5, "{nominal: 2937.5, tolerance: [-2350, +2350]}"),
         ("25 (±0.1)", 30, "30 (±0.1)"),
         ("4.5..5.5 V", 3.3, "2.8..3.8 V"),
         ("{nominal: 20g6, bounds: [5, 50]}", 25, "{nominal: 25g6, bounds: [5, 50]}"),
@@ -80,6 +81,7 @@ def test_a_nominal_is_spelt_like_the_one_before(before, nominal, after):
         ("20 ISO 2768-m", (-0.3, 0.3), "20 mm +/-0.3"),
         ("20 +0.2/-0.1", (-0.15, 0.3), "20 +0.3/-0.15"),
         ("20 -20/+80%", (-2, 8), "20 -10%/+40%"),
+        ("20 0/-0.1 mm", (-0.2, 0), "20 mm 0/-0.2 mm"),
         ("19.9..20.1", (-0.3, 0.3), "19.7..20.3"),
         ("{min: 18, max: 25, nominal: 20}", (-4, 10), "{min: 16, max: 30, nominal: 20}"),
         (

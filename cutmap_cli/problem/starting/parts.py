@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from cutmap_cli.problem.document import Scalar
 from cutmap_cli.problem.parameter import Parameter, decimal
 from cutmap_cli.problem.quantities import parse_quantity
 from cutmap_cli.problem.read_parameters import ParameterReader
+from cutmap_cli.problem.read_units import read_unit
 from cutmap_cli.problem.sheets.grids import Record
 from cutmap_cli.problem.sheets.headings import spelt, unit_in_heading
 from cutmap_cli.problem.sheets.table import Table, is_remark, is_summary, listed_few, listed_lines
@@ -208,6 +210,7 @@ class Parts:
         """One limit of the gap, on a row of its own."""
         keys = self._rows.keys(row, is_size=True)
         if "nominal" in keys:
+            self._part(row, "gap", keys, 0)
             ends = dict(zip(_ONE_LIMIT, self.limits or ["", ""], strict=True))
             self.limits = [*(ends | {end: self._with_unit(keys["nominal"], keys)}).values()]
 
@@ -259,6 +262,8 @@ class Parts:
         try:
             item = compose(entry_text(keys), "")
             name = Scalar(item.origin, 0, 0, label)
+            if "unit" in keys:
+                read_unit(replace(name, text=keys["unit"]))
             parameter = ParameterReader(name, item, spice=False).parameter()
         except InputError as error:
             raise reader.error(row, error.message, error.hint) from None

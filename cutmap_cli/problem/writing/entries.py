@@ -8,6 +8,7 @@ from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Listing, Scalar, Table
 from cutmap_cli.problem.parameter import Band, Parameter, decimal
 from cutmap_cli.problem.parameter_values import EntryValues
+from cutmap_cli.problem.read_parameters import ParameterReader
 from cutmap_cli.problem.whole_entries import BOTH_WAYS, NUMBER, entry_table, two_deviations
 from cutmap_cli.problem.writing.editing import Tree, tree_of
 from cutmap_cli.problem.writing.spelling import plain, respelled
@@ -18,7 +19,11 @@ _SHORT = 6
 """A deviation with so many digits was chosen in that form, as a share or as an amount."""
 
 
-def same_band(first: Parameter, second: Parameter) -> bool:
+def has_design_of(found: Parameter, wanted: Parameter) -> bool:
+    return found.nominal == wanted.nominal and _same_band(found, wanted)
+
+
+def _same_band(first: Parameter, second: Parameter) -> bool:
     """Whether their tolerances are the same amounts, but for rounding."""
     one, other = (p.tolerance.amounts(p.nominal) for p in (first, second))
     slack = 1e-12 * max(abs(one.lower), abs(one.upper))
@@ -34,15 +39,36 @@ class EntryWriter:
         self._at = Scalar(item.origin, item.line, item.column, "")
         self._values = EntryValues(old.name, self._table, spice=spice, quantities=True)
         self._values.unit = old.unit
-        self._resized = not same_band(old.moved(new.nominal), new)
+        self._resized = not _same_band(old.moved(new.nominal), new)
 
     def entry(self) -> Tree:
         whole = self._item.get("nominal") if isinstance(self._item, Table) else self._item
         if self._table is self._item or not isinstance(whole, Scalar):
             return self._written() | self._keys() | self._law()
-        if whole is self._item:
-            return self._whole(whole.text)
-        return self._written() | {"nominal": self._whole(whole.text)} | self._law()
+        text = self._whole(whole.text)
+        if not self._gives_design(text):
+            return self._written() | self._plain_keys() | self._law()
+        return text if whole is self._item else self._written() | {"nominal": text} | self._law()
+
+    def _gives_design(self, whole: str) -> bool:
+        """Not every value can be a whole entry: the middle of a range may be rounded."""
+        item: Item = replace(self._at, text=whole)
+        if isinstance(self._item, Table):
+            kept = {key: entry for key, entry in self._item.entries.items() if key == "unit"}
+            item = replace(self._item, entries=kept | {"nominal": (self._at, item)})
+        name = replace(self._at, text=self._old.name)
+        try:
+            found = ParameterReader(name, item, spice=self._values.spice).parameter()
+        except InputError:
+            return False
+        return found.unit == self._new.unit and has_design_of(found, self._new)
+
+    def _plain_keys(self) -> dict[str, Tree]:
+        new, band = self._new, self._new.tolerance.amounts(self._new.nominal)
+        ends: Tree = [("+" if end > 0 else "") + plain(end) for end in (band.lower, band.upper)]
+        keys: dict[str, Tree] = {"nominal": plain(new.nominal)}
+        keys["tolerance"] = new.standard.name if new.standard else ends
+        return keys | ({"unit": new.unit} if new.unit else {})
 
     def _written(self) -> dict[str, Tree]:
         tree = tree_of(self._item)
@@ -122,6 +148,8 @@ class EntryWriter:
         if not new.nominal:
             return amounts
         lower, upper = sorted((amounts.lower / new.nominal, amounts.upper / new.nominal))
+        if lower <= -1 and not new.fixed:
+            return amounts
         shares = Band(lower, upper, relative=True)
         stated = old.tolerance if old.tolerance != Band() else old.allocation or new.tolerance
         relative = stated.relative or new.tolerance.relative
@@ -150,7 +178,7 @@ class EntryWriter:
     def _end(self, old: str, others: list[str], value: float, band: Band) -> str:
         """A signed deviation, in the style of the first old one that is of its kind."""
         if value == 0:
-            return old if old and self._deviation(old)[0] == 0 else "0"
+            return _digits(old) if old and self._deviation(old)[0] == 0 else "0"
         known = [(text, *self._deviation(text)) for text in (old, *others) if text]
         styles = (text for text, size, share in known if size and share == band.relative)
         style = next(styles, "1%" if band.relative else "1").lstrip("+-−– ")

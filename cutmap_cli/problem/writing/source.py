@@ -14,7 +14,7 @@ from cutmap_cli.problem.loader import loads
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.problem.writing.editing import Tree, edited, tree_of
-from cutmap_cli.problem.writing.entries import EntryWriter, same_band
+from cutmap_cli.problem.writing.entries import EntryWriter, has_design_of
 
 _ROUNDS = 3
 """An entry that is added beside a pattern may change what else the parameter gets."""
@@ -39,7 +39,7 @@ def with_design_written(
     for rounds_left in reversed(range(_ROUNDS)):
         problem = loads(text, folder=folder)
         _require_same_parameters(problem, wanted)
-        stale = [p for p in problem.parameters if not _has_design_of(p, wanted[p.name])]
+        stale = [p for p in problem.parameters if not has_design_of(p, wanted[p.name])]
         if not stale:
             break
         if not rounds_left:
@@ -62,10 +62,6 @@ def _require_same_parameters(problem: Problem, wanted: dict[str, Parameter]) -> 
     for name in [*units, *wanted]:
         if name not in units or name not in wanted or units[name] != wanted[name].unit:
             raise InputError(f"the file does not have {quoted(name)} as this run had it")
-
-
-def _has_design_of(found: Parameter, wanted: Parameter) -> bool:
-    return found.nominal == wanted.nominal and same_band(found, wanted)
 
 
 def _with_entries(
