@@ -31,6 +31,7 @@ def entry(before, nominal, tolerance=None):
         ("{nominal: 4k7}", 5110, "{nominal: 5k11}"),
         ("{nominal: 4k7}", 12000, "{nominal: 12k}"),
         ("{nominal: 4R7}", 3.3, "{nominal: 3R3}"),
+        ("{nominal: -3V3}", -2.5, "{nominal: -2V5}"),
         ("{nominal: 10n}", 8.2e-10, "{nominal: 820p}"),
         ("{nominal: 470k}", 1.2e6, "{nominal: 1.2Meg}"),
         ("{nominal: 10 nF}", 2.038e-8, "{nominal: 20.38 nF}"),

@@ -14,7 +14,7 @@ Read = Callable[[str], float]
 """What the problem reader makes of a text."""
 
 _NUMBER = re.compile(rf"[-+−–]?{DIGITS}")
-_LETTER_AS_POINT = re.compile(r"([0-9]+)([pnuµμmkKMGRV])([0-9]+)(\D*)")
+_LETTER_AS_POINT = re.compile(r"(-?[0-9]+)([pnuµμmkKMGRV])([0-9]+)(\D*)")
 _THOUSANDS = {-15: "f", -12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "Meg", 9: "G"}
 _LONGEST_PLAIN = 6
 """Zeros before or after the digits, beyond which a power of ten is easier to read."""
@@ -46,7 +46,7 @@ def _spellings(old: str, value: float, read: Read) -> Iterator[str]:
     """From the nearest in style to the farthest."""
     if pointed := _LETTER_AS_POINT.fullmatch(old):
         for text in _spellings("{0}.{2}{1}{3}".format(*pointed.groups()), value, read):
-            yield re.sub(r"^([0-9]+)\.([0-9]+)([^\d.])(?!eg)", r"\1\3\2", text)
+            yield re.sub(r"^(-?[0-9]+)\.([0-9]+)([^\d.])(?!eg)", r"\1\3\2", text)
             yield text
     elif number := _NUMBER.search(old):
         before, after = old[: number.start()], old[number.end() :]
