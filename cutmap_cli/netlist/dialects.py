@@ -49,6 +49,8 @@ def translated(netlist: Netlist) -> Netlist:
         if card.name == ".model":
             card = _inherited(card, originals)
             yield _model(card if netlist.from_ltspice else card.saying(_LABELS.sub("", card.text)))
+        elif "=" not in card.text and card.text.count(" ") == 3:  # Most of a large library.
+            yield card
         elif kind in "rcl":
             yield from _with_parasitics(_passive(without(card, _RATINGS), models, multipliers))
         elif kind == "v":

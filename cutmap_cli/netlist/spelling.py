@@ -18,6 +18,7 @@ _VALUE = rf"((?:{GROUPED}|[^\s,=])+)"
 _TWO_COEFFICIENTS = re.compile(rf"(?<=\s)tc ?= ?{_VALUE} ?, ?{_VALUE}", re.I)
 _TEMP = re.compile(rf"{PROBE.pattern}|(?<![\w.])temp\b(?!\s*=(?!=))", re.I)
 _CYCLES = re.compile(rf"sine? ?\( ?(?:{_VALUE}[\s,]+){{6}}(?!0 ?\))[^\s)]+ ?\)", re.I)
+_MAY_NEED_MENDING = re.compile(r"\d(?:meg|[rgkmunpv])\d|mil|,", re.I)
 _FILE = re.compile(r'(\b\w*file\s*=\s*(?:"[^"]+"|[^\s)]+))', re.I)
 
 
@@ -83,7 +84,7 @@ def _with_numbers(card: Card, models: frozenset[str]) -> Card:
             text = _MILS.sub(lambda match: repr(number(match[0]) or 0.0), text)
         return _INFIX.sub(pointed, text)
 
-    start = _first_value(card)
+    start = _first_value(card) if _MAY_NEED_MENDING.search(card.text) else -1
     if start < 0:
         return card
     parts = re.split(f"{PROBE.pattern}|{_FILE.pattern}", card.text[start:], flags=re.I)

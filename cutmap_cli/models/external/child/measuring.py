@@ -13,10 +13,10 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.models.external.child.messages import Traces
-from cutmap_cli.models.external.child.waveforms import NotMeasured, Plot, decibels
+from cutmap_cli.models.external.child.waveforms import Curve, NotMeasured, Plot, decibels
 from cutmap_cli.netlist.formulas import OPERATIONS, Formula
 from cutmap_cli.netlist.measurements import MARGINS, Measurement
-from cutmap_cli.netlist.sweeps import Peak, Sample
+from cutmap_cli.netlist.sweeps import Sample
 
 Clauses = Sequence[tuple[str, Formula | None]]
 
@@ -46,65 +46,39 @@ _ON_ARRAYS: dict[str, Any] = {
 }
 
 
-class Waveforms:
-    """What one evaluation saved, in these files."""
+class Tracer:
+    """Takes the same outputs from the files of each evaluation."""
 
-    def __init__(self, traces: Traces, paths: Sequence[str]) -> None:
+    def __init__(self, traces: Traces) -> None:
         self._traces = traces
-        self._plots = {
-            os.path.basename(path).removesuffix(".raw"): Plot(path, traces.vectors)
+        groups: dict[tuple[object, ...], dict[str, Sample]] = {}
+        for name, (sample, file) in traces.samples.items():
+            key = file, sample.vector, sample.imaginary, sample.peak and sample.peak[:2]
+            groups.setdefault(key, {})[name] = sample
+        self._curves = [Curve(str(key[0]), samples) for key, samples in groups.items()]
+
+    def outputs(
+        self, paths: Sequence[str], known: Mapping[str, Any]
+    ) -> tuple[dict[str, float], list[str]]:
+        """The values, and why any are missing. `known` has the `.param`s and what was printed."""
+        plots = {
+            os.path.basename(path).removesuffix(".raw"): Plot(path, self._traces.vectors)
             for path in filter(os.path.exists, paths)
         }
-        self._signals: dict[tuple[str, str], Any] = {}
-
-    def outputs(self, known: Mapping[str, Any]) -> tuple[dict[str, float], list[str]]:
-        """The values, and why any are missing. `known` has the `.param`s and what was printed."""
         values, found, notes = dict(known), {}, []
         with np.errstate(all="ignore"):
             for measurement in self._traces.measurements:
                 try:
-                    value = _Measuring(self._plots, measurement, values).result()
+                    value = _Measuring(plots, measurement, values).result()
                     found[measurement.name] = values[measurement.name] = float(_real(value))
                 except NotMeasured as why:
                     notes.append(f"`{measurement.name}`: {why}")
-            for name, (sample, file) in self._traces.samples.items():
+            for curve in self._curves:
                 try:
-                    found[name] = self._sample(sample, file)
+                    found |= curve.values(_plot(plots, curve.file))
                 except NotMeasured as why:
                     notes.append(str(why))
         return found, list(dict.fromkeys(notes))[:4]
-
-    def _sample(self, sample: Sample, file: str) -> float:
-        plot, values = _plot(self._plots, file), self._signal(file, sample.vector)
-        if file.startswith(("op", "point")):
-            value = values[0]
-        else:
-            instant = self._instant(file, sample.peak) if sample.peak else None
-            value = plot.at(values, sample.at) if instant is None else values[instant]
-        return float(value.imag if sample.imaginary else value.real)
-
-    def _instant(self, file: str, peak: Peak) -> int | None:
-        """The point in a cell at which a signal goes furthest beyond both edges, if any."""
-        plot, values = self._plots[file], self._signal(file, peak.signal, peak.kind == "min")
-        first, last = np.searchsorted(plot.scale, (peak.start, peak.stop))
-        if first == last:
-            return None
-        best = int(first + values[first:last].argmax())
-        edges = np.interp((peak.start, peak.stop), plot.scale, values)
-        return best if values[best] > edges.max() else None
-
-    def _signal(self, file: str, text: str, negated: bool = False) -> Any:
-        """A probe, or the difference or the product of two."""
-        key = file, "-" * negated + text
-        if key not in self._signals:
-            plot, (first, *rest) = _plot(self._plots, file), text.split(" ")
-            values = (
-                OPERATIONS[rest[0]](plot.probe(first), plot.probe(rest[1]))
-                if rest
-                else plot.probe(first)
-            )
-            self._signals[key] = np.ascontiguousarray(-values if negated else values)
-        return self._signals[key]
 
 
 class _Measuring:

@@ -11,7 +11,8 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from cutmap_cli.models.external.child.bias import second_operating_point
 from cutmap_cli.models.external.child.messages import (
@@ -23,6 +24,9 @@ from cutmap_cli.models.external.child.messages import (
     ending,
 )
 from cutmap_cli.models.external.child.printout import complaints, read_raw, read_values, warnings_in
+
+if TYPE_CHECKING:
+    from cutmap_cli.models.external.child.measuring import Tracer
 
 _RUNS_A_PROCESS = 2000
 """Even after `destroy all`, ngspice may grow a little with each run."""
@@ -79,15 +83,18 @@ class Ngspice:
         for session in self._sessions:
             session.close()
 
-    def _with_traces(self, reply: Reply, point: dict[str, float], text: str) -> Reply:
-        from cutmap_cli.models.external.child.measuring import Waveforms
+    @cached_property
+    def _tracer(self) -> "Tracer":
+        """It needs NumPy, which most netlists are spared."""
+        from cutmap_cli.models.external.child.measuring import Tracer
 
         assert self._circuit.traces is not None
+        return Tracer(self._circuit.traces)
+
+    def _with_traces(self, reply: Reply, point: dict[str, float], text: str) -> Reply:
         params = {s.param: point[name] * s.factor for name, s in self._circuit.settings.items()}
-        waveforms = Waveforms(
-            self._circuit.traces, [path for s in self._sessions for path in s.saved]
-        )
-        outputs, notes = waveforms.outputs(params | reply.outputs)
+        paths = [path for session in self._sessions for path in session.saved]
+        outputs, notes = self._tracer.outputs(paths, params | reply.outputs)
         notes += [reply.note or complaints(text)] if notes or reply.note else []
         return Reply(reply.outputs | outputs, note=" | ".join(filter(None, notes)))
 

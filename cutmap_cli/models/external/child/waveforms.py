@@ -1,6 +1,7 @@
 """The waveforms that ngspice saved in its binary raw format."""
 
 import re
+from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.models.external.child.printout import read_raw
+from cutmap_cli.netlist.formulas import OPERATIONS
+from cutmap_cli.netlist.sweeps import Peak, Sample
 
 _PROBE = re.compile(r"([vi])(db|[mpri])?\((.*)\)")
 _SLACK = 1e-9
@@ -78,3 +81,37 @@ class Plot:
             near = get_close_matches(name, self.vectors, 1)
             raise NotMeasured(f"the circuit has no {name}" + "".join(f", but {n}" for n in near))
         return self.vectors[name]
+
+
+class Curve:
+    """Samples of one waveform: all at given places, or all at one kind of peak."""
+
+    def __init__(self, file: str, samples: dict[str, Sample]) -> None:
+        self.file, self._names, self._first = file, list(samples), next(iter(samples.values()))
+        self._places = np.array([sample.at for sample in samples.values()])
+        self._cells = np.array([s.peak[2:] for s in samples.values() if s.peak])
+
+    def values(self, plot: Plot) -> dict[str, float]:
+        waveform = plot.probe(self._first.vector)
+        waveform = waveform.imag if self._first.imaginary else waveform.real
+        if self.file.startswith(("op", "point")):
+            return dict.fromkeys(self._names, float(waveform[0]))
+        plot.check(self._places.min())
+        plot.check(self._places.max())
+        found = np.asarray(np.interp(self._places, plot.scale, waveform))
+        for cell, instant in self._peaks(plot, self._first.peak) if self._first.peak else ():
+            found[cell] = waveform[instant]
+        return dict(zip(self._names, found.tolist(), strict=True))
+
+    def _peaks(self, plot: Plot, peak: Peak) -> Iterator[tuple[int, int]]:
+        """The cells in which the signal goes beyond both edges, each with its furthest point."""
+        first, *rest = peak.signal.split(" ")  # A probe, or the difference or product of two.
+        signal = plot.probe(first)
+        signal = OPERATIONS[rest[0]](signal, plot.probe(rest[1])) if rest else signal
+        signal = -signal if peak.kind == "min" else signal
+        ends = np.searchsorted(plot.scale, self._cells)
+        inside = np.maximum.reduceat(np.append(signal, -np.inf), ends.ravel())[::2]
+        edges = np.interp(self._cells, plot.scale, signal).max(axis=1)
+        for cell in np.flatnonzero((inside > edges) & (ends[:, 0] < ends[:, 1])).tolist():
+            start, stop = ends[cell]
+            yield cell, start + signal[start:stop].argmax()

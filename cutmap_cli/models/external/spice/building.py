@@ -29,7 +29,8 @@ from cutmap_cli.problem.problem import Problem
 _NOT_LISTED = (*MEASURE, *OPTIONS, ".temp", ".csparam", ".model", ".if", ".elseif", ".four")
 """Cards that `listing` leaves out or may cut short, so that their use of a name is not seen."""
 _QUOTED = re.compile(
-    r"(?:error|warns:) in `(?:\.model )?([^\s`]+)|unknown subckt: (\S+)|parameter \[(\w+)\]", re.I
+    r"(?:error|warns:) in `(?:\.model )?([^\s`]+)|unknown subckt: (\S+)|parameter \[(\w+)\]"
+    r"|unrecognized parameter \((\w+)\)"
 )
 _SPARE_RUNS = 10
 """Idle tolerances are looked for only if the budget is this many times the runs that it takes."""
@@ -69,6 +70,9 @@ class SpiceModel:
         if (match := _QUOTED.search(complaint.lower())) is None:
             return None
         cards = self._written.at_corner(self._model.section).everything
+        if match[4]:
+            models = (c for c in cards if c.name == ".model" and match[4] in fields(c, ()))
+            return next((card.place for card in models), None)
         if match[3]:
             users = [c for c in cards if match[3] in names_in(c.text.partition(" ")[2])]
             users += [c for c in cards if re.search(rf"(?i)\s{match[3]} ?=", c.text)]

@@ -78,9 +78,9 @@ def test_one_warning(ask, cards, problem, warning):
 def test_each_model_parameter_that_ngspice_drops_is_named_once(ask):
     library = "* parts\n.model qn npn(hfe={beta} vceo=40 gain=2 mfg=Acme)\n"
     cards = BASE_FED + ".include q.lib\n" + COLLECTOR
-    second, first, idle = ask(cards, BETA + Y, q_lib=library).warnings
+    first, second, idle = sorted(ask(cards, BETA + Y, q_lib=library).warnings)
     assert "q.lib:2: ngspice warns: in `.model qn`: unrecognized parameter (hfe)" in first
-    assert "(gain)" in second
+    assert "q.lib:2: ngspice warns: unrecognized parameter (gain)" in second
     assert idle == "No output changes with the tolerance of `beta`."
 
 
