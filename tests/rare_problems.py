@@ -39,6 +39,14 @@ def each(pattern, last, joint=" + ", first=1):
     return joint.join(pattern.format(f"x{i}") for i in range(first, last + 1))
 
 
+def lognormal_sum_beyond(limit, count):
+    """By convolution, for a mean of 1 and a sigma of 0.2."""
+    step, law = 0.001, stats.lognorm(math.sqrt(math.log(1.04)), scale=1.04**-0.5)
+    values = np.arange(1 << 17) * step
+    masses = np.fft.irfft(np.fft.rfft(law.pdf(values) * step) ** count)
+    return masses @ np.clip((values - limit) / step + 0.5, 0, 1)
+
+
 def paraboloid(height, curvature, scores):
     """Parts fail where x1 > height + curvature * (x2² + x3² + …)."""
     margin = f"{height} + {curvature}*({each('{}^2', scores, first=2)}) - x1"
@@ -182,6 +190,9 @@ AWKWARD = {
     ),
     "ball about the mean": Reliability(
         [Z] * 10, [f"{each('{}^2', 10)} - 0.3"], stats.chi2.cdf(0.3, 10)
+    ),
+    "40 lognormals": Reliability(
+        [lognormal(1, 0.2)] * 40, [f"46.5 - ({each('{}', 40)})"], lognormal_sum_beyond(46.5, 40)
     ),
     "RP63, whose mean fails": paraboloid(-4.5, 0.1, 100),
     "paraboloid, 50 scores": paraboloid(2, 0.1, 50),

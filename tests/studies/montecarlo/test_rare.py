@@ -49,6 +49,7 @@ def test_published_problems(name):
     [
         "plane, 100 scores",
         "20 exponentials",
+        "40 lognormals",
         "circle in 12 scores",
         "worst of 20",
         "all of 8",

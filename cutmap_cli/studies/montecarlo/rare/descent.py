@@ -12,6 +12,7 @@ FARTHEST = 30.0
 SAME_POINT = 0.8
 """A unit normal law about one of two such points serves the other at half its efficiency."""
 _LONGEST_STEP = 4.0
+"""Or half the distance from the origin, if that is more."""
 _HALVINGS = 4
 
 
@@ -63,11 +64,11 @@ def descend(state: LimitState, points: Floats, rows: Ints, known: Floats) -> End
         length = np.linalg.norm(target - here, axis=1)
         done = (length < tolerance) | (distances(target, known) < SAME_POINT / 2)
         points[active[done]], converged[active[done]] = target[done], True
-        going = ~done & np.isfinite(length) & (np.linalg.norm(here, axis=1) < FARTHEST)
-        active, length = active[going], length[going]
-        step = (target - here)[going] * np.minimum(_LONGEST_STEP / length, 1)[:, None]
-        radius = np.linalg.norm(points[active], axis=1) + np.linalg.norm(step, axis=1)
-        weight = 2 * radius / steepness[going]
+        radius, aim = np.linalg.norm([here, target], axis=2)
+        going = ~done & np.isfinite(length) & ((radius < FARTHEST) | (aim < radius))
+        active, longest = active[going], np.maximum(radius[going] / 2, _LONGEST_STEP)
+        step = (target - here)[going] * np.minimum(longest / length[going], 1)[:, None]
+        weight = 2 * (radius[going] + np.linalg.norm(step, axis=1)) / steepness[going]
         active = active[
             _advance(state, Ends(points, margins, converged), active, rows, step, weight)
         ]
@@ -139,6 +140,8 @@ def crawl(state: LimitState, failing: Floats, rng: np.random.Generator) -> Float
     smaller spheres. Its step follows the one-fifth rule.
     """
     points, count = failing.copy(), len(failing)
+    if not count:
+        return points
 
     def attempt(tried: Floats) -> Bools:
         fails = state.fails(tried)

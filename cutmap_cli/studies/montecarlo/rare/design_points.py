@@ -143,29 +143,31 @@ class DesignPoints:
         for k in np.flatnonzero(~converged).tolist():
             if corner := descent.to_corner(state, points[k], int(rows[k])):
                 points[k], margins[k], converged[k] = *corner, True
-        # A search may leap from the region in which it began to another, and so overlook it.
-        left = self._apart(starts, points) if from_failures else np.zeros(len(starts), dtype=bool)
         new = descent.distances(points, deep) >= descent.SAME_POINT
-        inside, depths = self._probed(points[new])
-        points, margins, converged = points[new], margins[new], converged[new]
-        found = depths > 0
+        inside, depths = points.copy(), np.zeros(len(points))
+        inside[new], depths[new] = self._probed(points[new])
+        found, lost = depths > 0, new & (depths == 0)
         self._add(inside[found & converged], depths[found & converged])
         # Where slopes led nowhere, or to a kink, go on from the nearest part known to fail.
-        stuck = inside[found & ~converged]
+        stuck = np.vstack([inside[found & ~converged], starts[lost & from_failures]])
+        crawled = descent.crawl(state, stuck, self._rng)
         if from_failures:
-            left[new] |= ~found
-            stuck = np.vstack([stuck, starts[left]])
-        strays = 0
-        if len(stuck):
-            crawled = descent.crawl(state, stuck, self._rng)
-            self.rough = True
-            # Such a point only bounds its region's distance, so a far one may matter too.
-            strays = int((self._shortfall(crawled) > 2 * _SLACK).any())
-            self._add(crawled, np.maximum(self._probed(crawled)[1], 0.03))
-        touching = ~found & (converged | (abs(margins) < _TOUCHING * self._origin[rows[new]]))
-        self._note_touches(points[touching], rows[new][touching])
+            crawled = np.vstack([crawled, self._left_behind(starts[~lost], points[~lost])])
+        crawled = crawled[self._shortfall(crawled) > 0]
+        self.rough |= len(crawled) > 0
+        # Such a point only bounds its region's distance, so a far one may matter too.
+        strays = int((self._shortfall(crawled) > 2 * _SLACK).any())
+        self._add(crawled, np.maximum(self._probed(crawled)[1], 0.03))
+        touching = lost & (converged | (abs(margins) < _TOUCHING * self._origin[rows]))
+        self._note_touches(points[touching], rows[touching])
         matters = self.masses[before:] >= _NEGLIGIBLE * self.masses.max(initial=0)
         return max(strays, int(matters.sum()))
+
+    def _left_behind(self, starts: Floats, ends: Floats) -> Floats:
+        """Rough design points of the regions from which searches have leapt to others."""
+        apart = self._apart(starts, ends)
+        crawled = descent.crawl(self._state, starts[apart], self._rng)
+        return np.asarray(crawled[self._apart(crawled, ends[apart])])
 
     def _apart(self, starts: Floats, ends: Floats) -> Bools:
         """Whether some part passes on an arc from each start to just behind its end."""
@@ -175,7 +177,7 @@ class DesignPoints:
         lengths = np.maximum(np.linalg.norm(chords, axis=2, keepdims=True), 1e-300)
         arcs = chords / lengths * (radii.max(axis=0) + 0.1)
         fails = self._state.fails(arcs.reshape(-1, starts.shape[1]))
-        return np.asarray(~fails.reshape(len(shares), -1).all(axis=0))
+        return np.asarray(~fails.reshape(arcs.shape[:2]).all(axis=0))
 
     def _probed(self, points: Floats) -> tuple[Floats, Floats]:
         """The first failing part on the ray from each point outwards, and the depth of its region.

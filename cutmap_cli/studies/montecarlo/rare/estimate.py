@@ -24,6 +24,8 @@ _FLOOR = 1e-12
 """Smaller rates are not told apart."""
 _WORST_ERROR = 0.16
 """Beyond it the limits span a factor of 2, and the error is itself poorly known."""
+_SHARP = 1.5
+"""Counted limits within this factor of each other can stand in for an estimate that is in doubt."""
 _PILOT = 10_000
 _FAILURES_WANTED = 10_000
 _LEAST_PILOT_FAILURES = 20
@@ -140,6 +142,8 @@ def _checked(rare: Rare, found: DesignPoints, checks: list[FailureRate]) -> Rare
         doubt = "plain sampling found more failures, so a failure region was missed"
     if doubt is None:
         return rare._replace(rate=rate)
+    if sharp := [check for check in checks if check.high <= _SHARP * check.low]:
+        return Rare(sharp[-1])
     low, high = max(check.low for check in checks), min(check.high for check in checks)
     estimate = min(max(rate.estimate, low), high)
     return rare._replace(rate=FailureRate(estimate, min(low, high), high, rate.method, doubt))
