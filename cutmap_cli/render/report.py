@@ -22,6 +22,8 @@ _MOST_ROWS = 500
 _MOST_ITERATIONS = 30
 _PARAMETERS_IN_HISTORY = 7
 _CONTRIBUTORS = 5
+_BARS = 40
+"""Few constraints share so many contributors, so that one stack shows all its sizes."""
 
 
 class _Chart(NamedTuple):
@@ -118,7 +120,7 @@ def _contributors(result: Result) -> dict[str, list[tuple[str, int, int]]]:
     known = [c for c in result.constraints if c.contributions or variances.get(c.constraint)]
     if len(known) > MOST_CHARTED:
         known = sorted(known, key=lambda case: case.margin)[:MOST_CHARTED]
-    found = {}
+    found, most = {}, max(_CONTRIBUTORS, _BARS // max(len(known), 1))
     for case in known:
         worst, variance = case.contributions, variances.get(case.constraint, {})
         shares = [
@@ -126,7 +128,7 @@ def _contributors(result: Result) -> dict[str, list[tuple[str, int, int]]]:
             for name in {**variance, **worst}
         ]
         shares.sort(key=lambda share: -max(share[1:]))
-        found[_title(case.constraint)] = [each for each in shares[:_CONTRIBUTORS] if any(each[1:])]
+        found[_title(case.constraint)] = [each for each in shares[:most] if any(each[1:])]
     return found
 
 

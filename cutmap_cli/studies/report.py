@@ -25,11 +25,14 @@ MOST_CHARTED = 24
 """Of more constraints than this, only the tightest have charts."""
 _CHARTED_PARTS = 5_000
 _CHARTED_SIMULATIONS = 300
+"""Enough for a smooth histogram, and for a rough one."""
 _TUNED_SIMULATIONS = 200
 """The default sample where tuning a part takes dozens of runs of a model."""
 _VERTICES = 256
+"""Random parts seldom come near the vertices, which set the edges of an envelope."""
 _CHART_WORK = 1e9
 _CHART_MARGINS = 4e6
+"""The operations and the stored numbers that the charts may take: about a second, and 32 MB."""
 _PER_TUNED_PART = 60
 """About how many evaluations the best setting takes, for each trim."""
 
@@ -185,7 +188,7 @@ def _affordable(run: Run, result: Result, reserved: int) -> int:
     if result.yield_:
         count = min(count, result.yield_.samples)
     left = evaluator.limits.evaluations_left / evaluator.runs_per_point
-    return int(min(count, (left / cost - reserved - 1) / 1.1))
+    return int(min(count, (left / cost - reserved - 1) / 1.1))  # A tenth more are vertices.
 
 
 def _tuned(run: Run, parts: Floats) -> Floats:

@@ -91,7 +91,7 @@ class Screen:
 def _kernels(sides: Graph, rows: Ints) -> list[tuple[Ints, Kernel]]:
     groups = (rows[i : i + _ROWS_IN_A_KERNEL] for i in range(0, len(rows), _ROWS_IN_A_KERNEL))
     return [
-        (each, Kernel(sides.select((2 * each[:, None] + [0, 1]).ravel().tolist()), compare=True))
+        (each, Kernel(sides.select([2 * row + k for row in each for k in (0, 1)]), compare=True))
         for each in groups
     ]
 
