@@ -16,6 +16,7 @@ from cutmap_cli.expressions.forecast import Forecast
 from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.syntax import Tree, key_of
 from cutmap_cli.expressions.wording import quoted, suggestion
+from cutmap_cli.problem.measuring.terms import Quantity, Term, own_unit, value_of
 from cutmap_cli.problem.names import Names
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.problem import (
@@ -30,7 +31,6 @@ from cutmap_cli.problem.problem import (
 )
 from cutmap_cli.problem.read_constraints import StatedCorner, Statement, Variable
 from cutmap_cli.problem.read_units import output_key
-from cutmap_cli.problem.terms import Quantity, Term, own_unit, value_of
 
 _ROWS_TO_JUDGE_BY = 8
 _STEPS_TO_JUDGE_BY = 50_000
@@ -71,6 +71,7 @@ class Compiler:
         self._measuring = names.measuring(
             self._lowering, (t for s in statements for t in s.trees())
         )
+        self._meetings = self._measuring.meetings
         values = {
             key: self._parameter(parameter, graph.input(number))
             for number, (key, parameter) in enumerate(names.parameters.items())
@@ -103,7 +104,7 @@ class Compiler:
     def doubts(self) -> list[tuple[str, Tree]]:
         """What is probably unmeant, with the first place that shows it."""
         found: dict[str, Tree] = {}
-        for at, doubt in (*self._expander.doubts.items(), *self._measuring.doubts.items()):
+        for at, doubt in (*self._expander.doubts.items(), *self._meetings.doubts.items()):
             assert at is not None
             found.setdefault(doubt, at)
         return list(found.items())
@@ -119,7 +120,7 @@ class Compiler:
             self._unroll(index, statement)
             self._refuse_work_ahead(index)
             text = " ".join(statement.source.text.split())
-            rows, unit = range(start, len(self._rows)), self._measuring.unit_of(self._unit)
+            rows, unit = range(start, len(self._rows)), self._meetings.unit_of(self._unit)
             constraints.append(Constraint(statement.name, text, rows, unit))
         requirements = Requirements(
             tuple(constraints),
@@ -234,7 +235,7 @@ class Compiler:
             is_constant = [self._lowering.known(value) is not None for value in values]
             limits = [0, 2] if len(terms) == 3 else [0] if is_constant == [True, False] else [1]
             with self._at(comparison.sides[-1]):
-                values, self._unit = self._measuring.compared(terms, limits, self._unit)
+                values, self._unit = self._meetings.compared(terms, limits, self._unit)
         nodes = [
             self._real(*side, "a comparison") for side in zip(comparison.sides, values, strict=True)
         ]
@@ -284,7 +285,7 @@ class Compiler:
             terms = self._measuring.alike(terms, variable.name.text)
             if self._names.spice and variable.shared and variable.key.lower() == "temp":
                 # A netlist's temperature is in °C.
-                values = [self._measuring.expressed_in(term, "°C") for term in terms]
+                values = [self._meetings.expressed_in(term, "°C") for term in terms]
                 terms = [self._measuring.named(value, "°C", variable.key) for value in values]
             elif variable.key in self._model_reads:
                 as_written = not self._names.spice
@@ -313,7 +314,7 @@ class Compiler:
 
     def _like(self, node: int, known: Sequence[tuple[Term, float]]) -> Term:
         """A node that stands for any of these values."""
-        self._measuring.magnitudes.inputs[node] = max((number for _, number in known), key=abs)
+        self._meetings.magnitudes.inputs[node] = max((number for _, number in known), key=abs)
         quantities = [term for term, _ in reversed(known) if isinstance(term, Quantity)]
         if not quantities:
             return node

@@ -18,14 +18,17 @@ from cutmap_cli.expressions.syntax import NAME, Tree, key_of
 from cutmap_cli.expressions.units import ELECTRICAL, PREFIXES, SHARE, find_any_unit, find_unit
 from cutmap_cli.expressions.wording import quoted, suggestion
 from cutmap_cli.problem.document import Scalar, Table
-from cutmap_cli.problem.measures import Measuring
+from cutmap_cli.problem.measuring.by_hand import Places
+from cutmap_cli.problem.measuring.format_1 import Format1
+from cutmap_cli.problem.measuring.meetings import Meetings
+from cutmap_cli.problem.measuring.operations import Measuring
+from cutmap_cli.problem.measuring.terms import Term, value_of
+from cutmap_cli.problem.measuring.two_readings import TwoReadings
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.quantities import split_quantity
 from cutmap_cli.problem.read_constraints import Statement, Variable, read_name
 from cutmap_cli.problem.read_tables import StatedTable
 from cutmap_cli.problem.read_units import FileUnits
-from cutmap_cli.problem.readings import Places, TwoReadings
-from cutmap_cli.problem.terms import Term, value_of
 
 _COST_INPUTS = ("tol", "nominal")
 _DEGREES = re.compile(r"[^#]*?(?:[°º][CF]|[℃℉]|deg[CF]|/K\b|[0-9] K\b)")
@@ -87,8 +90,9 @@ class Names:
         sources = [*trees, *(definition.body for definition in self.definitions.values())]
         has_units = self._has_units or any(_PURE_UNIT.search(t.source.text) for t in sources)
         if self.units.are_quantities:
-            return Measuring(lowering, has_units=has_units, has_circuit=self.spice)
-        return TwoReadings(lowering, self.places, self.parameters.values(), has_units=has_units)
+            return Measuring(Meetings(lowering), has_units=has_units, has_circuit=self.spice)
+        readings = TwoReadings(lowering, self.places, self.parameters.values())
+        return Format1(readings, has_units=has_units)
 
     def scope(self, values: dict[str, Term], definitions: dict[str, Definition]) -> Scope[Term]:
         checks = self.units.are_quantities

@@ -4,13 +4,14 @@ import math
 from fractions import Fraction
 
 from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.algebra import Complex
 from cutmap_cli.expressions.dimensions import LENGTH, PRESSURE, PURE
 from cutmap_cli.expressions.unit_table import SHARE
 from cutmap_cli.expressions.units import PREFIXES, Unit, takes_prefixes
 from cutmap_cli.expressions.wording import quoted
-from cutmap_cli.problem.magnitudes import distance, is_nearer
+from cutmap_cli.problem.measuring.magnitudes import distance, is_nearer
+from cutmap_cli.problem.measuring.terms import ONE, Quantity, shown_unit
 from cutmap_cli.problem.quantities import replaces_prefix
-from cutmap_cli.problem.terms import ONE, Quantity, shown_unit
 
 OF_DRAWINGS = (LENGTH, PRESSURE)
 """A plain length or stress is more often in mm or MPa than in SI units."""
@@ -26,6 +27,18 @@ def prefix_size(plain: Quantity, other: Quantity) -> Fraction | None:
     return label.unit.size / Fraction(PREFIXES.get(label.unit.prefix, label.unit.scale))
 
 
+def is_pure_one(number: float, other: Quantity, nominal: float) -> bool:
+    """Whether a term of a sum is the 1 of `1 + s*R*C`, and not that of `turns*pitch + 1`."""
+    if abs(number) != 1 or (other.dimension is not None and other.kind != SHARE):
+        return False
+    label = other.label
+    if label is None or other.kind == SHARE or isinstance(other.value, Complex):
+        return True
+    is_rate = label.unit.base.startswith("1/") or other.labels[0][1] < 0
+    is_own = is_nearer(1, nominal / float(other.label_size), nominal)
+    return is_rate or other.size == 1 or not (is_own or label.unit.dimension in OF_DRAWINGS)
+
+
 def size_taken(
     plain: Quantity, number: float, other: Quantity, nominal: float, *, is_sum: bool
 ) -> Fraction:
@@ -39,8 +52,10 @@ def size_taken(
     if other.is_all_si:
         return ONE
     is_share = other.kind == SHARE
-    if is_sum and abs(number) == 1 and (is_share or other.dimension is None):
+    if (is_share and not other.name) or (is_sum and is_pure_one(number, other, nominal)):
         return ONE
+    if is_sum and abs(number) == 1 and other.dimension is None and other.size != 1:
+        raise two_readings(plain, number, other)
     is_drawn = label and label.unit.dimension in OF_DRAWINGS
     if other.is_seen_in_si and not (is_drawn and label and label.mixed):
         first = own if is_drawn and not plain.literal else ONE

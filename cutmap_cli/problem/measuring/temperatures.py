@@ -11,7 +11,14 @@ from typing import TypeAlias
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.unit_table import ZEROS
-from cutmap_cli.problem.terms import DIFFERENCE, EMPIRICAL, KELVIN, OR_POINT, Label, Quantity
+from cutmap_cli.problem.measuring.terms import (
+    DIFFERENCE,
+    EMPIRICAL,
+    KELVIN,
+    OR_POINT,
+    Label,
+    Quantity,
+)
 
 Reading: TypeAlias = Callable[[Quantity], float]
 Pair: TypeAlias = tuple[Quantity, Quantity]

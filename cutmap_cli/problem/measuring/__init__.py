@@ -1,0 +1,1 @@
+"""Units inside formulas: dimensions are checked, and values converted where they meet."""
