@@ -185,15 +185,17 @@ class Expander(Generic[_V]):
         """The number that this tree is a part of. `5 N/mm` is one, but `5V/R` may be a quotient."""
         found, scope = None, self._scope
         for compound in tree.compounds:
-            units = "sKmg" if compound.numeral.spaced else "sK"
+            # A single letter may be a model's output, unless it is often part of a unit.
+            numeral = compound.numeral
+            units = "sKmg" if numeral.spaced else "" if numeral.suffix[0] == "1" else "sK"
             names = [
                 self._is_value(key, arguments)
                 or key in scope.swept
                 or (scope.unknown is not None and len(key) == 1 and key not in units)
                 for key in compound.added
             ]
-            is_dotted = "·" in compound.numeral.suffix and compound.numeral.spaced
-            if any(names) and not is_dotted and (all(names) or not compound.numeral.spaced):
+            is_dotted = "·" in numeral.suffix and numeral.spaced
+            if any(names) and not is_dotted and (all(names) or not numeral.spaced):
                 break
             found = compound
         return found.numeral if found and tree.offset < found.end else None
@@ -287,6 +289,8 @@ class Expander(Generic[_V]):
         if tree.key in scope.swept:
             message = f"{quoted(tree.name)} has no value here"
             raise tree.error(message, "it is a `for` variable, but not of this constraint")
+        if tree.key[0] == "°":
+            raise tree.error(f"{quoted(tree.name)} follows no number", "as in `50 ppm/°C`")
         if tree.key in scope.tables:
             raise tree.error(f"{quoted(tree.name)} is a table", f"write `interp({tree.name}, x)`")
         if tree.key in ("pi", "π"):

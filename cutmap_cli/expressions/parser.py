@@ -25,9 +25,9 @@ _LONGEST_PLAIN_SUM = 16
 _LONGEST_COMPOUND = 80
 
 _TOKEN = re.compile(
-    rf"(?P<number>(?P<digits>{DIGITS})(?P<tail> *(?!(?:and|or)\b)(?:%|[°º℃℉]\w*|{NAME}))?)"
+    rf"(?P<number>(?P<digits>{DIGITS})(?P<tail> *(?!(?:and|or)\b)(?:[%‰]|[Δ∆]?[°º℃℉]\w*|{NAME}))?)"
     r"""|(?P<label>"[^"]+"|'[^']+')"""
-    rf"|(?P<name>{DOTTED_NAME})|\*\*|[<>=!]=|=[<>]|&&|\|\||\S"
+    rf"|(?P<name>{DOTTED_NAME}|°[CF]\b)|\*\*|[<>=!]=|=[<>]|&&|\|\||\S"
 )
 _SYMBOLS = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "÷": "/"}
 _SYMBOLS |= dict.fromkeys("−–", "-") | dict.fromkeys("×·⋅", "*")
@@ -35,6 +35,7 @@ _SUPERSCRIPTS = {"²": "2", "³": "3"}
 _POWER = r"(?:[²³]|(?:\^|\*\*)-?[1-6](?![\d.]))?"
 _WORD = rf"(?:%|°?[^\W\d²³]\w*+(?<![²³])|°?[^\W\d²³]+|°){_POWER}(?![\w(.])"
 _UNIT_STEP = re.compile(rf"[*/·⋅](?:{_WORD}|\({_WORD}(?:[*/·⋅]{_WORD})*\){_POWER})")
+_PER_DEGREE = re.compile(r"/(K|°C|°F)(?![\w(.^²³]|\*\*)")
 _RELATIONS = ("<", "<=", ">", ">=")
 _HINTS = {
     **dict.fromkeys(
@@ -190,7 +191,11 @@ class _Parser:
     def _number(self, token: _Token) -> Tree:
         """With the products of units that start at its own, as `N/mm²` does at `N`."""
         numeral, text, found = token.numeral, self._source.text, []
-        if numeral and numeral.suffix and not numeral.pointed and find_unit(numeral.suffix):
+        if numeral and not numeral.suffix:
+            if rate := _PER_DEGREE.match(text, token.offset + len(token.text)):
+                per = Numeral(token.text + rate[0], numeral.digits, f"1{rate[0]}")
+                found.append(Compound(per, rate.end(), (rate[1],)))
+        elif numeral and not numeral.pointed and find_unit(numeral.suffix):
             digits, end = numeral.split()[0], token.offset + len(token.text)
             step = re.compile(_POWER if numeral.suffix != "%" else "").match(text, end)
             while step and step.end() - token.offset < _LONGEST_COMPOUND:
@@ -204,7 +209,7 @@ class _Parser:
                     words = tuple(map(key_of, re.findall(rf"°?{NAME}", step[0])))
                     found.append(Compound(longer, step.end(), words))
                 step = _UNIT_STEP.match(text, step.end())
-            self._compounds = tuple(found) or self._compounds
+        self._compounds = tuple(found) or self._compounds
         return Tree("number", self._source, token.offset, numeral=numeral, compounds=tuple(found))
 
     def _factor(self) -> Tree:

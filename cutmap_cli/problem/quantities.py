@@ -26,6 +26,7 @@ _QUANTITY = re.compile(rf"([-+−–]?) ?({DIGITS})( *(?:[^\W\d_]|[%°℃℉]).*
 _WITH_COMMA = re.compile(r"([-+−]?[0-9]+),([0-9]+)(.*)")
 _ANGLE = re.compile(rf"([-+−]?) ?(?:({DIGITS}) ?\* ?)?(?:pi|π)(?: ?/ ?([1-9][0-9]{{0,5}}))?")
 _WITH_TOLERANCE = re.compile(r"[0-9].*(±|\+ ?/? ?-| [-+])")
+_PER_DEGREE = re.compile(rf"([-+−]?{DIGITS}) ?(/(?:K|°C|°F))")
 _LONGEST = 80
 
 
@@ -41,6 +42,8 @@ def parse_quantity(
 
 def split_quantity(text: str) -> Numeral:
     text = plain_spacing(text).strip()
+    if match := _PER_DEGREE.fullmatch(text):
+        text = f"{match[1]} 1{match[2]}"
     if _WITH_TOLERANCE.search(text[:_LONGEST]):
         hint = "as in `{nominal: 20, tolerance: 0.1}` or `tolerance: [-0.1, +0.2]`"
         raise InputError(f"{quoted(text)} is more than one number", hint=hint)
