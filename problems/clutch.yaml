@@ -3,6 +3,7 @@
 #
 #   cutmap allocate problems/clutch.yaml                  # cost 4.298
 #   cutmap allocate problems/clutch.yaml --keep-nominal   # cost 4.375
+format: 2
 name: One-way clutch
 
 parameters:
@@ -22,7 +23,7 @@ parameters:
     cost: 0.0149227 / tol^0.79093
 
 define:
-  phi: acos((A/2 + c) / (E/2 - c)) * 180/pi
+  phi: acos((A/2 + c) / (E/2 - c))
 
 constraints:
-  pressure_angle: 6 <= phi <= 8
+  pressure_angle: 6° <= phi <= 8°

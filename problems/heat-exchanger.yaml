@@ -4,6 +4,7 @@
 #
 #   cutmap verify problems/heat-exchanger.yaml    # at ±10 K, the worst margin is -8.8
 #   cutmap widen problems/heat-exchanger.yaml     # the flexibility index is 0.5
+format: 2
 name: Heat exchanger network
 
 parameters:
@@ -15,15 +16,15 @@ parameters:
 
 # The heat balances.
 define:
-  T2: 350 + Q/1.5
+  T2: 350K + Q/(1.5 kW/K)
   T4: T3 + 0.75*(T1 - T2)
-  T6: T5 - 2*(563 - T4)
-  T7: T6 - 3*(393 - T8)
+  T6: T5 - 2*(563K - T4)
+  T7: T6 - 3*(393K - T8)
 
 # Heat flows from hot to cold, and the hot stream must leave cool enough.
 constraints:
   first: T3 <= T2
   second: T4 <= T6
   third_cold_end: T8 <= T7
-  third_hot_end: T6 >= 393
-  outlet: T7 <= 323
+  third_hot_end: T6 >= 393K
+  outlet: T7 <= 323K

@@ -1,5 +1,6 @@
 # The high-pass filter of thesis/III-6-1.yaml, as a netlist. Each parameter sets the element of
 # its name, converted from its unit. The start has the right shape, but some parts fail.
+format: 2
 name: High-pass ladder, as a netlist
 model: {spice: highpass-spice.cir}
 parameters:

@@ -6,6 +6,7 @@
 #
 #   cutmap yield problems/lowpass.yaml    # with these values, some filters fail
 #   cutmap solve problems/lowpass.yaml    # finds values for which none does
+format: 2
 name: Three-element low-pass
 
 # What is manufactured. `solve` starts from each nominal and may move it.
@@ -16,11 +17,12 @@ parameters:
   C: {nominal: 1.05, tolerance: 7%, unit: F}
 
 constants:
+  R: 1 Ohm  # of the source, and of the load
   ripple: 1.5  # dB
 
 # Formulas for the constraints to use. They may take arguments, and may be complex.
 define:
-  gain(s): 2 / (2 + s*(L1 + L2 + C) + s^2*C*(L1 + L2) + s^3*L1*L2*C)
+  gain(s): 2 / (2 + s*((L1 + L2)/R + C*R) + s^2*C*(L1 + L2) + s^3*L1*L2*C/R)
   loss(w): -db(gain(1j*w))  # in dB, at w rad/s
 
 # What every manufactured filter must meet.
@@ -28,4 +30,4 @@ constraints:
   passband:
     require: loss(w) <= ripple
     for: {w: [0.45, 0.5, 0.55, 0.6, 1]}
-  stopband: loss(2.5) >= 25
+  stopband: loss(2.5 rad/s) >= 25

@@ -5,6 +5,7 @@
 #   cutmap verify problems/matched-divider.yaml     # within 0.1 % from -40 to 125 °C
 #   cutmap widen problems/matched-divider.yaml
 #   cutmap allocate problems/matched-divider.yaml   # the cheapest grades of network
+format: 2
 name: Matched divider over temperature
 
 parameters:

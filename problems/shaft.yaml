@@ -4,6 +4,7 @@
 #   cutmap verify problems/shaft.yaml                 # the gap can be 0.033 too small
 #   cutmap solve problems/shaft.yaml                  # no centring mends that
 #   cutmap widen problems/shaft.yaml --keep-nominal   # 0.35/0.383 of these tolerances fit
+format: 2
 name: Shaft stack-up
 
 parameters:

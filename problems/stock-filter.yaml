@@ -4,6 +4,7 @@
 #   cutmap solve problems/stock-filter.yaml      # stock values for which every part passes
 #   cutmap widen problems/stock-filter.yaml      # those that allow the widest tolerances
 #   cutmap allocate problems/stock-filter.yaml   # those that allow the cheapest grades
+format: 2
 name: Sallen-Key low-pass from stock values
 
 parameters:
@@ -17,5 +18,5 @@ define:
   Q: sqrt(R1*R2*C1*C2) / (C2*(R1 + R2))
 
 constraints:
-  corner: 965 <= f0 <= 1035
+  corner: 965Hz <= f0 <= 1035Hz
   damping: 0.687 <= Q <= 0.727

@@ -1,5 +1,6 @@
 # From A. Voreadis, Algorithms for the Design of Systems with Tolerance Errors,
 # PhD thesis, Imperial College, 1981. The nominals are the thesis's start.
+format: 2
 name: Chapter V, example 5, run 4
 description: A high-pass ladder with series x1, shunt x2 + x3, series x4, shunt x5 + x6 and series x7.
 parameters:
@@ -12,10 +13,10 @@ parameters:
   x7: {nominal: 15, tolerance: 0.9, unit: nF}
 # Rs and RL are a reconstruction: of the pairs tried, this one fits the printed yields best.
 constants:
-  Rs: 13.5k
-  RL: 10k
+  Rs: 13.5 kOhm
+  RL: 10 kOhm
 define:
-  capacitor(c, f): 1 / (2j*pi*f*1e-9*c)  # c is in nF, and f in Hz
+  capacitor(c, f): 1 / (2j*pi*f*c)
   inductor(l, f): 2j*pi*f*l
   z1(f): RL + capacitor(x7, f)
   z2(f): inductor(x6, f) + capacitor(x5, f)
@@ -26,11 +27,11 @@ define:
   s(f): z1(f) + z2(f)
   b(f): z1(f)*z2(f) + z3(f)*s(f)
   gain(f): RL*z2(f)*z4(f) / (b(f)*z4(f) + z5(f)*(b(f) + z4(f)*s(f)))
-  loss(f): db(gain(990)) - db(gain(f))  # in dB, relative to 990 Hz
+  loss(f): db(gain(990Hz)) - db(gain(f))  # in dB, relative to 990 Hz
 constraints:
-  stop170: loss(170) >= 45
-  stop350: loss(350) >= 49
-  stop440: loss(440) >= 42
-  edge: loss(630) <= 4
-  peak: {require: loss(f) >= -0.75, for: {f: [630, 650, 940, 1040]}}
-  dip: {require: loss(f) <= 1.75, for: {f: [720, 740, 750, 1800]}}
+  stop170: loss(170Hz) >= 45
+  stop350: loss(350Hz) >= 49
+  stop440: loss(440Hz) >= 42
+  edge: loss(630Hz) <= 4
+  peak: {require: loss(f) >= -0.75, for: {f: [630Hz, 650Hz, 940Hz, 1040Hz]}}
+  dip: {require: loss(f) <= 1.75, for: {f: [720Hz, 740Hz, 750Hz, 1800Hz]}}

@@ -13,7 +13,7 @@ IN_PINT = {
     **{"mil": "thou", "uin": "microinch", "gf": "gram_force", "ozf": "ounce_force"},
     **{"Msi": "Mpsi", "psf": "lbf/ft**2", "mmH2O": "mm_H2O", "cmH2O": "cm_H2O", "Btu": "Btu_it"},
     **{
-        "inH2O": "inch_H2O_39F",
+        "inH2O": "25.4*mm_H2O",
         "PS": "metric_horsepower",
         "gauss": "1e-4*T",
         "hz": "Hz",

@@ -295,6 +295,7 @@ class Meetings:
         if given.factors:
             own = [label.unit.size ** int(n) for label, n in given.labels if n in (1, -1)]
             sizes = [given.label_size / lead.label_size, given.size / given.label_size]
+            sizes += given.unlabelled
             self._doubt_by_hand(given, sizes + own * (given.label is None))
         return self.converted(given, lead.size, shift)
 

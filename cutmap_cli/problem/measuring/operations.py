@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from cutmap_cli.expressions.algebra import Value
+from cutmap_cli.expressions.algebra import Complex, Value
 from cutmap_cli.expressions.constants import exact_value
 from cutmap_cli.expressions.dimensions import PURE, TEMPERATURE, Dimension, dimension
 from cutmap_cli.expressions.functions import Lookup
@@ -171,6 +171,9 @@ class Measuring:
 
     def _with_factors(self, given: Quantity) -> Quantity:
         """Mind factors that convert by hand. `180/pi` and its inverse can mean nothing else."""
+        if isinstance(given.value, Complex):
+            # Its constant factors are gathered in one, so converting here costs nothing.
+            return self.meetings.converted(given, ONE)
         if not (given.factors and given.labels):
             return given
         total = sum(given.factors)

@@ -72,6 +72,8 @@ class Quantity(NamedTuple):
     """One of the names with a unit on which it depends."""
     literal: Numeral | None = None
     """One of the numbers with a prefix or a unit on which it depends."""
+    unlabelled: tuple[Fraction, ...] = ()
+    """The sizes of units that have dropped out of this product, as kΩ, nF and kHz do together."""
     addend: float = 0.0
     """A plain number in this sum that has taken a unit other than SI's."""
 
@@ -147,15 +149,19 @@ def product(value: Value, left: Quantity, right: Quantity) -> Quantity:
     marks |= EMPIRICAL * any(q.kind == SHARE and not q.name for q in (left, right))
     if dimension == PURE:
         marks &= ~DIFFERENCE
+    labels, both = _cancelled(left.labels, right.labels), (*left.labels, *right.labels)
+    gone = [(label, n) for label, n in both if n in (1, -1) and label not in dict(labels)]
+    sizes = (label.unit.size ** int(n) for label, n in gone if (label, -n) not in both)
     return Quantity(
         value,
         dimension,
         right.size if left.size == 1 else tidied(left.size * right.size),
-        _cancelled(left.labels, right.labels),
+        labels,
         marks,
         factors=factors_of(left.factors, right.factors),
         name=left.name or right.name,
         literal=_foremost(left, right),
+        unlabelled=(*left.unlabelled, *right.unlabelled, *sizes)[-_MOST_FACTORS:],
     )
 
 

@@ -159,6 +159,7 @@ def test_what_has_no_one_reading_is_refused(constraint, words):
     ("constraint", "words"),
     [
         ("R*1e3*C*1e-9 >= 1us", "by hand"),
+        ("abs(1 + 2j*pi*f*R*C*1e-9) <= 2", "by hand"),
         ("P*eta/100 >= 4W", "by hand"),
         ("100*(n - 2)/2 <= 1%", "by hand"),
         ("torque*speed <= 5kW", "2*pi"),
