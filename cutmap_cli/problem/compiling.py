@@ -197,7 +197,9 @@ class Compiler:
             if done == 1:
                 self._refuse_idle_variables(statement)
                 start = expander.steps
-            each = (expander.steps - start) / (done - 1) if done > _ROWS_TO_JUDGE_BY else 0
+            taken = expander.steps - start
+            is_telling = done > _ROWS_TO_JUDGE_BY or taken > _STEPS_TO_JUDGE_BY
+            each = taken / (done - 1) if is_telling else 0
             expander.refuse_work(statement.comparison.sides[0], expected=each * (count - done))
 
     def _refuse_work_ahead(self, index: int) -> None:

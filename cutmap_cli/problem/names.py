@@ -194,7 +194,9 @@ class Names:
             numeral = split_quantity(text)
         except InputError:
             return constant
-        is_product = any(key_of(word) in self.constants for word in re.findall(NAME, numeral.suffix))
+        is_product = any(
+            key_of(word) in self.constants for word in re.findall(NAME, numeral.suffix)
+        )
         if is_product or find_unit(numeral.suffix) or not find_any_unit(numeral.suffix):
             return constant
         return replace(constant, body=Tree("number", source, 0, numeral=numeral))

@@ -72,7 +72,10 @@ def read_name(key: Scalar, *, dotted: bool = False) -> Scalar:
 
 def read_constraints(item: Item | None, section: str) -> list[Statement]:
     statements: dict[str, Statement] = {}
-    for position, (key, entry) in enumerate(_entries(item, section), start=1):
+    entries = list(_entries(item, section))
+    if len(entries) > MOST_ROWS:
+        raise entries[MOST_ROWS][1].error(f"the constraints make more than {MOST_ROWS:,} rows")
+    for position, (key, entry) in enumerate(entries, start=1):
         source, variables = _parts(entry, key)
         name = key.text if key else " ".join(source.text.split())
         if key is None and (len(name) > _LONGEST_TEXT_AS_NAME or name in statements):

@@ -37,9 +37,12 @@ def is_ordinary(quantity: Quantity) -> bool:
     return size <= _ORDINARY_FACTOR or is_count
 
 
-def is_in_its_unit(quantity: Quantity) -> bool:
-    label = quantity.label
-    return bool(label and quantity.size == label.unit.size and is_ordinary(quantity))
+def in_its_unit(quantity: Quantity) -> Quantity | None:
+    """The quantity with its one multiple as its only unit: `length*alpha*rise` is in mm."""
+    scaled = tuple((label, n) for label, n in quantity.labels if label.unit.scale != 1)
+    found = quantity._replace(labels=scaled or quantity.labels)
+    is_in_it = found.label and found.size == found.label.unit.size and is_ordinary(found)
+    return found if is_in_it else None
 
 
 def net_factors(given: Quantity, lead: Quantity) -> tuple[float, ...]:

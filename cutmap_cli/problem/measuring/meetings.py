@@ -119,6 +119,8 @@ class Meetings:
 
     def converted(self, given: Quantity, size: Fraction, shift: Fraction | int = 0) -> Quantity:
         """In a unit of this size, with `shift` kelvin added."""
+        if given.size is size and not shift:
+            return given
         value, ratio, constant = given.value, tidied(given.size / size), self._graph.constant
         if ratio.numerator == 1 != ratio.denominator:
             value = self.lowering.apply("/", [value, constant(rational(1 / ratio))])
@@ -159,6 +161,8 @@ class Meetings:
                 f"{user} takes a pure number, but is given {given.dimension_in_words}",
                 hint=f"divide it by a reference such as `1 {unit}`, or give each number its unit",
             )
+        if given.is_bare:
+            return given
         pure = Quantity(given.value, PURE)
         self._check_kinds(given, pure)
         if terms.angles_in(given) > 1 and given.literal and user in ("`sin`", "`cos`", "`tan`"):
@@ -292,7 +296,7 @@ class Meetings:
         shift = shift_to(given, lead, op)
         if given.size == lead.size and not shift and not given.factors:
             return given
-        if given.factors:
+        if given.factors and not (given.is_bare and not lead.labels):
             own = [label.unit.size ** int(n) for label, n in given.labels if n in (1, -1)]
             sizes = [given.label_size / lead.label_size, given.size / given.label_size]
             sizes += given.unlabelled

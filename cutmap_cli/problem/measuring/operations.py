@@ -247,6 +247,15 @@ class Measuring:
 
     def _sum(self, op: str, left: Quantity, right: Quantity) -> Quantity:
         stated, sign = (left, right), SIGNS[op]
+        dimensions = {each.dimension for each in stated if not each.is_plain}
+        if left.is_bare and right.is_bare and dimensions <= {None, PURE}:
+            # A short cut for the parts of a formula that have no unit.
+            lead, other = (right, left) if left.is_plain else (left, right)
+            is_one = other.is_plain and self.meetings.constant(other) in (1, -1)
+            is_pure = PURE in dimensions or (is_one and lead.marks & EMPIRICAL)
+            marks = (lead.marks | other.marks) & ~PLAIN | EMPIRICAL * other.is_plain
+            value = self._lowered(op, stated)
+            return lead._replace(value=value, dimension=PURE if is_pure else None, marks=marks)
         self._doubt_added_share(op, left, right)
         if left.points or right.points:
             left, right = temperatures.added(left, right, sign, self.meetings.reading)
@@ -326,6 +335,6 @@ class Measuring:
         known: Dimension | None = next((e.dimension for e in (lead, *given) if e.dimension), None)
         name = next((each.name for each in (lead, *given) if each.name), "")
         addend = next((each.addend for each in given if each.addend), 0.0)
-        return lead._replace(
-            value=value, dimension=known, labels=labels, marks=marks, name=name, addend=addend
-        )
+        literal = lead.literal or next((e.literal for e in given if e.literal and not name), None)
+        found = lead._replace(value=value, dimension=known, labels=labels, marks=marks)
+        return found._replace(name=name, addend=addend, literal=literal)

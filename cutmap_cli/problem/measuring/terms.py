@@ -19,14 +19,15 @@ ONE = Fraction(1)
 HIGHEST_POWER = 64
 _MOST_FACTORS = 8
 
-PLAIN, IMPLIED, DIFFERENCE, OR_POINT, WITH_PI, EMPIRICAL, CONVERTED = (1 << n for n in range(7))
+PLAIN, IMPLIED, DIFFERENCE, OR_POINT, WITH_PI, EMPIRICAL = (1 << n for n in range(6))
+CONVERTED, UNSURE = 1 << 6, 1 << 7
 """The marks of a quantity. It is
 - a plain number, or a `for` variable, condition or table of plain numbers;
 - made of a parameter that has no `unit`, but a value such as `27.6mm`;
 - a difference of temperatures, which as `T - 10` may also be a temperature;
 - multiplied by pi or the like, which converts between rad/s and Hz;
 - made with a plain number that may stand for a quantity, as 9.81 does;
-- in format 1, made with a conversion that the file lacks.
+- in format 1, made with a conversion that the file lacks, or of values that did not fit.
 """
 
 
@@ -77,6 +78,15 @@ class Quantity(NamedTuple):
     addend: float = 0.0
     """A plain number in this sum that has taken a unit other than SI's."""
 
+    def __hash__(self) -> int:
+        return hash(self.value)
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether no unit is left in it."""
+        is_si = self.size is ONE or self.size == 1
+        return is_si and not (self.labels or self.literal or self.unlabelled)
+
     @property
     def is_plain(self) -> bool:
         return bool(self.marks & PLAIN)
@@ -99,7 +109,7 @@ class Quantity(NamedTuple):
 
     @property
     def label_size(self) -> Fraction:
-        return _size_of(self.labels)
+        return _size_of(self.labels) if self.labels else ONE
 
     @property
     def is_all_si(self) -> bool:
@@ -142,10 +152,13 @@ def in_unit(value: Value, text: str, name: str = "") -> Quantity:
 
 def product(value: Value, left: Quantity, right: Quantity) -> Quantity:
     """Of two quantities, neither of which is on a temperature scale."""
-    dimension = None
-    if left.dimension is not None and right.dimension is not None:
+    dimension = left.dimension and right.dimension
+    if left.dimension and right.dimension and left.dimension is not PURE:
         dimension = combined(left.dimension, right.dimension, 1)
     marks = (left.marks | right.marks) & ~(PLAIN | OR_POINT) | left.marks & right.marks & PLAIN
+    if left.is_bare and right.is_bare:
+        factors, name = factors_of(left.factors, right.factors), left.name or right.name
+        return Quantity(value, dimension, marks=marks, factors=factors, name=name)
     marks |= EMPIRICAL * any(q.kind == SHARE and not q.name for q in (left, right))
     if dimension == PURE:
         marks &= ~DIFFERENCE
@@ -296,6 +309,7 @@ def _checked(labels: Labels) -> Labels:
 
 def _foremost(left: Quantity, right: Quantity) -> Numeral | None:
     """The number with a unit that would most need converting."""
-    found = [q.literal for q in (left, right) if q.literal and not q.is_plain and q.kind != SHARE]
-    scaled = (n for n in found if (unit := find_any_unit(n.suffix)) and unit.scale != 1)
-    return next(scaled, found[0] if found else None)
+    written = (q.literal for q in (left, right) if q.literal and not q.is_plain)
+    units = {n: unit for n in written if (unit := find_any_unit(n.suffix)) and unit.base != SHARE}
+    scaled = (numeral for numeral, unit in units.items() if unit.scale != 1)
+    return next(scaled, next(iter(units), None))

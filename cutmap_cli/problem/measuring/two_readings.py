@@ -22,7 +22,7 @@ from cutmap_cli.problem.measuring import temperatures
 from cutmap_cli.problem.measuring.by_hand import (
     Places,
     by_hand,
-    is_in_its_unit,
+    in_its_unit,
     is_ordinary,
     left_over,
     net_factors,
@@ -37,6 +37,7 @@ from cutmap_cli.problem.measuring.terms import (
     EMPIRICAL,
     IMPLIED,
     ONE,
+    UNSURE,
     WITH_PI,
     Label,
     Quantity,
@@ -136,7 +137,7 @@ class TwoReadings(Meetings):
         if other.is_plain:
             return self._with_plain(lead, other, op)
         if is_written(other) and not is_written(lead):
-            self._check_number(lead, other)
+            self._check_number(lead, other, op)
         elif (
             lead.marks & IMPLIED
             and lead.label
@@ -167,7 +168,7 @@ class TwoReadings(Meetings):
                 raise InputError(error.message, hint=error.hint) from None
             return lead, other._replace(points=lead.points, zero=lead.zero)
 
-    def _check_number(self, lead: Quantity, written: Quantity) -> None:
+    def _check_number(self, lead: Quantity, written: Quantity, op: str) -> None:
         """Refuse a number with a unit where nothing says that the value it meets is in SI units."""
         assert written.literal is not None
         numeral, unit = written.literal, self.lowering.unit_of(written.literal)
@@ -176,7 +177,7 @@ class TwoReadings(Meetings):
         if parameter and parameter.unit and lead.is_unitless and unit.base != SHARE:
             clash = f"{quoted(parameter.name)} is in {parameter.unit}, to which"
             self.doubt(f"{clash} {quoted(numeral.text)} is not converted: it is read as {number:g}")
-        if unit.scale == 1 or self.constant(lead) is not None:
+        if unit.scale == 1 or self.constant(lead) is not None or not _is_multiple(written):
             return
         is_by_hand = abs(sum(lead.factors) - logarithm(lead.size / unit.size)) < _CLOSE
         if unit.base == SHARE and lead.size == 1:
@@ -184,7 +185,7 @@ class TwoReadings(Meetings):
                 doubt = f"{quoted(numeral.text)} is {number:g}, but the value that it limits has"
                 self.doubt(f"{doubt} a factor of {1 / unit.scale:.0f}")
             return
-        is_angle = unit.kind == ANGLE and unit.dimension == PURE
+        is_angle = unit.kind == ANGLE and unit.dimension == PURE and op == "<="
         is_drawn = unit.dimension in OF_DRAWINGS and (not self._units or self.has_multiples(unit))
         is_other = not lead.name or (lead.size == 1 and lead.dimension != unit.dimension)
         is_unknown = not lead.labels if is_angle else is_drawn and is_other
@@ -215,7 +216,7 @@ class TwoReadings(Meetings):
                 f"{number:g} {label.text} or {number:g} {label.unit.base}",
                 hint=f"add `unit: {label.text}`, or write `{number:g}{label.text}`",
             )
-        if (size := prefix_size(plain, lead)) and is_in_its_unit(lead):
+        if plain.literal and (own := in_its_unit(lead)) and (size := prefix_size(plain, own)):
             return lead, self.converted(self._taking(plain, lead, size), lead.size)
         if number == 0 or lead.marks & IMPLIED:
             pass
@@ -264,16 +265,18 @@ class TwoReadings(Meetings):
         if given is lead:
             return given
         shift, needed = shift_to(given, lead, op), logarithm(given.size / lead.size)
-        kept = given._replace(size=lead.size)
+        kept = given._replace(size=lead.size, labels=given.labels if given.points else lead.labels)
+        unsure = kept._replace(marks=kept.marks | UNSURE)
         is_number = is_written(given) and not is_written(lead)
         is_known = None not in (given.dimension, lead.dimension)
+        scaled = in_its_unit(lead) if is_number and abs(needed) > 1e-9 and not shift else None
+        if scaled and _is_multiple(given) and self._has_base(given, scaled):
+            return self._number_converted(given, scaled)._replace(dimension=lead.dimension)
         if is_known and given.dimension != lead.dimension:
             self._mismatched(given, lead, op, needed)
-            return kept
+            return unsure
         if abs(needed) < 1e-9 and not shift:
-            return kept
-        if is_number and not shift and is_in_its_unit(lead) and self._has_base(given, lead):
-            return self._number_converted(given, lead)
+            return given._replace(size=lead.size)
         factors = net_factors(given, lead)
         own, other = self.reading(given), self.reading(lead)
         converted = own * math.exp(max(min(needed, 700), -700)) + float(shift / lead.size)
@@ -289,8 +292,14 @@ class TwoReadings(Meetings):
             is_short = op == "<=" and is_nearer(other, own * rest, own)
             if abs(math.log(rest)) < _CLOSE or not (is_chance or is_short):
                 return kept
-        elif is_known and not (
-            (given.marks | lead.marks) & EMPIRICAL and factors and is_nearer(other, own, converted)
+        elif (
+            is_known
+            and not (given.marks | lead.marks) & UNSURE
+            and not (
+                (given.marks | lead.marks) & EMPIRICAL
+                and factors
+                and is_nearer(other, own, converted)
+            )
         ):
             return self._mended(given, lead, shift, factors)
         if is_number and needed and lead.name and self.constant(given) and given.labels:
@@ -303,7 +312,7 @@ class TwoReadings(Meetings):
             f"{described(given)} meets {described(lead)}, and is taken as {values}; give "
             "every value its unit, and write `format: 2`"
         )
-        return kept
+        return unsure
 
     def _has_base(self, written: Quantity, lead: Quantity) -> bool:
         assert written.literal is not None and lead.label is not None
@@ -357,6 +366,11 @@ class TwoReadings(Meetings):
         is_excused = (given.marks | lead.marks) & EMPIRICAL or (factors and not lacks_length)
         if not is_excused and (op not in SIGNS or abs(needed) > 1e-9):
             self.doubt(f"{mismatch(lead, given, op)}; their numbers are taken as they are")
+
+
+def _is_multiple(written: Quantity) -> bool:
+    """Whether a formula of numbers still has the unit of one of them."""
+    return [n for _, n in written.labels] in ([], [1])
 
 
 def _not_converted(lead: Quantity, numeral: Numeral, unit: Unit) -> InputError:
