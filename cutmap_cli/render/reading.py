@@ -1,6 +1,7 @@
 """How a problem file was read, as `check` shows it."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 from cutmap_cli.problem.parameter import Band, Parameter
@@ -31,7 +32,8 @@ def reading(outcome: Checked) -> Iterator[Block]:
     yield Text()
     yield Text(f"{problem.name or problem.file}: {', '.join(counts)}", "strong")
     if problem.model:
-        outputs = ", ".join(output.name for output in problem.model.outputs)
+        curves = (re.sub(r", .*", ", …)", output.name) for output in problem.model.outputs)
+        outputs = ", ".join(dict.fromkeys(curves))
         yield Text(f"Model: {model(problem.model)}, for {numbers.shortened(outputs)}")
     rows = [_parameter(parameter) for parameter in problem.parameters]
     yield table("Parameters", rows, numeric=("nominal", "tolerance", "tuning"))
