@@ -93,7 +93,7 @@ def _applied(builder: GraphBuilder, op: str, *args: Quotient) -> Quotient | None
         return Quotient(a, b, (builder.constant(0), builder.constant(1)))
     if op == "neg" or (op in ("add", "sub") and b == d):
         above = _combine(builder, op, *(arg.above for arg in args))
-        return above and Quotient(above, b)
+        return Quotient(above, b) if above else None
     one = Polynomial((builder.constant(1),))
     b, d = b or one, d or one
     if op in ("add", "sub"):
@@ -105,7 +105,7 @@ def _applied(builder: GraphBuilder, op: str, *args: Quotient) -> Quotient | None
     else:
         return None
     below = _combine(builder, "mul", b, d)
-    return above and below and Quotient(above, below)
+    return Quotient(above, below) if above and below else None
 
 
 def _applied_to_root(
