@@ -12,7 +12,7 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.loader import loads
 from cutmap_cli.proof.prover import prove
 
-FUNCTIONS = {name: getattr(np, name) for name in "sin exp floor ceil sign mod abs sqrt".split()}
+FUNCTIONS = {name: getattr(np, name) for name in ["sin", "exp", "floor", "ceil", "sign", "mod", "abs", "sqrt"]}
 FUNCTIONS |= {"where": np.where, "round": lambda x: np.trunc(x + np.copysign(0.5, x))}
 
 

@@ -15,6 +15,7 @@ from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.margins import Margins
 from cutmap_cli.models.secants import differences
 from cutmap_cli.models.service import Runs, Service
+from cutmap_cli.models.ties import Ties
 from cutmap_cli.problem.problem import Problem, Requirements
 
 _FAULTS_KEPT = 20
@@ -156,6 +157,7 @@ class Evaluator:
             return self._differences(points, columns)
         self.limits.spend(len(points) * (1 + len(columns)))
         margins, slopes = self.formulas.jacobian(self.formulas.inputs(points), columns)
+        self.ties.settle(points, margins)
         return _failing_if_undefined(margins), _finite(slopes)
 
     def gradients(
@@ -172,12 +174,15 @@ class Evaluator:
             return margins[which.ravel(), rows], slopes[which.ravel(), rows]
         self.limits.spend(len(distinct) * (1 + count))
         margins, slopes = self.formulas.gradients(self.formulas.inputs(points), rows, at)
+        if at is None:
+            self.ties.settle(points, margins[:, None], np.asarray(rows)[:, None])
         return _failing_if_undefined(margins), _finite(slopes[:, :count])
 
     def nominal_margins(self, nominal: Floats) -> tuple[Floats, Floats]:
         """The margins of the nominal constraints, and their gradients. No model is run."""
         formulas = self.nominal_formulas
         margins, slopes = formulas.jacobian(formulas.inputs(nominal[None]), np.arange(len(nominal)))
+        self._nominal_ties.settle(nominal[None], margins)
         return _failing_if_undefined(margins[0]), _finite(slopes[0])
 
     def note_fault(self, point: Floats, message: str) -> None:
@@ -186,6 +191,14 @@ class Evaluator:
         self.fault_count += 1
         if len(self.faults) < _FAULTS_KEPT:
             self.faults.append(Fault(self.problem.named(point), message))
+
+    @cached_property
+    def ties(self) -> Ties:
+        return Ties(self.formulas, self.problem.design)
+
+    @cached_property
+    def _nominal_ties(self) -> Ties:
+        return Ties(self.nominal_formulas, self.problem.design)
 
     @cached_property
     def _objective(self) -> Margins:
@@ -222,6 +235,8 @@ class Evaluator:
             self.limits.spend(len(points))
         margins = self.formulas.values(inputs)
         margins[list(faults)] = np.nan
+        if self.exact:
+            self.ties.settle(points, margins)
         return Batch(_failing_if_undefined(margins), np.isnan(margins), faults, inputs)
 
     def _in_service(self, points: Floats) -> Batch:

@@ -2,6 +2,7 @@
 
 In doubles `1.2 + 2.3 <= 3.5` is a matter of luck. So where a margin is that close to 0 at a point
 whose values are short decimals, as the corners of a drawing are, it is computed again exactly.
+So is a miss by that little at any other point.
 """
 
 import sys
@@ -10,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from cutmap_cli.arithmetic.decimals import as_meant, covering, is_short
-from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.constants import exact_value
-from cutmap_cli.expressions.enclosures import plain_ranges
 from cutmap_cli.expressions.exact import known_value, reaches, with_inputs
 from cutmap_cli.expressions.graph import Graph
+from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.structure import bits, supports
 from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.design import Design
@@ -23,6 +24,10 @@ _ROOM = 1e3
 """Rounding is measured at two parts of the file's design. This covers designs that much larger."""
 _MOST_NODES_A_CALL = 50_000
 """About half a second of fractions. Ties beyond that keep their rounded margins."""
+_LONG_DIGITS = 20
+"""Other points count so many times as much, since an optimiser ends on many limits at once."""
+_CLEAR = 1e-9
+"""A margin of this share of the largest value is no tie, and needs no measure of rounding."""
 
 
 class Ties:
@@ -34,56 +39,48 @@ class Ties:
         self._rows: dict[int, Graph] = {}
         self._identities: dict[int, float | None] = {}
 
-    def settle(self, inputs: Floats, margins: Floats) -> None:
-        """Put exact margins in place of those, (points, rows), whose sign may be rounding."""
-        near = abs(margins) <= self._rounding
-        if not near.any():
-            return
-        work = _MOST_NODES_A_CALL
-        for row in np.flatnonzero(near.any(axis=0)).tolist():
-            points = np.flatnonzero(near[:, row])
-            if (always := self._identity(row)) is not None:
-                margins[points, row] = always
-                continue
-            read = bits(supports(self._graph)[row])
-            points = points[is_short(inputs[points[:, None], read]).all(axis=1)]
-            if not len(points):
-                continue
-            pinned = self._pinned(inputs[points], row)
-            _, firsts, which = np.unique(pinned[:, read], True, True, axis=0)
-            for number, first in enumerate(firsts.tolist()):
-                if (work := work - len(self._row(row).nodes)) < 0:
-                    return
-                if (exact := _signed(self._value(row, pinned[first]))) is not None:
-                    margins[points[which.ravel() == number], row] = exact
+    def settle(self, points: Floats, margins: Floats, rows: Ints | None = None) -> None:
+        """Put exact margins in place of those whose sign may be rounding.
 
-    def rounding_decides(self, point: Floats, row: int) -> bool:
-        """Whether a point fails a row by mere rounding: more digits do not confirm it."""
-        inputs = self._formulas.inputs(point[None])
-        if not abs(self._formulas.values(inputs)[0, row]) <= self._rounding[row]:
-            return False
-        return reaches(self._value(row, self._pinned(inputs, row)[0])) is not False
+        They are (points, rows), or else of these `rows`, which have their shape.
+        """
+        sizes = abs(margins)
+        if not sizes.size or np.fmin.reduce(sizes, axis=None) > _CLEAR * self._largest:
+            return
+        rows = np.broadcast_to(np.arange(margins.shape[1]) if rows is None else rows, margins.shape)
+        near, work = sizes <= self._rounding[rows], _MOST_NODES_A_CALL
+        for row in np.unique(rows[near]).tolist():
+            which, columns = np.nonzero(near & (rows == row))
+            if (always := self._identity(row)) is not None:
+                margins[which, columns] = always
+                continue
+            read, inputs = bits(supports(self._graph)[row]), self._formulas.inputs(points[which])
+            short = is_short(inputs[:, read]).all(axis=1)
+            wanted = np.flatnonzero(short | (margins[which, columns] < 0))
+            if not len(wanted):
+                continue
+            pinned = self._pinned(inputs[wanted], row)
+            _, firsts, equals = np.unique(pinned[:, read], True, True, axis=0)
+            for number, first in enumerate(firsts.tolist()):
+                cost = len(self._row(row).nodes) * (1 if short[wanted[first]] else _LONG_DIGITS)
+                if cost > work:
+                    break
+                work -= cost
+                if (exact := _signed(self._value(row, pinned[first]))) is not None:
+                    same = wanted[equals.ravel() == number]
+                    margins[which[same], columns[same]] = exact
+
+    def surely_fails(self, point: Floats, row: int) -> bool:
+        """Whether fractions, or else 50 digits, confirm that a point fails a row."""
+        inputs = self._pinned(self._formulas.inputs(point[None]), row)[0]
+        return reaches(self._value(row, inputs)) is False
 
     @cached_property
-    def usual(self) -> Bools:
-        """The rows that are within rounding of their limits at a part drawn at random."""
-        near = abs(self._formulas.values(self._samples)) <= self._rounding
-        return np.asarray(near.any(axis=0))
-
-    def warnings(self) -> list[str]:
-        """One for each constraint whose usual ties cannot be settled."""
-        requirements, part = self._formulas.requirements, self._samples[:1]
-        rows = (
-            row
-            for row in np.flatnonzero(self.usual).tolist()
-            if self._identity(row) is None
-            and not (
-                is_short(part[0, bits(supports(self._graph)[row])]).all()
-                and reaches(self._value(row, self._pinned(part, row)[0])) is not None
-            )
-        )
-        names = dict.fromkeys(requirements.constraint_of(row).name for row in rows)
-        return [f"parts lie on the limit of {name}, where rounding decides" for name in names]
+    def _largest(self) -> float:
+        """The size of the largest value that is computed on the way to any row."""
+        every = Graph(self._graph.nodes, tuple(range(len(self._graph.nodes))))
+        sizes = abs(Program(every).values(self._samples))
+        return float(sizes.max(where=np.isfinite(sizes), initial=sys.float_info.min))
 
     @cached_property
     def _samples(self) -> Floats:
@@ -98,6 +95,8 @@ class Ties:
     @cached_property
     def _rounding(self) -> Floats:
         """For each row, the size of a margin whose sign cannot be trusted."""
+        from cutmap_cli.expressions.enclosures import plain_ranges
+
         with np.errstate(all="ignore"):
             ranges = [plain_ranges(self._graph, covering(np.array([p, p]))) for p in self._samples]
             widths = np.nan_to_num(np.diff(ranges, axis=1)[:, 0], nan=0.0, posinf=0.0)

@@ -29,9 +29,7 @@ class Subject:
     ) -> None:
         requirements = formulas.requirements
         self.design, self.graph, self._whole = design, requirements.margins, whole
-        self.model = Evaluator(replace(problem, requirements=requirements))
-        """Under no limit: proofs are counted in boxes."""
-        self.model.formulas = formulas
+        self.model = _model_of(problem, formulas)
         self.parameters = len(design.nominal)
         self.inputs: Inputs = whole.inputs if whole else input_table(requirements, design)
         self.box, self.ranges = self.inputs.box, self.inputs.of(Kind.RANGE)
@@ -87,6 +85,14 @@ class Subject:
     def work(self, points: int) -> float:
         """What it costs to evaluate every row at some points."""
         return 2e-4 + len(self.graph.nodes) * 1e-6 + self.model.formulas.work * 4e-9 * points
+
+
+@lru_cache(maxsize=256)
+def _model_of(problem: Problem, formulas: Margins) -> Evaluator:
+    """An evaluator under no limit, since proofs are counted in boxes."""
+    model = Evaluator(replace(problem, requirements=formulas.requirements))
+    model.formulas = formulas
+    return model
 
 
 @lru_cache(maxsize=256)

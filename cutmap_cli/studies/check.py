@@ -86,7 +86,7 @@ def check(problem: Problem, *, run_model: bool = False) -> Reading:
     if problem.nominal_requirements.rows:
         formulas = Margins(problem.nominal_requirements)
         inputs = formulas.inputs(problem.design.nominal[None])
-        margins = formulas.values(inputs)[0]
+        margins = Evaluator(problem).nominal_margins(problem.design.nominal)[0]
         own = _by_constraint(formulas, margins, inputs, np.zeros(len(margins), dtype=np.intp))
     constraints, aims = found
     return Reading(
