@@ -12,7 +12,8 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.loader import loads
 from cutmap_cli.proof.prover import prove
 
-FUNCTIONS = {name: getattr(np, name) for name in ["sin", "exp", "floor", "ceil", "sign", "mod", "abs", "sqrt"]}
+NAMES = "sin", "exp", "floor", "ceil", "sign", "mod", "abs", "sqrt"
+FUNCTIONS = {name: getattr(np, name) for name in NAMES}
 FUNCTIONS |= {"where": np.where, "round": lambda x: np.trunc(x + np.copysign(0.5, x))}
 
 

@@ -12,9 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arithmetic.intervals import EPSILON
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.expressions.comparisons import copy_into
+from cutmap_cli.expressions.enclosures import plain_ranges
+from cutmap_cli.expressions.exact import collected
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.proof.budget import Budget
@@ -120,6 +123,10 @@ class _Links:
             mean = build.apply("mul", build.constant(0.5), sums[-1])
             either.append(build.apply("max", build.apply("max", *sides[-2:]), mean))
         self._sides, self._sums, self._either = map(build.finish, (sides, sums, either))
+        whole = np.array((cases.cells[0].min(axis=0), cases.cells[1].max(axis=0)))
+        box = covering(np.hstack([whole, whole[:, self._shared :]]))
+        if np.isfinite(plain_ranges(self._sums, box)).all():
+            self._sums = collected(self._sums)
 
     def prove(self, budget: Budget) -> Attempt:
         """The bounds that come back hold for the better of the two cases, at every link."""
