@@ -34,6 +34,7 @@ TEMPERATURE = "temp"
 
 _ELECTRICAL = re.compile(r"(Meg|meg|MEG|[fpnuμmkKMG]?) ?((?i:ohms?|[ΩFHVASRW]|Hz|[VA]/[VA]))?")
 _ORDER = {RANDOM: 0, "": 1, FACTOR: 2, OFFSET: 2}
+_TEMPERATURES = re.compile(r"(?:\.temp\b[ =]*|\.opt\w* (?:.* )?temp ?= ?(?=[-+\d., ]+$))(.*)", re.I)
 _HOTTEST = 2000
 """In °C. A temperature beyond it is most likely one in kelvin, whose K was read as kilo."""
 _SLIP = 900
@@ -289,17 +290,20 @@ def _refuse_several_runs(netlist: Netlist, top: Scope) -> None:
         if card.name == ".step":
             name, values, is_range = stepped(card, top)
             message = "ngspice has no `.step`"
-        elif card.name == ".temp" and len(words := card.text.replace(",", " ").split()[1:]) > 1:
+        elif (listed := _TEMPERATURES.match(card.text)) and " " in (
+            text := listed[1].replace(",", " ").strip()
+        ):
+            words = text.split()
             name, values, is_range = TEMPERATURE, [top.value(word) for word in words], False
-            message = "ngspice takes one temperature from a `.temp`, not a list"
+            message = f"ngspice takes one temperature from a `{card.name}`, not a list"
             if any(map(math.isnan, values)):  # It is one expression, with spaces.
                 continue
         else:
             continue
         shown = [f"{value:g}" for value in values]
-        listed = (
+        wanted = (
             "{{from: {}, to: {}}}".format(*shown)
             if is_range and len(shown) == 2
             else f"[{', '.join(shown)}]"
         )
-        raise card.error(message, f"add `conditions: {{{name}: {listed}}}` to the problem file")
+        raise card.error(message, f"add `conditions: {{{name}: {wanted}}}` to the problem file")

@@ -188,6 +188,8 @@ class _Measuring:
         else:
             values = self._waveform(formula) - level
         places, rising = _crossings(self._plot.scale, values)
+        if self._plot.was_falling:
+            places, rising = places[::-1], ~rising[::-1]
         edge = next((key for key in ("rise", "fall", "cross") if key in given), "")
         kept = rising if edge == "rise" else ~rising if edge == "fall" else np.ones_like(rising)
         for key in given.keys() & {"td", "from", "to"}:

@@ -35,8 +35,8 @@ class Plot:
     def __init__(self, path: str, currents: dict[str, str]) -> None:
         names, is_complex, data = read_raw(path)
         table = np.frombuffer(data, complex if is_complex else float).reshape(-1, len(names))
-        if len(table) > 1 and table[0, 0].real > table[-1, 0].real:
-            table = table[::-1]
+        self.was_falling = len(table) > 1 and table[0, 0].real > table[-1, 0].real
+        table = table[::-1] if self.was_falling else table
         self.vectors: dict[str, Any] = dict(zip(names, table.T, strict=True))
         self._currents = currents
 
@@ -108,10 +108,10 @@ class Curve:
         first, *rest = peak.signal.split(" ")  # A probe, or the difference or product of two.
         signal = plot.probe(first)
         signal = OPERATIONS[rest[0]](signal, plot.probe(rest[1])) if rest else signal
-        signal = -signal if peak.kind == "min" else signal
+        signal = np.asarray(-signal if peak.kind == "min" else signal)
         ends = np.searchsorted(plot.scale, self._cells)
         inside = np.maximum.reduceat(np.append(signal, -np.inf), ends.ravel())[::2]
-        edges = np.interp(self._cells, plot.scale, signal).max(axis=1)
+        edges = np.max(np.interp(self._cells, plot.scale, signal), axis=1)
         for cell in np.flatnonzero((inside > edges) & (ends[:, 0] < ends[:, 1])).tolist():
             start, stop = ends[cell]
             yield cell, start + signal[start:stop].argmax()

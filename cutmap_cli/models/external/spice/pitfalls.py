@@ -53,6 +53,8 @@ def remarks(netlist: Netlist) -> Iterator[str]:
         yield f"{netlist.path}:1: a netlist's first line is its title, so `{title}` is ignored."
     if files := list(dict.fromkeys(startup_files(netlist.startup))):
         yield f"ngspice's settings come from the start-up file {', and from '.join(files)}."
+    if len({card.text.lower() for card in netlist.top(".temp")}) > 1:
+        yield f"{netlist.top('.temp')[-1].place}: only this last `.temp` card counts."
     sweeps = [*netlist.top(".ac"), *(card for card in netlist.commands if card.name == "ac")]
     cards = (*netlist.everything, *netlist.commands)
     if sweeps and not any(_EXCITES.match(card.text) for card in cards):

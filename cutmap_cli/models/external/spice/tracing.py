@@ -115,6 +115,9 @@ def _is_native(measure: Statement, top: Scope, measures: dict[str, Statement]) -
     if any(other.kind != measure.kind for other in used) or measure.kind == "noise":
         return False
     if measure.kind == "op":  # It becomes a `let`, to which other signs are operators.
+        others = " ".join(m.text for m in measures.values() if m.kind == "op" and m is not measure)
+        if re.search(rf"[(,] ?{re.escape(measure.name)} ?[,)]", "".join(PROBE.findall(others))):
+            return False  # The `let` would overwrite a node that another one reads.
         probes = [*PROBE.findall(measure.text), *(m[0] for m in _CURRENT.finditer(measure.text))]
         is_simple = re.compile(
             r"v\(([a-z_][\w.]*|\d+)(,\s*([a-z_][\w.]*|\d+))?\)|i\([vleh][\w.]*\)"

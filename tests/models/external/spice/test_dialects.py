@@ -91,6 +91,8 @@ def test_ltspice(ask, cards, expected):
             6,
         ),
         ("V1 3V3 0 3\nR1 3V3 in- 1k\nR2 in- 0 2k\n.tran 1u 9u\n.meas tran y max v(in-)", 2),
+        (WARM + ".meas op out find 2*v(out)\n" + OP, 5),
+        (WARM + ".dc V1 10 0 -1\n.meas dc y when i(R1)=2m fall=1", 4),
         (WARM + "Iload out 0 0\n.dc Iload 0 2m 1m\n.meas dc y min v(out)", 4),
         (STEP + ".ac lin 1 1k 1k\n.meas ac y find vm(out) at=1k", abs(1 / (1 + 1e3j / CORNER))),
         (

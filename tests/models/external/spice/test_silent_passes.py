@@ -55,6 +55,7 @@ TURNS = "foreach t 125 25", "option temp=$t", "op"
             R1,
             "real part",
         ),
+        (WARM + ".temp 85\n.temp 0\n" + OP, R1, "net.cir:6: only this last `.temp`"),
         (WARM + control("alter R7=5k", "op", "let y = v(out)"), R1, "no such device or model"),
         (WARM + "C1 out x 1n\nC2 x 0 1n\n" + OP, R1, "singular matrix: check node x"),
         (
@@ -111,6 +112,7 @@ def test_a_sound_netlist_gets_no_warning(ask, cards, problem):
     ("cards", "problem", "error"),
     [
         (WARM + ".temp -20 27 85\n" + OP, "", "`conditions: {temp: [-20, 27, 85]}`"),
+        (WARM + ".options temp=0 85\n" + OP, "", "`conditions: {temp: [0, 85]}`"),
         (WARM + ".step temp 0 70 5\n" + OP, "", "{temp: {from: 0, to: 70}}"),
         (WARM + ".dc temp 0 50 25\n.meas dc y max v(out)", HEAT, "would overwrite `temp`"),
         (WARM + NESTED + ".meas dc y find v(out) at=10", "", "only the first curve"),
