@@ -1,9 +1,11 @@
 """The problem that a command works on: its file, with `--set` and `--design` applied."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,7 +14,9 @@ from cutmap_cli.problem.decoding import files_read
 from cutmap_cli.problem.loader import load
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.problem.saved import read_result, with_result
-from cutmap_cli.studies.results import Result
+
+if TYPE_CHECKING:
+    from cutmap_cli.studies.results import Result
 
 
 class Inputs:

@@ -1,7 +1,10 @@
 """One command at work: load each file, call its study, and deliver the outcomes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,8 +16,10 @@ from cutmap_cli.cli.inputs import Inputs
 from cutmap_cli.cli.terminal import show_error
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render.outcome import Answered, Demands, Exit, Failed, Outcome
-from cutmap_cli.studies.results import Interrupted, Result
-from cutmap_cli.studies.run import Options
+
+if TYPE_CHECKING:
+    from cutmap_cli.studies.results import Result
+    from cutmap_cli.studies.run import Options
 
 
 class Runner:
@@ -79,7 +84,11 @@ class Runner:
                 process.restore_environment()
             try:
                 outcome = work(problem)
-            except Interrupted as stop:
+            except KeyboardInterrupt as stop:
+                from cutmap_cli.studies.results import Interrupted
+
+                if not isinstance(stop, Interrupted):
+                    raise
                 outcome = self._answered(problem, stop.result, interrupted=True)
             for keeper in keepers:
                 outcome = self.delivery.kept(outcome, keeper)

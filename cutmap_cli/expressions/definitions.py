@@ -1,16 +1,16 @@
 """Named expressions, and the checks on them that need no values."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.parser import parse_expression
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.syntax import NAME, PROBES, Source, Tree, key_of
 from cutmap_cli.expressions.wording import quoted
 
-_HEAD = re.compile(rf"({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\))?")
+_HEAD = pattern(rf"({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\))?")
 _LONGEST_CYCLE_SHOWN = 12
 
 

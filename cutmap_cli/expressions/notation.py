@@ -4,19 +4,21 @@ import re
 from collections.abc import Container, Iterable, Iterator
 
 from cutmap_cli.expressions.numerals import DIGITS
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.syntax import Tree
 from cutmap_cli.expressions.wording import quoted
 
 _NUMBER = rf"(?>{DIGITS}) ?(?:%|[^\W\d]\w*|°\w*)?"
 _MINUS = "[-−–]"
-_BOTH_WAYS = re.compile(rf"(?:\+ ?{_MINUS}|{_MINUS}\+)( *)({_NUMBER})?")
-_ENDS_IN_NUMBER = re.compile(rf"(?:^|[(,<>=≤≥]) *{_MINUS}?({_NUMBER}) *$")
+_BOTH_WAYS = pattern(rf"(?:\+ ?{_MINUS}|{_MINUS}\+)( *)({_NUMBER})?")
+_ENDS_IN_NUMBER = pattern(rf"(?:^|[(,<>=≤≥]) *{_MINUS}?({_NUMBER}) *$")
 _SIDE = r"(?:^|[<>=≤≥]) *({}) *(?:$|(?=[<>≤≥]))"
-_RANGE = re.compile(_SIDE.format(rf"({_MINUS}?{_NUMBER}) *{_MINUS} *\+?({_NUMBER})"))
-_DEVIATIONS = re.compile(
+_RANGE = pattern(_SIDE.format(rf"({_MINUS}?{_NUMBER}) *{_MINUS} *\+?({_NUMBER})"))
+_DEVIATIONS = pattern(
     _SIDE.format(rf"{_NUMBER} +(?:\+{_NUMBER} */? *{_MINUS}|{_MINUS}{_NUMBER} */? *\+){_NUMBER}")
 )
-_FIT = re.compile(r"[1-9][0-9]{0,2}[pnumkKMGR](?:[5-9]|1[01])")
+_SIGN_IN_DOUBT = pattern(rf"\+ ?{_MINUS}|{_MINUS} *[-+0-9.]")
+_FIT = pattern(r"[1-9][0-9]{0,2}[pnumkKMGR](?:[5-9]|1[01])")
 _AS_PARAMETER = "make it a parameter, as in `{nominal: 2.5, tolerance: 0.05, fixed: true}`"
 
 
@@ -27,7 +29,7 @@ def doubtful_notation(
     seen = set()
     for tree in trees:
         text = tree.source.text
-        if id(tree.source) not in seen and ("-" in text or not text.isascii()):
+        if id(tree.source) not in seen and _SIGN_IN_DOUBT.search(text):
             seen.add(id(tree.source))
             _refuse_tolerance(tree)
             yield from _ranges(tree)

@@ -11,6 +11,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.units import (
     PREFIXES,
     Unit,
@@ -24,7 +25,7 @@ from cutmap_cli.expressions.wording import quoted
 DIGITS = r"(?:[0-9]+(?:_[0-9]+)*(?:\.(?:[0-9]+(?:_[0-9]+)*)?)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
 """The pattern of a number without its sign and its suffix."""
 
-_LETTER_AS_POINT = re.compile(r"([pnuμmkKMGRV])([0-9]+) ?([^\W\d]*)")
+_LETTER_AS_POINT = pattern(r"([pnuμmkKMGRV])([0-9]+) ?([^\W\d]*)")
 _CONTEXT = Context(prec=40, traps=[])
 _LONGEST = Context(prec=400, traps=[])
 _SPICE_CAPITALS = {"P": "p", "N": "n", "U": "u"}

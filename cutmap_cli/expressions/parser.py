@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.numerals import DIGITS, Numeral
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.syntax import (
     DOTTED_NAME,
     NAME,
@@ -24,7 +25,7 @@ MOST_TOKENS = 200_000
 _LONGEST_PLAIN_SUM = 16
 _LONGEST_COMPOUND = 80
 
-_TOKEN = re.compile(
+_TOKEN = pattern(
     rf"(?P<number>(?P<digits>{DIGITS})(?P<tail> *(?!(?:and|or)\b)(?:[%‰]|[Δ∆]?[°º℃℉]\w*|{NAME}))?)"
     r"""|(?P<label>"[^"]+"|'[^']+')"""
     rf"|(?P<name>{DOTTED_NAME}|°[CF]\b)|\*\*|[<>=!]=|=[<>]|&&|\|\||\S"
@@ -34,8 +35,8 @@ _SYMBOLS |= dict.fromkeys("−–", "-") | dict.fromkeys("×·⋅", "*")
 _SUPERSCRIPTS = {"²": "2", "³": "3"}
 _POWER = r"(?:[²³]|(?:\^|\*\*)-?[1-6](?![\d.]))?"
 _WORD = rf"(?:%|°?[^\W\d²³]\w*+(?<![²³])|°?[^\W\d²³]+|°){_POWER}(?![\w(.])"
-_UNIT_STEP = re.compile(rf"[*/·⋅](?:{_WORD}|\({_WORD}(?:[*/·⋅]{_WORD})*\){_POWER})")
-_PER_DEGREE = re.compile(r"/(K|°C|°F)(?![\w(.^²³]|\*\*)")
+_UNIT_STEP = pattern(rf"[*/·⋅](?:{_WORD}|\({_WORD}(?:[*/·⋅]{_WORD})*\){_POWER})")
+_PER_DEGREE = pattern(r"/(K|°C|°F)(?![\w(.^²³]|\*\*)")
 _RELATIONS = ("<", "<=", ">", ">=")
 _HINTS = {
     **dict.fromkeys(
@@ -192,7 +193,8 @@ class _Parser:
         """With the products of units that start at its own, as `N/mm²` does at `N`."""
         numeral, text, found = token.numeral, self._source.text, []
         if numeral and not numeral.suffix:
-            if rate := _PER_DEGREE.match(text, token.offset + len(token.text)):
+            end = token.offset + len(token.text)
+            if text.startswith(("/K", "/°"), end) and (rate := _PER_DEGREE.match(text, end)):
                 per = Numeral(token.text + rate[0], numeral.digits, f"1{rate[0]}")
                 found.append(Compound(per, rate.end(), (rate[1],)))
         elif numeral and not numeral.pointed and find_unit(numeral.suffix):
@@ -208,7 +210,8 @@ class _Parser:
                 ):
                     words = tuple(map(key_of, re.findall(rf"°?{NAME}", step[0])))
                     found.append(Compound(longer, step.end(), words))
-                step = _UNIT_STEP.match(text, step.end())
+                goes_on = text[step.end() : step.end() + 1] in ("*", "/", "·", "⋅")
+                step = _UNIT_STEP.match(text, step.end()) if goes_on else None
         self._compounds = tuple(found) or self._compounds
         return Tree("number", self._source, token.offset, numeral=numeral, compounds=tuple(found))
 

@@ -14,6 +14,7 @@ from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.notation import doubtful_notation
 from cutmap_cli.expressions.parser import parse_expression
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.syntax import NAME, Tree, key_of
 from cutmap_cli.expressions.units import ELECTRICAL, PREFIXES, SHARE, find_any_unit, find_unit
 from cutmap_cli.expressions.wording import quoted, suggestion
@@ -31,8 +32,8 @@ from cutmap_cli.problem.read_tables import StatedTable
 from cutmap_cli.problem.read_units import FileUnits
 
 _COST_INPUTS = ("tol", "nominal")
-_DEGREES = re.compile(r"[^#]*?(?:[°º][CF]|[℃℉]|deg[CF]|/K\b|[0-9] K\b)")
-_PURE_UNIT = re.compile(r"[0-9.] *(?:%|pp[mb]|deg|°|º|arc|[mu]?rad)")
+_DEGREES = pattern(r"[^#]*?(?:[°º][CF]|[℃℉]|deg[CF]|/K\b|[0-9] K\b)")
+_PURE_UNIT = pattern(r"[0-9.] *(?:%|pp[mb]|deg|°|º|arc|[mu]?rad)")
 """Whether a value is a share or an angle shows only in the steps that made it."""
 
 

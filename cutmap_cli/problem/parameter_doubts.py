@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from cutmap_cli.expressions.numerals import DIGITS
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.units import PREFIXES
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Listing, Scalar, Table
@@ -13,7 +14,7 @@ from cutmap_cli.problem.quantities import split_quantity
 from cutmap_cli.problem.schema import SERIES
 from cutmap_cli.problem.whole_entries import reads_as_number, split_entry
 
-_COMPONENT = re.compile(r"[RCL](?:[0-9_].*|[a-z]{0,4})")
+_COMPONENT = pattern(r"[RCL](?:[0-9_].*|[a-z]{0,4})")
 
 
 def entry_doubts(parameter: Parameter, written: Item, table: Table) -> Iterator[tuple[str, Item]]:

@@ -8,6 +8,7 @@ from decimal import Decimal
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.numerals import DIGITS, Numeral, read_suffix
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.units import PREFIXES, SHARE, Unit, find_unit
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Listing, Scalar, Table, listed, placed
@@ -19,8 +20,8 @@ from cutmap_cli.problem.whole_entries import BOTH_WAYS, NUMBER, is_outside_si, t
 _KILO_OR_KELVIN = {"R": "Ω", "T": "K"}
 _WITH_UNITS = ("nominal", "min", "max", "tolerance", "tuning", "bounds", "series", "allocate")
 _OF_A_LAW = ("mean", "mode", "scale", "sigma")
-_TIMES = re.compile(r" *[*×] *(?=[0-9.(])|(?:(?<=%)|(?<=ppm)) *[*×] *")
-_FACTOR = re.compile(rf"({DIGITS}) ?(\D*)|\(({NUMBER}) *([-−–+]) *\(?({NUMBER})\)?\) ?(\D*)")
+_TIMES = pattern(r" *[*×] *(?=[0-9.(])|(?:(?<=%)|(?<=ppm)) *[*×] *")
+_FACTOR = pattern(rf"({DIGITS}) ?(\D*)|\(({NUMBER}) *([-−–+]) *\(?({NUMBER})\)?\) ?(\D*)")
 _SAME_STEP = {"°C": "K", "C": "K", "degC": "K", "years": "year", "yr": "year", "hours": "h"}
 MIXED = "shares and amounts cannot be mixed", "give all in %, or none"
 

@@ -8,6 +8,7 @@ from cutmap_cli.errors import InputError, Place
 from cutmap_cli.expressions.constants import rational
 from cutmap_cli.expressions.dimensions import PURE
 from cutmap_cli.expressions.numerals import DIGITS, Numeral, read_suffix
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.unit_table import INTERVAL
 from cutmap_cli.expressions.units import (
     ELECTRICAL,
@@ -22,11 +23,11 @@ from cutmap_cli.expressions.units import (
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.decoding import plain_spacing
 
-_QUANTITY = re.compile(rf"([-+−–]?) ?({DIGITS})( *(?:[^\W\d_]|[%°℃℉]).*| +1/.+)?")
-_WITH_COMMA = re.compile(r"([-+−]?[0-9]+),([0-9]+)(.*)")
-_ANGLE = re.compile(rf"([-+−]?) ?(?:({DIGITS}) ?\* ?)?(?:pi|π)(?: ?/ ?([1-9][0-9]{{0,5}}))?")
-_WITH_TOLERANCE = re.compile(r"[0-9].*(±|\+ ?/? ?-| [-+])")
-_PER_DEGREE = re.compile(rf"([-+−]?{DIGITS}) ?(/(?:K|°C|°F))")
+_QUANTITY = pattern(rf"([-+−–]?) ?({DIGITS})( *(?:[^\W\d_]|[%°℃℉]).*| +1/.+)?")
+_WITH_COMMA = pattern(r"([-+−]?[0-9]+),([0-9]+)(.*)")
+_ANGLE = pattern(rf"([-+−]?) ?(?:({DIGITS}) ?\* ?)?(?:pi|π)(?: ?/ ?([1-9][0-9]{{0,5}}))?")
+_WITH_TOLERANCE = pattern(r"[0-9].*(±|\+ ?/? ?-| [-+])")
+_PER_DEGREE = pattern(rf"([-+−]?{DIGITS}) ?(/(?:K|°C|°F))")
 _LONGEST = 80
 
 
@@ -42,7 +43,7 @@ def parse_quantity(
 
 def split_quantity(text: str) -> Numeral:
     text = plain_spacing(text).strip()
-    if match := _PER_DEGREE.fullmatch(text):
+    if "/" in text and (match := _PER_DEGREE.fullmatch(text)):
         text = f"{match[1]} 1{match[2]}"
     if _WITH_TOLERANCE.search(text[:_LONGEST]):
         hint = "as in `{nominal: 20, tolerance: 0.1}` or `tolerance: [-0.1, +0.2]`"

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cutmap_cli.expressions.graph import Graph
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Listing, Scalar, Table, placed
 from cutmap_cli.problem.parameter import Allocation, Band, Parameter, find_inconsistency
@@ -20,7 +21,7 @@ from cutmap_cli.problem.whole_entries import entry_table
 
 __all__ = ["ParameterReader", "placed", "read_number"]
 
-_INFINITY = re.compile(r"([-+−]?)(?:\.?inf|infinity|∞)", re.IGNORECASE)
+_INFINITY = pattern(r"([-+−]?)(?:\.?inf|infinity|∞)", re.IGNORECASE)
 
 
 def read_number(item: Item, what: str, unit: str = "") -> float:

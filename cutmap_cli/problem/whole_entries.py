@@ -5,28 +5,29 @@ from dataclasses import replace
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.numerals import DIGITS
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.units import PREFIXES, SHARE, Unit, find_any_unit
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Scalar, Table, placed
 from cutmap_cli.problem.standards.classes import FIT, is_fit, millimetres_in, names_class
 
-BOTH_WAYS = re.compile(r"(?:±|\+ ?/? ?[-−–]|[-−–] ?/? ?\+)\s*(?![-+−–])")
+BOTH_WAYS = pattern(r"(?:±|\+ ?/? ?[-−–]|[-−–] ?/? ?\+)\s*(?![-+−–])")
 NUMBER = rf"[-+−–]? ?{DIGITS}"
 _ZERO = r"0(?:\.0+)?(?: ?(?:[^\W\d]+|%|°\w?))?"
-_TWO_DEVIATIONS = re.compile(
+_TWO_DEVIATIONS = pattern(
     rf"([-+−–] ?[0-9.][^/ ]*(?: [^-+−–/ ]+)?|{_ZERO})(?: */ *| +)([-+−–][^/]+|{_ZERO})"
 )
 _DIAMETER = "Øø⌀∅ "
 _SUFFIX = r"(?: ?(?!ISO|DIN)(?:[^\W\d_]|[°%℃℉])[^\s±+−–-]*)?"
-_RANGE = re.compile(rf"({NUMBER}{_SUFFIX}?) *(?:\.{{2,3}}|…| to ) *({NUMBER}.*)")
-_SIZE_AND_FIT = re.compile(
+_RANGE = pattern(rf"({NUMBER}{_SUFFIX}?) *(?:\.{{2,3}}|…| to ) *({NUMBER}.*)")
+_SIZE_AND_FIT = pattern(
     r"([0-9]+(?:\.[0-9]+)?)(?: ?([^\W\d]+) | ?)([A-Za-z]{1,2})([0-9]{1,2})(?: ([^\W\d]+))?"
 )
-_SIZE_AND_TWO_FITS = re.compile(rf"([0-9.]+) ?({FIT}/{FIT})")
-_NOMINAL_AND_TOLERANCE = re.compile(rf"({NUMBER}{_SUFFIX})(?: +|(?=[±+−–-]))(.+)")
-_BRACKETED = re.compile(r"\((.+)\) *(\S+)")
-_BRACKETED_TOLERANCE = re.compile(r"([^(]+?) ?\(([^()]+)\)")
-_TWO_LIMITS = re.compile(r"([0-9]*\.[0-9]+) ?/ ?([0-9]*\.?[0-9]+)( ?[^\W\d]+)?")
+_SIZE_AND_TWO_FITS = pattern(rf"([0-9.]+) ?({FIT}/{FIT})")
+_NOMINAL_AND_TOLERANCE = pattern(rf"({NUMBER}{_SUFFIX})(?: +|(?=[±+−–-]))(.+)")
+_BRACKETED = pattern(r"\((.+)\) *(\S+)")
+_BRACKETED_TOLERANCE = pattern(r"([^(]+?) ?\(([^()]+)\)")
+_TWO_LIMITS = pattern(r"([0-9]*\.[0-9]+) ?/ ?([0-9]*\.?[0-9]+)( ?[^\W\d]+)?")
 _UNITS_OF_DRAWINGS = ("mm", "cm", "in")
 _USUAL_GRADES = range(4, 15)
 _LONGEST = 200

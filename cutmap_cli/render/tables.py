@@ -1,13 +1,18 @@
 """The tables of a result, which the terminal and the report share."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from cutmap_cli.problem.parameter import Band, Parameter
 from cutmap_cli.problem.problem import Model, Problem
 from cutmap_cli.render import numbers
 from cutmap_cli.render.blocks import Table, Tone, table
-from cutmap_cli.studies.results import Result, WorstCase, YieldEstimate
+
+if TYPE_CHECKING:
+    from cutmap_cli.studies.results import Result, WorstCase, YieldEstimate
 
 MOST_ROWS = 60
 """Longer lists of constraints are cut to the worst ones."""

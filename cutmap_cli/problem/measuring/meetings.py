@@ -5,7 +5,6 @@ the same graph as it would without them.
 """
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
@@ -14,6 +13,7 @@ from cutmap_cli.expressions.algebra import Value
 from cutmap_cli.expressions.constants import rational
 from cutmap_cli.expressions.dimensions import PURE, TEMPERATURE
 from cutmap_cli.expressions.lowering import Lowering
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.syntax import Tree
 from cutmap_cli.expressions.unit_table import ANGLE, SHARE
 from cutmap_cli.expressions.units import clash, tidied
@@ -41,7 +41,7 @@ SIGNS = {"+": 1, "-": -1}
 NEARLY = 0.005
 """As near as 6.28 is to 2*pi, or 57.3 to 180/pi, with room to spare."""
 _LARGE_FACTOR = math.log(20)
-_OF_A_DIFFERENCE = re.compile(r"^(?:d_?T|Δ)|(?i:delta|rise|diff|drop|swing)")
+_OF_A_DIFFERENCE = pattern(r"^(?:d_?T|Δ)|(?i:delta|rise|diff|drop|swing)")
 
 
 class Meetings:

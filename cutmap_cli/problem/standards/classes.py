@@ -6,15 +6,16 @@ from decimal import Decimal
 from functools import lru_cache
 
 from cutmap_cli.errors import InputError
+from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.units import find_unit
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.parameter import Band, Standard
 from cutmap_cli.problem.standards import iso286, iso2768
 
 FIT = r"[A-Za-z]{1,2}[0-9]{1,2}"
-_FIT = re.compile(r"(?:ISO ?286(?:-[12])?[ :-]*)?([A-Za-z]{1,2}) ?([0-9]{1,2})")
-_PAIR = re.compile(rf"({FIT}) ?[/-] ?({FIT})")
-_GENERAL = re.compile(r"(?:(?:DIN|EN|BS|ISO)[ -]*)+2768(?:-1)?[ :–-]*(.*)", re.IGNORECASE)
+_FIT = pattern(r"(?:ISO ?286(?:-[12])?[ :-]*)?([A-Za-z]{1,2}) ?([0-9]{1,2})")
+_PAIR = pattern(rf"({FIT}) ?[/-] ?({FIT})")
+_GENERAL = pattern(r"(?:(?:DIN|EN|BS|ISO)[ -]*)+2768(?:-1)?[ :–-]*(.*)", re.IGNORECASE)
 _GENERAL_WORDS = {"fine": "f", "medium": "m", "coarse": "c", "very coarse": "v"}
 _MILLIMETRE = Decimal("0.001")
 
