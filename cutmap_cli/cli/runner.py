@@ -16,10 +16,10 @@ from cutmap_cli.cli.inputs import Inputs
 from cutmap_cli.cli.terminal import show_error
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render.outcome import Answered, Demands, Exit, Failed, Outcome
+from cutmap_cli.studies.run import Options
 
 if TYPE_CHECKING:
     from cutmap_cli.studies.results import Result
-    from cutmap_cli.studies.run import Options
 
 
 class Runner:
