@@ -1,6 +1,7 @@
 """Runs of the thesis's methods, and checks of their designs in plain NumPy."""
 
 import itertools
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from black_box import FunctionSimulator
 from thesis_data import MODELS, RUNS
 
 from cutmap_cli.engine.loop import iterate
+from cutmap_cli.engine.methods import build_method
 from cutmap_cli.errors import LimitReached
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.loader import load, loads
@@ -49,7 +51,7 @@ class Search:
         self.simulator = function and FunctionSimulator(problem, function, 1e-15)
         self.evaluator = Evaluator(problem, None, self.simulator)
         self.run = Run("solve", self.evaluator, seed, 1)
-        self.solving = Solving(self.run, method)
+        self.solving = Solving(self.run, partial(build_method, method))
         self.state, self.method = self.solving.state, self.solving.method
         self._loop = iterate(self.state, self.method)
 
@@ -63,10 +65,8 @@ class Search:
         return found
 
     def finish(self):
-        gave_up = None
-        with self.run.until_stopped():
-            gave_up = self.solving.drive(None)
-        end = conclude(self.run, self.state, self.method, gave_up, None)
+        self.solving.drive()
+        end = conclude(self.solving, None)
         steps = tuple(self.solving.iterations)
         return self.run.result(end.status, end.reason, end.design, iterations=steps, **end.fields)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.variables import Variables
-from cutmap_cli.expressions.structure import supports
+from cutmap_cli.models.packing import parameters_read
 from cutmap_cli.problem.problem import Requirements
 
 _KEPT = 2000
@@ -20,7 +20,7 @@ class Cuts:
 
     def __init__(self, variables: Variables, requirements: Requirements) -> None:
         self._variables, count = variables, variables.count
-        self.supports = _supports(requirements, count)
+        self.supports = parameters_read(requirements, count)
         """For each row, the parameters that it depends on."""
         if len(variables.base.tuned):  # A trim trades any row against the others.
             self.supports[:] = self.supports.any(axis=0)
@@ -69,13 +69,3 @@ class Cuts:
             touched = (groups & members).any(axis=1)
             groups = np.vstack([groups[~touched], members | groups[touched].any(axis=0)])
         return groups
-
-
-def _supports(requirements: Requirements, count: int) -> Bools:
-    """A row that reads the output of a model or a circuit may depend on every parameter."""
-    every = (1 << count) - 1
-    known = every | sum(1 << swept.input for swept in requirements.ranges)
-    masks = [every if mask & ~known else mask & every for mask in supports(requirements.margins)]
-    packed = b"".join(mask.to_bytes(count // 8 + 1, "little") for mask in masks)
-    rows = np.frombuffer(packed, dtype=np.uint8).reshape(len(masks), -1)
-    return np.unpackbits(rows, axis=1, count=count, bitorder="little").astype(bool)

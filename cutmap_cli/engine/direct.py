@@ -45,7 +45,12 @@ class Direct(Optimiser):
         from cutmap_cli.engine.yields import YieldSearch
 
         search = YieldSearch(self.exchange.model, self.objective, self.exchange.rng, allowed)
-        first, self.start = self.start, search.best(self.start)
+        first = self.start
+        try:
+            self.start = search.best(first)
+        except LimitReached:
+            self.start = first if search.latest is None else search.latest
+            raise
         self._runs_away(first, self.start)
         return self.start
 
@@ -67,6 +72,10 @@ class Direct(Optimiser):
         """The local optimum from the first start that leads to one, or else the best jam."""
         exchange, state = self.exchange, self.state
         best = here = yield from exchange.optimised(self.start, region)
+        if not here.passes and exchange.best is not None:  # A verdict has refuted a better one.
+            safe = exchange.best
+            here = yield from exchange.restored(here, region, safe.choice)
+            return here if here.passes else safe
         fruitless, last_gain = 0, state.k
         while not here.passes:
             self._jams.append(here)

@@ -50,13 +50,15 @@ class Exchange:
         self.separation = Separation(model, variables, self.scenarios, self.cuts, rng)
         self.best: Trial | None = None
         """The best choice that can be bought, and in whose box no failing part was found."""
+        self._runners_up: list[Trial] = []
         self.first: Trial | None = None
         """The first choice that passed."""
 
     def aiming_at(self, objective: Objective) -> "Exchange":
         """An exchange for another objective, which shares what this one knows."""
         other = copy.copy(self)
-        other.objective, other.best = objective, None
+        other.objective = objective
+        other.forget_best()
         return other
 
     def run(self, steps: Steps[_T]) -> _T:
@@ -97,13 +99,23 @@ class Exchange:
         self.first = self.first or (trial if trial.passes else None)
         bought = trial.passes and (variables.snapped(choice) == choice).all()
         if bought and (self.best is None or trial.cost < self.best.cost):
+            if self.best is not None and self.model.exact:
+                self._runners_up.append(self.best)
             self.best = trial
         return trial
 
     def check_best(self) -> None:
-        """Forget the best choice if a newer cut rules it out."""
-        if self.best is not None and self.cuts.held(self.best.choice[None])[0]:
-            self.best = None
+        """Go back to the best choice that no newer cut rules out."""
+        while self.best is not None and self.cuts.held(self.best.choice[None])[0]:
+            self.best = self._runners_up.pop() if self._runners_up else None
+
+    def forget_best(self) -> None:
+        self.best, self._runners_up = None, []
+
+    def reject_best(self) -> None:
+        """Go back one choice, whether or not a cut rules out the best."""
+        self.best = self._runners_up.pop() if self._runners_up else None
+        self.check_best()
 
     def to_beat(self, rival: Trial | None) -> float:
         """The cost below which a choice is clearly better than a rival."""
@@ -249,4 +261,7 @@ class Exchange:
             trial = self.standing(trial.choice)
             if abs(trial.cost - bound) < objective.precision * objective.scale:
                 break
+        scenarios = self.scenarios
+        if len(own := np.unique(scenarios.scenario[objective.rows[scenarios.rows]])):
+            objective.offsets = scenarios.offsets[own]
         return trial

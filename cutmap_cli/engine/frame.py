@@ -30,7 +30,12 @@ class Frame:
         self.units = np.maximum(natural, np.minimum(stride * natural, longest))
         self.low, self.high = (ends / self.units)[:, self.moving]
         self._nominal_scales: Floats | float = 1.0
-        sizes = abs(self.nominal_margins(np.zeros(len(self.moving))).jacobian).sum(axis=1) / stride
+        self._inside: Floats | float = 0.0
+        first = np.column_stack(self.nominal_margins(np.zeros(len(self.moving))))
+        # An equality is two opposite rows, which leave no inside to aim at.
+        rows = {(row + 0.0).tobytes() for row in first}
+        self._inside = _INSIDE * np.array([(0.0 - row).tobytes() not in rows for row in first])
+        sizes = abs(first[:, 1:]).sum(axis=1) / stride
         self._nominal_scales = np.where(sizes > 0, sizes, 1.0)
 
     def choice(self, unknowns: Floats) -> Floats:
@@ -56,7 +61,7 @@ class Frame:
         values, slopes = self._model.nominal_margins(choice[:count])
         jacobian = self.slopes(choice, np.pad(slopes, ((0, 0), (0, len(choice) - count))))
         values = np.clip(values, -FAR * scales, FAR * scales) / scales
-        return Inequalities(values - _INSIDE * jacobian.any(axis=1), (jacobian.T / scales).T)
+        return Inequalities(values - self._inside * jacobian.any(axis=1), (jacobian.T / scales).T)
 
     def admitted(self, unknowns: Floats) -> Floats:
         """The unknowns, moved as little as it takes to meet the nominal constraints."""

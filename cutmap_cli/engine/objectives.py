@@ -130,9 +130,37 @@ class AtWorst(Stated):
         self.rows = np.arange(len(model.problem.requirements.rows)) >= first
         self.scale = 1.0
         """How much the expression changed over one tolerance, when that was last seen."""
+        self.offsets = np.zeros((1, variables.count))
+        """Where it has been worst."""
 
     def worth(self, choice: Floats) -> float:
         return self.scale
+
+
+class AtKnownWorst(Stated):
+    """The expression at the worst of the parts that have been worst, for a search of samples."""
+
+    linear = False
+
+    def __init__(self, objective: AtWorst) -> None:
+        super().__init__(objective.variables, objective.model)
+        self._offsets, self._rows = objective.offsets, np.flatnonzero(objective.rows)
+
+    def cost(self, choices: Floats) -> Floats:
+        parts = self.variables.design(choices[..., None, :]).parts(self._offsets)
+        margins = self.model.margins(parts.reshape(-1, parts.shape[-1]))[:, self._rows]
+        return np.asarray(-margins.reshape(*choices.shape[:-1], -1).min(axis=-1))
+
+    def gradient(self, choice: Floats) -> Floats:
+        parts = self.variables.design(choice).parts(self._offsets)
+        part, row = divmod(int(self.model.margins(parts)[:, self._rows].argmin()), len(self._rows))
+        slopes = self.model.gradients(parts[[part]], self._rows[[row]])[1]
+        return np.asarray(-self.variables.chain(choice, parts[[part]], slopes)[0])
+
+
+def for_samples(objective: Objective) -> Objective:
+    """The objective as a function of the choice alone."""
+    return AtKnownWorst(objective) if isinstance(objective, AtWorst) else objective
 
 
 def stated_objective(variables: Variables, evaluator: Evaluator) -> Objective:

@@ -29,6 +29,8 @@ _VERDICTS_BEFORE_CAUTION = 3
 _MOST_BACK_OFF = 0.1
 _FOR_AN_EASIER_PROOF = 5e-3
 """A back-off that costs little, and leaves a proof fifty times the margin."""
+_TIME_FOR_A_VERDICT = 0.12, 0.4
+"""The least and the greatest share of a time limit. Between them the model's pace decides."""
 _HINTS = 16
 _CUTS_SHOWN = 30
 
@@ -45,6 +47,8 @@ class Optimiser(ABC):
         self.start = self.variables.start
         """Where the next search begins."""
         self.wants_verdict = True
+        self.share = 1.0
+        """Of the limits on evaluations and time, beyond which the search does not go."""
         self.limit: LimitReached | None = None
         """What cut the search short, if anything did."""
         self.proposal: Floats | None = None
@@ -71,6 +75,15 @@ class Optimiser(ABC):
     def for_yield(self, allowed: float) -> Floats:
         """The best choice of which at most this share of the parts is expected to fail."""
 
+    def for_yield_within(self, allowed: float, share: float) -> Floats:
+        """The same, or else as far as the search gets within a share of the limits."""
+        self.share, variables = share, self.variables
+        with self._within_the_search_s_share():
+            return self.for_yield(allowed)
+        return shortened(
+            variables, backed_off(variables, variables.snapped(self.start), 1e-3), 1e-3
+        )
+
     @property
     def answer(self) -> Floats | None:
         """The best choice so far that can be bought, and is expected to pass."""
@@ -90,7 +103,8 @@ class Optimiser(ABC):
         design = self.state.design
         if design is not self._design:  # The designer has moved it.
             self._choice = self.start = np.append(design.nominal, self.start[len(design.nominal) :])
-            self._steps, self.exchange.best, self.proposal = self._optimise(), None, None
+            self.exchange.forget_best()
+            self._steps, self.proposal = self._optimise(), None
             return self._look(self._choice)[1]
         if self._steps is None:
             note = "centred" if isinstance(self.objective, LeastMargin) else "optimum"
@@ -115,7 +129,8 @@ class Optimiser(ABC):
         exchange.cuts.add(seen.parts[failing], seen.margins[failing].argmin(axis=1))
         exchange.scenarios.add(verdict.survey.design, [failure], [failure.row])
         self._refuted.append(self.proposal)
-        self.proposal, exchange.best, self.room = None, None, None
+        exchange.reject_best()
+        self.proposal, self.room = None, None
         if len(self._refuted) > _VERDICTS_BEFORE_CAUTION or self.limit is not None:
             self.back_off = min(3 * self.back_off, _MOST_BACK_OFF)
         if self.limit is None and len(self._refuted) < _VERDICTS:
@@ -238,19 +253,18 @@ class Optimiser(ABC):
         limits = evaluator.limits
         most, longest = limits.max_evals, limits.time_limit
         if most is not None:
-            limits.max_evals = most - int(self._kept_back())
-        if longest is not None and self.answer is not None:
-            pace = limits.seconds / max(limits.evaluations, 1)
-            needed = pace * planned_evaluations(evaluator, self._design) * (not evaluator.exact)
-            limits.time_limit = longest - float(np.clip(needed, 0.15 * longest, 0.4 * longest))
+            limits.max_evals = int(min(most - self._kept_back(), self.share * most))
+        if longest is not None:
+            pace = limits.seconds / max(limits.evaluations, 1) * (not evaluator.exact)
+            needed = pace * planned_evaluations(evaluator, self._design) / longest
+            kept = 0.0 if self.answer is None else float(np.clip(needed, *_TIME_FOR_A_VERDICT))
+            limits.time_limit = longest * min(1 - kept, self.share)
         try:
             yield
         except LimitReached:
-            spent = (
-                f"time limit of {longest:g} s"
-                if limits.seconds_left <= 0
-                else f"limit of {most} evaluations"
-            )
+            spent = f"limit of {most} evaluations"
+            if limits.seconds_left <= 0:
+                spent = f"time limit of {longest:g} s"
             self.limit, self._steps = LimitReached(f"the {spent} left no more for the search"), None
         finally:
             limits.max_evals, limits.time_limit = most, longest

@@ -222,7 +222,8 @@ class Restarts:
         if margins.shape[2] > rows:
             gain = margins[..., rows:].min(axis=(1, 2)) / objective.worth(jam.choice)
         elif jam.passes and isinstance(objective, AtNominal):
-            gain = (jam.cost - objective.cost(candidates)) / objective.worth(jam.choice)
+            cost = jam.cost if jam.cost < np.inf else 0.0
+            gain = (cost - objective.cost(candidates)) / objective.worth(jam.choice)
         return margins[..., :rows], variables.nominal_margins(candidates), gain
 
     def _shortfalls(self, candidates: Floats, jam: Trial, probes: Floats) -> tuple[Floats, Floats]:

@@ -8,31 +8,25 @@ from decimal import ROUND_FLOOR, Decimal
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.state import State
 from cutmap_cli.engine.variables import Variables
 from cutmap_cli.problem.design import Design
-from cutmap_cli.search.nominal import is_allowed
 
 _FINE = 1e-3
 """Up to this back-off, a size that the user's range ends at is left there."""
 
 
-def shorten(state: State, design: Design, error: float = 1e-3) -> Design:
-    """The design with few digits that is within `error` tolerances of this one."""
-    coordinates = state.coordinates
-    steps = abs(coordinates.slope(design.nominal)) * max(error, 1e-12) * coordinates.free
-    return design.moved(_short(design.nominal, steps, lambda x: is_allowed(state.evaluator, x)))
-
-
 def shortened(variables: Variables, choice: Floats, error: float) -> Floats:
-    """The same for a choice. Stock values, sizes and nominals on a bound stay as they are."""
+    """The choice with few digits that is within `error` tolerances of this one.
+
+    Stock values, sizes and nominals on a bound stay as they are.
+    """
     low, high = variables.region
     rounds = (low < choice) & (choice < high) & ~variables.discrete & ~variables.is_size
 
     def allowed(short: Floats) -> bool:
         return bool(((low <= short) & (short <= high)).all() and variables.admits(short[None])[0])
 
-    return _short(choice, max(error, 1e-12) * variables.lengths(choice) * rounds, allowed)
+    return rounded(choice, max(error, 1e-12) * variables.lengths(choice) * rounds, allowed)
 
 
 def backed_off(variables: Variables, choice: Floats, share: float) -> Floats:
@@ -58,7 +52,7 @@ def printed(variables: Variables, choice: Floats) -> Design:
     return replace(design, tolerance=replace(bands, lower=lower, upper=upper))
 
 
-def _short(values: Floats, steps: Floats, allowed: Callable[[Floats], bool]) -> Floats:
+def rounded(values: Floats, steps: Floats, allowed: Callable[[Floats], bool]) -> Floats:
     """Each value rounded by less than its step; a step of 0 leaves it as it is.
 
     Where rounding would break a bound or a nominal constraint, more digits are kept.

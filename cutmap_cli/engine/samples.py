@@ -17,6 +17,9 @@ from cutmap_cli.tuning.settings import Tuned, best_settings
 _SAMPLES = 6000
 _PRECISE_SAMPLES = 30_000
 """Once a sixth of them fail, a target's failure rate is known to within 2 %."""
+_OPERATIONS = 6e7
+_FEW_SAMPLES = 1200
+"""A costly model gets fewer samples, down to those that give the rate to within 10 %."""
 _SMOOTHING = 0.15
 """The width of the step from pass to fail, in mean overshoots. It adds 4 % to the rate."""
 _WIDER = 1.6
@@ -86,12 +89,11 @@ class Sampler:
     ) -> None:
         self._model, self._variables, self._rng = model, variables, rng
         self._wanted = float(np.log((1 - allowed) / allowed))
-        count = (_PRECISE_SAMPLES if precise else _SAMPLES) / (
-            4 if len(variables.base.tuned) else 1
-        )
-        numbers = max(variables.count, len(model.problem.requirements.rows))
+        trims, numbers = len(variables.base.tuned), len(model.problem.requirements.rows)
+        count = (_PRECISE_SAMPLES if precise else _SAMPLES) / (4 if trims else 1)
+        count = min(count, max(_OPERATIONS / model.formulas.work / (1 + 25 * trims), _FEW_SAMPLES))
         affordable = model.limits.evaluations_left / 30 / (variables.count + 2)
-        self._count = int(max(200, min(count, 2e6 / numbers, affordable)))
+        self._count = int(max(200, min(count, 2e6 / max(numbers, variables.count), affordable)))
         size = Joint(variables.problem, variables.design(variables.start)).size
         self._draw(np.empty((0, size)), np.empty(0))
         self._scaled: Evaluator | None = None
@@ -136,6 +138,10 @@ class Sampler:
         if settings.size:
             near = best_settings(model, design, near.parts, near.settings)
             tuned.settings[close], tuned.margins[close] = near.settings, near.margins
+        if settings.size and design.discrete.all():
+            # Between two steps of a trim a part has little margin, but the next step saves it.
+            spare = (abs(tuned.settings) < 1 - 1e-9).all(axis=1)
+            tuned.margins[spare & (tuned.margins.min(axis=1) >= 0)] += 0.5
         by_part = np.zeros(parts.shape)
         by_part[close] = part_slopes(model, design, near, near.margins.argmin(axis=1))
         by_choice = variables.chain(choice, parts, by_part, joint.follows_tolerance)

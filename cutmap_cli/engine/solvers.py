@@ -1,5 +1,6 @@
 """The numerical solvers: SLSQP and HiGHS from SciPy, and Levenberg-Marquardt for inequalities."""
 
+import itertools
 import os
 import sys
 import warnings
@@ -16,8 +17,11 @@ FAR = 1e6
 _WORTH_A_LINEAR_PROGRAM = 20
 _TOO_MANY_FOR_SLSQP = 80
 """Counts of unknowns. SLSQP is dense: its time grows with their cube, and that of HiGHS barely."""
+_CALLS_OF_AN_ITERATION = 1.5
+"""On average. A solver that needs more is lost in line searches, as at a jump."""
 _NODES = 500
 _GAP = 0.1
+"""An integer program only proposes a candidate, so it may stop early."""
 _NO_HEURISTICS = {
     f"mip_heuristic_run_{name}": False
     for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
@@ -39,6 +43,10 @@ class Local(NamedTuple):
     gradient: Floats
     margins: Floats
     jacobian: Floats
+
+
+class _Lost(Exception):
+    """Ends SLSQP from within."""
 
 
 def minimise(
@@ -75,18 +83,27 @@ def minimise(
         if exact or large:
             return start
     constraint = {"type": "ineq", "fun": lambda v: at(v).margins, "jac": lambda v: at(v).jacobian}
-    with warnings.catch_warnings():
+    iterates, calls = [start], itertools.count()
+
+    def cost(point: Floats) -> float:
+        if next(calls) > _CALLS_OF_AN_ITERATION * iterations:
+            raise _Lost
+        return at(point).cost
+
+    with warnings.catch_warnings(), suppress(_Lost):
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         found = minimize(
-            lambda v: at(v).cost,
+            cost,
             start,
             jac=lambda v: at(v).gradient.copy(),
             method="SLSQP",
             bounds=Bounds(low, high),
             constraints=[constraint] if len(at(start).margins) else [],
+            callback=lambda point: iterates.append(point.copy()),
             options={"maxiter": iterations, "ftol": accuracy},
         )
-    return np.asarray(np.clip(found.x, low, high)) if np.isfinite(found.x).all() else start
+        iterates.append(found.x)
+    return np.clip(iterates[-1], low, high) if np.isfinite(iterates[-1]).all() else start
 
 
 def _successive_programs(

@@ -11,7 +11,7 @@ from cutmap_cli.engine.discrete.branching import Branching
 from cutmap_cli.engine.discrete.neighbours import Combinations, shelf
 from cutmap_cli.engine.frame import Frame
 from cutmap_cli.engine.master import Master, Trial
-from cutmap_cli.engine.objectives import LeastMargin, Objective
+from cutmap_cli.engine.objectives import LeastMargin, Objective, for_samples
 from cutmap_cli.engine.rounding import backed_off, shortened
 from cutmap_cli.engine.samples import Sampler, Samples
 from cutmap_cli.engine.trust_region import TrustRegion
@@ -22,6 +22,8 @@ from cutmap_cli.tuning.settings import rescue
 
 _PENALTY = 10.0
 """The price of missing the target by one natural step, in what one such step is worth."""
+_STEEPEST = 20.0
+"""Log odds in one natural step. Where next to nothing fails they seem steeper than they stay."""
 _NEAR_ENOUGH = 0.02
 """In log odds: 2 % of the failure rate, which is about the error of the sample itself."""
 _OPERATIONS_OF_A_HEAT = 2e7
@@ -37,10 +39,12 @@ class YieldSearch:
     def __init__(
         self, model: Evaluator, objective: Objective, rng: np.random.Generator, allowed: float = 0.5
     ) -> None:
-        self._model, self._objective, self._rng = model, objective, rng
+        self._model, self._objective, self._rng = model, for_samples(objective), rng
         self._variables = objective.variables
         self._has_target = not isinstance(objective, LeastMargin)
         self.sampler = Sampler(model, self._variables, rng, allowed, precise=self._has_target)
+        self.latest: Floats | None = None
+        """Where the last steps have got to, should a limit end them."""
         self._no_cuts = Cuts(self._variables, model.problem.requirements)
 
     def best(self, start: Floats) -> Floats:
@@ -78,12 +82,14 @@ class YieldSearch:
         """A local optimum within a region. It `passes` if it meets the target."""
         variables, sampler = self._variables, self.sampler
         here = sampler.focused(region.clip(start))
-        trust = TrustRegion(2.0 if self._has_target else 0.5, growth=3.0, patience=0)
+        trust = TrustRegion(0.5, growth=3.0, patience=0)
         for _ in range(30 if self._has_target else 12):
             ahead = self._master(
                 here, variables.around(here.choice, trust.radius, region), trust.radius
             )
             choice = ahead.best(accuracy=1e-6).choice
+            if not variables.admits(choice[None])[0]:  # Only round numbers meet an equality.
+                choice = region.clip(shortened(variables, choice, 1e-3))
             promised = self._merit(here, here, here.choice) - self._merit(here, here, choice)
             if not promised > (1e-3 if self._has_target else 0.01) or trust.radius < 1e-3:
                 break
@@ -92,7 +98,7 @@ class YieldSearch:
             gained = gained if variables.admits(choice[None])[0] else 0.0
             trust.update(variables.distance(here.choice, choice), promised, gained)
             if gained > 0:
-                here = sampler.focused(choice, there)
+                self.latest, here = choice, sampler.focused(choice, there)
         trial = self._master(here, region.pinned(here.choice), 1.0).standing()
         meets = here.margin(here.choice)[0] > -_NEAR_ENOUGH
         return replace(trial, passes=bool(meets and variables.admits(here.choice[None])[0]))
@@ -107,7 +113,9 @@ class YieldSearch:
         if not self._has_target:
             return -margin
         cost = float(self._objective.cost(choice)) / self._objective.worth(here.choice)
-        return cost + _PENALTY * max(-margin, 0.0) / float(here.scales(here.choice)[0])
+        return cost + _PENALTY * max(-margin, 0.0) / min(
+            float(here.scales(here.choice)[0]), _STEEPEST
+        )
 
     def _neighbours(self, choice: Floats) -> Floats:
         """Admitted choices with stock values near these, nearest first. Other values stay."""

@@ -1,12 +1,15 @@
 """The best design that reaches a yield, which fresh samples then confirm."""
 
+from cutmap_cli.arrays import Floats
+from cutmap_cli.engine.optimiser import Optimiser
 from cutmap_cli.engine.rounding import printed
 from cutmap_cli.search.nominal import is_allowed
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.conclusion import Ending, yield_sentence
 from cutmap_cli.studies.solving import Follower, Solving
 
-_ATTEMPTS = 5
+_SHARES_OF_THE_LIMITS = (0.3, 0.6, 0.75, 0.85, 0.9, 0.95)
+"""By which the worst-case search, and then each search for yield, has to end."""
 _FIRST_SHARE = 0.9
 """Of the failures that are allowed. The confidence limit on a thousand of them takes the rest."""
 _FIRST_SIMULATED_SHARE = 0.55
@@ -26,14 +29,17 @@ def design_for_yield(
 
     run, optimiser = solving.run, solving.optimiser
     assert optimiser is not None
-    optimiser.wants_verdict = False
+    optimiser.wants_verdict, optimiser.share = False, _SHARES_OF_THE_LIMITS[0]
     solving.drive(on_iteration)
+    optimiser.limit = None
     choice, estimate, allowed = optimiser.best_choice(), None, 1 - min_yield
     design = printed(optimiser.variables, choice)
     aim = allowed * (_FIRST_SHARE if run.evaluator.exact else _FIRST_SIMULATED_SHARE)
     with run.until_stopped():
-        for _ in range(0 if run.stopped or optimiser.runaway else _ATTEMPTS):
-            found = optimiser.for_yield(aim)
+        for share in () if run.stopped or optimiser.runaway else _SHARES_OF_THE_LIMITS[1:]:
+            found = optimiser.for_yield_within(aim, share)
+            if estimate is None and _is_no_gain(optimiser, found, choice):
+                found = choice
             if optimiser.runaway or (estimate is not None and (found == choice).all()):
                 break
             choice, design, estimate = found, printed(optimiser.variables, found), None
@@ -50,7 +56,20 @@ def design_for_yield(
         reason = f"{run.stopped} The yield of the design shown is not confirmed."
         return Ending(Status.UNDECIDED, reason, design, {}, choice)
     reaches, sentence = estimate.reaches(min_yield), yield_sentence(estimate, min_yield)
+    if optimiser.limit is not None:
+        sentence += f" Stopped early: {optimiser.limit}."
+        reaches = reaches or None
     if reaches is False:
         sentence = f"No design was found that reaches the yield. {sentence}"
     status = {True: Status.YIELD_MET, False: Status.NOT_FOUND, None: Status.UNDECIDED}[reaches]
     return Ending(status, sentence, design, {"yield_": estimate}, choice)
+
+
+def _is_no_gain(optimiser: Optimiser, found: Floats, worst_case: Floats) -> bool:
+    """Whether the worst-case answer costs less, and none of its parts lie outside its box."""
+    from cutmap_cli.models.sampling import Joint
+
+    variables, cost = optimiser.variables, optimiser.objective.cost
+    if optimiser.answer is None or Joint(variables.problem, variables.design(worst_case)).has_tails:
+        return False
+    return bool(cost(worst_case) < cost(found))

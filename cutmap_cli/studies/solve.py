@@ -37,6 +37,9 @@ def solve(
     if for_yield and method != "guided":
         message = f"`--method {method}` cannot meet an objective under `--min-yield`"
         raise InputError(message, Place(problem.file), "use the default method")
+    if for_yield and problem.objective and problem.objective.worst and len(problem.design.tuned):
+        message = "with `tuning`, `{worst: …}` has no value under `--min-yield`: some parts fail"
+        raise InputError(message, Place(problem.file), "take the objective at the nominal design")
     with start("solve", problem, options) as run:
         if for_yield and min_yield is not None:
             objective = stated_objective(Variables(run.problem), run.evaluator)

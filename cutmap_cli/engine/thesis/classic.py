@@ -7,7 +7,7 @@ import numpy as np
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.covering import prove_covered
 from cutmap_cli.engine.records import Cut
-from cutmap_cli.engine.rounding import shorten
+from cutmap_cli.engine.rounding import rounded
 from cutmap_cli.engine.state import Finding, GiveUp, State
 from cutmap_cli.engine.thesis.cuts import Balls, Rejection, still_important
 from cutmap_cli.engine.thesis.enforced import Enforced
@@ -141,7 +141,7 @@ class Classic:
             room = 1.0 if self._last is None else 50 * self._last.separator
         else:
             room = 0.5 ** len(state.failures)
-        short = shorten(state, design, _ROUNDING * min(room, 1.0))
+        short = _shortened(state, design, _ROUNDING * min(room, 1.0))
         return design if self._is_cut_off(short) else short
 
     def _balls(self) -> Balls:
@@ -188,9 +188,16 @@ class Classic:
             self._ranking.rank()
             centre = self._feasibility.compromise(state.coordinates.centre(self.best().nominal))
             if centre is not None:
-                self._ranking.enter(shorten(state, state.design_at(centre)), 0.0)
+                self._ranking.enter(_shortened(state, state.design_at(centre)), 0.0)
                 self._ranking.rank()
         covering = prove_covered(state, [*state.failures, *(r.failure for r in self._rejections)])
         if covering:
             return GiveUp("Every design within the bounds has a failing part.", covering)
         return GiveUp(reason)
+
+
+def _shortened(state: State, design: Design, error: float = 1e-3) -> Design:
+    """The design with few digits that is within `error` tolerances of this one."""
+    coordinates = state.coordinates
+    steps = abs(coordinates.slope(design.nominal)) * max(error, 1e-12) * coordinates.free
+    return design.moved(rounded(design.nominal, steps, lambda x: is_allowed(state.evaluator, x)))
