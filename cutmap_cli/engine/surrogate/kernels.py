@@ -20,7 +20,7 @@ def distances(first: Floats, second: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Kernel:
-    """A Matérn 5/2 covariance, plus a trend that is a polynomial along each axis.
+    """A Matérn 5/2 covariance, plus a trend: a plane, or a polynomial along each axis.
 
     It takes sites that are scaled so that the corners of the box lie at distance 1.
     """
@@ -52,8 +52,7 @@ class Kernel:
         return float(np.sqrt(5) / self.length)
 
     def term_variances(self, size: int) -> Floats:
-        linear, square = 2 / self.length, 2 / max(self.length, 2) ** 2
-        sizes = [1.0, 0.5, 0.1, 0.03] if self.separable else [linear, square, 0.0, 0.0]
+        sizes = [1.0, 0.5, 0.1, 0.03] if self.separable else [2 / self.length, 0.0, 0.0, 0.0]
         deviations = np.repeat(sizes * np.sqrt(size) ** np.arange(4), size)
         return np.asarray(np.concatenate([[3.0], deviations]) ** 2)
 
@@ -72,12 +71,15 @@ def _trend_slope(at: Floats, coefficients: Floats) -> Floats:
 
 
 class Expansion:
-    """Functions that are sums over the sites: (sites, functions) weights, and a kernel for each."""
+    """Functions that are sums over the sites: (sites, functions) weights, and a kernel for each.
+
+    Distances are taken between places times `metric`.
+    """
 
     def __init__(
-        self, sites: Floats, weights: Floats, kernels: Sequence[Kernel | None], constants: Floats
+        self, sites: Floats, metric: Floats, weights: Floats, kernels: Sequence[Kernel | None]
     ) -> None:
-        self._sites, self._weights = sites, weights
+        self._sites, self._metric, self._weights = sites @ metric, metric, weights
         self._groups = {
             kernel: np.array([own is kernel for own in kernels])
             for kernel in dict.fromkeys(kernels)
@@ -87,7 +89,6 @@ class Expansion:
         for kernel, members in self._groups.items():
             scaled = terms(sites) * kernel.term_variances(sites.shape[1])
             self.trend[:, members] = scaled.T @ weights[:, members]
-        self.trend[0] += constants
 
     def values(self, at: Floats) -> Floats:
         """(places, functions)."""
@@ -102,7 +103,8 @@ class Expansion:
             own = members[functions]
             pulls[own] *= (slope * (kernel.rate**2 / 3))[places[own]]
         at, trend = at[places], self.trend.T[functions, 1:].reshape(len(places), 4, at.shape[1])
-        radial = pulls @ self._sites - pulls.sum(axis=1)[:, None] * at
+        radial = pulls @ self._sites - pulls.sum(axis=1)[:, None] * (at @ self._metric)
+        radial = radial @ self._metric.T
         return values[places, functions], radial + _trend_slope(at, trend.swapaxes(0, 1))
 
     def jacobian(self, at: Floats, axes: Ints) -> tuple[Floats, Floats]:
@@ -110,9 +112,9 @@ class Expansion:
         values, slopes = self._evaluate(at)
         found = np.empty((*values.shape, len(axes)))
         for index, axis in enumerate(axes):
-            along = at[:, axis, None]
-            found[..., index] = _trend_slope(along, self.trend[1 + axis :: at.shape[1]])
-            towards = self._sites[:, axis] - along
+            found[..., index] = _trend_slope(at[:, [axis]], self.trend[1 + axis :: at.shape[1]])
+            along = self._metric[axis]
+            towards = self._sites @ along - (at @ (self._metric @ along))[:, None]
             for (kernel, members), slope in zip(self._groups.items(), slopes, strict=True):
                 weights = self._weights[:, members] * (kernel.rate**2 / 3)
                 found[:, members, index] += (slope * towards) @ weights
@@ -120,7 +122,7 @@ class Expansion:
 
     def _evaluate(self, at: Floats) -> tuple[Floats, list[Floats]]:
         """The values, and each kernel's radial slopes."""
-        apart = distances(at, self._sites)
+        apart = distances(at @ self._metric, self._sites)
         values, slopes = terms(at) @ self.trend, []
         for kernel, members in self._groups.items():
             radial, slope = kernel.radial(apart)

@@ -31,7 +31,6 @@ class Surrogate:
         nearest = _thinned(sites, margins[:, ~plain], kept)
         nearest = nearest[np.argsort((sites[nearest] ** 2).sum(axis=1), kind="stable")]
         self._sites, margins = sites[nearest], margins[nearest]
-        self._apart = distances(self._sites, self._sites)
         self._kernels: list[Kernel | None] = [None] * count
         self._weights, self._amplitudes = np.zeros(margins.shape), np.zeros(count)
         passes, graded = margins >= 0, _informative(margins, boolean)
@@ -40,7 +39,10 @@ class Surrogate:
         self.blind = bool((~plain & ~passes.all(axis=0) & (~graded | (margins.max(0) == 0))).any())
         """Whether some row fails here and there, and says nothing of the room where it passes."""
         rows = _most_binding(margins, graded & ~plain, min(60 + 3 * size, _MOST_ROWS))
-        self._regress(_bounded(margins[:, rows]), rows, warp=True)
+        known = _bounded(margins[:, rows])
+        self._metric = regression.learnt_metric(self._sites, known) if len(rows) else np.eye(size)
+        self._apart = distances(self._sites @ self._metric, self._sites @ self._metric)
+        self._regress(known, rows, warp=True)
         values = np.ma.masked_invalid(margins[:, plain])
         typical, varies = np.ma.median(values[:8], axis=0).filled(0.0), values.ptp(axis=0) > 0
         rows = np.flatnonzero(plain)[varies.filled(False)]
@@ -50,13 +52,14 @@ class Surrogate:
         constants = np.where(passes.any(axis=0), AMPLE, -1.0) * ~self._weights.any(axis=0)
         constants[plain] = typical
         offsets = np.random.default_rng(0).uniform(-2, 2, (48, size)).clip(-1, 1) * spread
-        raw = Expansion(self._sites, self._weights, self._kernels, 0 * constants)
+        raw = Expansion(self._sites, self._metric, self._weights, self._kernels)
         values = raw.values(np.vstack([offsets, -offsets]))
         self.variation = np.maximum(2.5 * values.std(axis=0), abs(values).max(axis=0) * 1e-9)
         """How far each row's predictions vary over the box."""
         scales = np.where(plain | (self.variation == 0), 1.0, self.variation)
         self.variation, self._amplitudes = self.variation / scales, self._amplitudes / scales
-        self.expansion = Expansion(self._sites, self._weights / scales, self._kernels, constants)
+        self.expansion = Expansion(self._sites, self._metric, self._weights / scales, self._kernels)
+        self.expansion.trend[0] += constants
 
     def raise_by_doubt(self, at: Floats, rows: slice) -> None:
         """Add to some rows twice the error that is usual at these places."""
@@ -67,8 +70,9 @@ class Surrogate:
     def doubt(self, at: Floats) -> tuple[Floats, Floats]:
         """The covariance of the errors at these places, and each row's factor on their size."""
         whiten = regression.whitener(regression.covariance(_DOUBT, self._sites, self._apart))
-        explained = whiten @ _DOUBT.covariance(self._sites, at, distances(self._sites, at))
-        prior = _DOUBT.covariance(at, at, distances(at, at))
+        sites, mapped = self._sites, at @ self._metric
+        explained = whiten @ _DOUBT.covariance(sites, at, distances(sites @ self._metric, mapped))
+        prior = _DOUBT.covariance(at, at, distances(mapped, mapped))
         return prior - explained.T @ explained, self._amplitudes
 
     def _regress(self, margins: Floats, rows: Ints, *, warp: bool) -> None:

@@ -18,6 +18,8 @@ KERNELS = (
 CLASSIFIER = Kernel(3.0, 1e-5)
 _NEAR = 1.5
 """Sites farther than this from the centre count for less and less."""
+_ISOTROPIC = 0.2
+"""The share of the metric that is not learnt. On filters, 0.1 to 0.3 predicted best."""
 _LARGEST = 1e6
 _LITTLE_EVIDENCE = 4.0
 
@@ -85,9 +87,26 @@ def regress(sites: Floats, apart: Floats, margins: Floats, *, warp: bool) -> lis
     return fits
 
 
+def learnt_metric(sites: Floats, margins: Floats) -> Floats:
+    """A map that stretches the directions of the rows' slopes, since rows bend mostly along those.
+
+    They span the *active subspace* (P. Constantine, Active Subspaces, 2015).
+    """
+    size, weights = sites.shape[1], 1 / (1 + (sites * sites).sum(axis=1, keepdims=True))
+    plane = np.column_stack([np.ones(len(sites)), sites]) * weights
+    heights = np.arcsinh(_scaled(margins, ~np.isnan(margins))[0]) * weights
+    slopes = np.linalg.solve(plane.T @ plane + 1e-3 * np.eye(size + 1), plane.T @ heights)[1:]
+    slopes /= np.linalg.norm(slopes, axis=0) + 1e-300
+    stretch = (1 - _ISOTROPIC) * size * (slopes @ slopes.T) / margins.shape[1]
+    return np.asarray(np.linalg.cholesky(stretch + _ISOTROPIC * np.eye(size)))
+
+
 def preferred(evidence: Floats) -> Ints:
-    """Each row's kernel, from (kernels, rows). One that adds little is not worth computing."""
-    evidence = evidence.copy()
+    """Each row's kernel, from (kernels, rows). One that adds little is not worth computing.
+
+    The rows of one model are alike, so with few points they borrow each other's evidence.
+    """
+    evidence = evidence + evidence.mean(axis=1, keepdims=True) * min(evidence.shape[1] - 1, 3)
     for kernel in range(len(evidence)):
         others = np.delete(evidence, kernel, axis=0).max(axis=0)
         if (evidence[kernel] < others + _LITTLE_EVIDENCE).all():
