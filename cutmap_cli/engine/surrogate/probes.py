@@ -13,6 +13,8 @@ _CAUTION = 2.0
 """How many standard deviations below its prediction a margin is feared to lie."""
 _LONGEST_UNIT = 0.05
 """A parameter that matters little takes steps longer than its tolerance, up to this share of it."""
+_OPENING = 0.6
+"""The size of the first simplex, as a share of the box. At full size curvature blurs its slopes."""
 _ENDS = np.array([[-1.0], [1.0]])
 
 
@@ -75,22 +77,22 @@ class Prober:
             self._exchange.cuts.add(archive.points[new][fails], margins[fails].argmin(axis=1))
 
     def open(self, choice: Floats) -> None:
-        """Run the middle of a box and a step along each axis, which gives every row a slope."""
+        """Run a regular simplex in a box: the fewest points that give every row its slopes."""
         variables, archive = self._variables, self.fit.archive
         box, near = self._ends(choice), np.array(self.around(choice, 1.0, variables.region))
-        middle, ends = box.mean(axis=0), np.where(box[0] < box[1], box, near[:, : variables.count])
-        up = np.where(
-            (ends != middle).all(axis=0), self._rng.random(len(middle)) < 0.5, ends[1] != middle
-        )
-        axes = np.flatnonzero(ends[0] < ends[1])
-        first = not len(archive.points)
-        steps = np.where(np.eye(len(middle), dtype=bool), np.where(up, ends[1], ends[0]), middle)
-        self.run(np.vstack([middle, steps[axes]]))
-        if first and len(archive.points) > len(axes) > 0:
+        ends = np.where(box[0] < box[1], box, near[:, : variables.count])
+        axes, first = np.flatnonzero(ends[0] < ends[1]), not len(archive.points)
+        angles = 2 * np.pi * np.outer(np.arange(len(axes) + 1), np.arange(len(axes)) + 1)
+        simplex = np.sin(angles / (len(axes) + 1) + np.pi / 4) * np.sqrt(2)  # Hartley's matrix.
+        simplex = self._rng.permutation(simplex, axis=1) * self._rng.choice([-1, 1], len(axes))
+        points = np.tile(ends.mean(axis=0), (len(simplex), 1))
+        points[:, axes] += _OPENING * simplex * (ends[1] - ends[0])[axes] / 2
+        self.run(points)
+        if first and len(archive.points) == len(points) > 1:
             margins = archive.margins[:, np.isfinite(archive.margins).all(axis=0)]
-            changes = abs(margins[1:] - margins[0])
-            effects = (changes / np.maximum(changes.max(axis=0), 1e-300)).max(axis=1, initial=0.0)
-            self._stretch[axes] = np.where(effects > 0, 0.2 / np.maximum(effects, 1e-9), 1.0)
+            slopes = abs(simplex.T @ (margins - margins[0]).clip(-1e300, 1e300))
+            effects = (slopes / np.maximum(slopes.max(axis=0), 1e-300)).max(axis=1, initial=0.0)
+            self._stretch[axes] = np.where(effects > 1e-12, 0.2 / np.maximum(effects, 1e-9), 1.0)
 
     def scout(self, choices: Floats) -> None:
         """Run the middle of each choice's box, at a random setting."""
