@@ -53,6 +53,11 @@ class Archive:
         usual = np.clip(round(self.effort / 30), 1, max(6, self.points.shape[1]))
         return int(np.clip(len(self.points) / 16, usual, 3 * usual))
 
+    @property
+    def is_scarce(self) -> bool:
+        """Whether the budget leaves an iteration too few points to check a step along all axes."""
+        return 2 * self.batch < self.points.shape[1]
+
     def last_point(self) -> float:
         """The count at which a stage that begins now ends, unless the budget ends it first."""
         last = max(len(self.points) + 4 * self.batch, self.effort)

@@ -87,10 +87,13 @@ class Descent:
 
     def _best_near(self, here: Trial) -> Trial:
         exchange, variables, best = self._exchange, self._exchange.variables, here
+        centres = isinstance(exchange.objective, LeastMargin)
+        if centres and self._last and self._prober.fit.archive.is_scarce:
+            # So few points cannot vouch for a step that is longer than the miss calls for.
+            self.trust.radius = min(self.trust.radius, max(0.4, -1.5 * here.level))
         near = self._prober.around(here.choice, self.trust.radius, self.region)
         near = near.pinned(here.choice, variables.is_size & self._seeks)
         radius = 1.01 * max(variables.distance(here.choice, end) for end in near)
-        centres = isinstance(exchange.objective, LeastMargin)
         self._penalty = max(_LEAST_PENALTY, self._penalty / 2)
         for _ in range(_ROUNDS if near.moving.any() else 0):
             master = exchange.master(here.choice, near, radius)

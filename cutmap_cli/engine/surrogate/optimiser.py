@@ -236,7 +236,8 @@ class Fitted(Optimiser):
         sampler = Sampler(model, variables, self.exchange.rng, allowed, precise=not self._centres)
         no_cuts, step, calm = Cuts(variables, model.problem.requirements), 0 * self.start, 0
         while region.moving.any():
-            here, before = self.start, step
+            here, before, scarce = self.start, step, self._centres and self._archive.is_scarce
+            trust.radius = min(trust.radius, 0.25 if scarce else np.inf)
             frame = Frame(model, variables, here, prober.around(here, trust.radius, region), 1.0)
             self.start = Master(sampler.focused(here), no_cuts, self.objective, frame).best().choice
             step = variables.steps(here, self.start) / variables.units(here)
@@ -244,7 +245,7 @@ class Fitted(Optimiser):
             onward = length > 0.9 * trust.radius and step @ before >= 0
             trust.radius = 1.5 * trust.radius if onward else 0.6 * min(trust.radius, 3 * length)
             trust.radius, calm = max(trust.radius, 0.02), (calm + 1) * (length < 0.04)
-            if calm >= 2 or len(self._archive.points) >= last:
+            if calm >= (6 if scarce else 2) or len(self._archive.points) >= last:
                 break
             yield self.start
         self._for_yield = False
