@@ -255,6 +255,8 @@ def _untunable(survey: Survey) -> Assessment | None:
 
 def _confirmed(survey: Survey) -> Assessment:
     """`violated`, if the worst part fails when evaluated again or no evaluation is left."""
+    from cutmap_cli.expressions.implicit.solver import unknowns_of
+
     evaluator, design, worst = survey.evaluator, survey.design, survey.worst()
     requirements = evaluator.problem.requirements
     constraint, corner = requirements.constraint_of(worst.row), requirements.rows[worst.row].corner
@@ -274,6 +276,10 @@ def _confirmed(survey: Survey) -> Assessment:
         reason = f"The model breaks down on a part within the tolerances: {again.faults[0]}"
     elif again.undefined[0, worst.row]:
         reason = f"{name} is undefined (NaN) for a part within the tolerances"
+    elif worst.margin == -np.inf and (unknowns := unknowns_of(requirements.margins, worst.row)):
+        reason = f"For a part within the tolerances{f' in the corner {corner}' * bool(corner)}, "
+        reason += f"the equations have no solution for {', '.join(unknowns)} within the bounds"
+        reason += ", at any setting" * bool(len(design.tuned))
     elif -worst.margin <= sys.float_info.min:
         reason = f"A part within the tolerances lies exactly on the limit of {name}, and so fails"
     elif -worst.margin < _ROUNDING * _spread(survey, worst.row):
