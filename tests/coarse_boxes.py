@@ -41,6 +41,37 @@ def planes(count, rng):
     return lambda offsets: (heights + offsets @ slopes.T).min(axis=1)
 
 
+def lobes(count, rng):
+    """Minus the highest side lobe of an antenna array whose elements are misplaced."""
+    angles, weights = np.linspace(5 / count, 1, 30), np.hamming(count + 2)[1:-1]
+    shift = rng.uniform(0.02, 0.1)
+
+    def margin(offsets):
+        places, field = np.arange(count) + shift * offsets, 0
+        for weight, place in zip(weights, places.T, strict=True):
+            field = field + weight * np.exp(1j * np.pi * place[:, None] * angles)
+        return -abs(field).max(axis=1)
+
+    return margin
+
+
+def stages(count, rng):
+    """Minus the peak gain of resonant stages, each with a frequency and a damping that vary."""
+    band, pairs = np.linspace(0.5, 1.6, 40), (count + 1) // 2
+    centres, damping = np.linspace(0.7, 1.4, pairs), rng.uniform(0.15, 0.4, pairs)
+    tolerance = rng.uniform(0.02, 0.08)
+
+    def margin(offsets):
+        values, loss = 1 + tolerance * np.pad(offsets, ((0, 0), (0, count % 2))), 0
+        for i in range(pairs):
+            ratio = band / (centres[i] * values[:, [2 * i]])
+            width = damping[i] * values[:, [2 * i + 1]]
+            loss = loss + np.log(width**2 + (ratio - 1 / ratio) ** 2)
+        return loss.min(axis=1)
+
+    return margin
+
+
 def stack(count, rng):
     weights = rng.uniform(0.5, 1.5, count) * rng.choice([-1, 1], count)
     return lambda offsets: offsets @ weights
@@ -52,7 +83,7 @@ def coupled(count, rng):
     return lambda offsets: linear(offsets) + ((offsets @ pairs) * offsets).sum(axis=1)
 
 
-SHAPES = {shape.__name__: shape for shape in (stack, coupled, ladder, ripple, planes)}
+SHAPES = {shape.__name__: shape for shape in (stack, coupled, ladder, ripple, planes, lobes, stages)}
 OUTPUTS = {
     "double": lambda margins, spread: margins,
     "single": lambda margins, spread: np.float32(margins + 100 * spread) - np.float32(100 * spread),
