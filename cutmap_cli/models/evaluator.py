@@ -111,6 +111,8 @@ class Evaluator:
             replace(self.problem, requirements=requirements), self.limits, self.simulator
         )
         other._parent = self
+        if self.service is not None and other.service is not None:
+            other.service.grid = self.service.grid
         return other
 
     def with_objective(self) -> "Evaluator":

@@ -1,10 +1,13 @@
 """A simulator's runs of each point in every corner and under every condition.
 
 A range of conditions is run on a grid, and each constraint's lowest grid point is then refined by
-successive parabolic interpolation, which costs one run a step.
+successive parabolic interpolation, which costs one run a step. A scan of a few points on a much
+finer grid shows whether the grid is too coarse for the model.
 """
 
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -17,6 +20,10 @@ from cutmap_cli.problem.problem import Condition, Problem
 
 _NODES = {1: 5, 2: 5}
 """The grid points along each range, by the number of ranges. More ranges get three each."""
+_SCANNED = {1: 65, 2: 17, 3: 5}
+"""The same for a scan, which then takes 65 to 289 runs. Each grid holds the coarser ones."""
+_MISSED = 0.02
+"""A grid is too coarse if a scan goes lower by this share of a margin's spread over the ranges."""
 _STEPS = 4
 _INSIDE = 1 / 16
 """Where an end is lowest, a run this share of a grid step inside it shows a dip nearby."""
@@ -40,6 +47,13 @@ class Runs(NamedTuple):
         return Runs(inputs, point, corner, {**self.faults, **faults})
 
 
+@dataclass
+class Grid:
+    """How finely the ranges are run. The evaluators of one model share it."""
+
+    nodes: int
+
+
 class Service:
     """`simulate` takes rows of the parameters, then the conditions, then the corner's position."""
 
@@ -51,24 +65,53 @@ class Service:
         self._outputs = [output.input for output in problem.model.outputs]
         self.columns = [c.input for c in problem.conditions if c.input is not None]
         self._ranges = [i for i, c in enumerate(problem.conditions) if _is_range(c)]
-        self._nodes = _NODES.get(len(self._ranges), 3)
-        axes = [_grid(condition, self._nodes) for condition in problem.conditions]
+        self.grid = Grid(_NODES.get(len(self._ranges), 3))
         named = {row.corner for row in formulas.requirements.rows}
-        corners = [i for i, corner in enumerate(problem.corners) if corner.name in named] or [0]
-        self._shape = (len(corners), *map(len, axes))
-        cases = np.array(list(product(corners, *axes)), dtype=float)
-        self._corners, self._cases = cases[:, 0].astype(np.intp), cases[:, 1:]
+        self._used = [i for i, corner in enumerate(problem.corners) if corner.name in named] or [0]
 
     @property
     def runs_per_point(self) -> int:
         """On the grid. Refinement adds a few."""
-        return len(self._cases)
+        return math.prod(self._shape(self.grid.nodes))
 
-    def run(self, points: Floats) -> Runs:
-        owners = np.repeat(np.arange(len(points)), len(self._cases))
-        cases = np.tile(np.arange(len(self._cases)), len(points))
-        runs = self._run(points, owners, self._corners[cases], self._cases[cases])
-        return self._refined(points, runs) if self._ranges and len(points) else runs
+    @property
+    def runs_per_scan(self) -> int:
+        """Of one point; 0 if there is no range, or no finer grid."""
+        nodes = _SCANNED.get(len(self._ranges), 0)
+        return math.prod(self._shape(nodes)) if nodes > self.grid.nodes else 0
+
+    def run(self, points: Floats, nodes: int = 0) -> Runs:
+        nodes = nodes or self.grid.nodes
+        axes = (_grid(condition, nodes) for condition in self._problem.conditions)
+        cases = np.tile(np.array(list(product(self._used, *axes)), dtype=float), (len(points), 1))
+        owners = np.repeat(np.arange(len(points)), math.prod(self._shape(nodes)))
+        runs = self._run(points, owners, cases[:, 0].astype(np.intp), cases[:, 1:])
+        return self._refined(points, runs, nodes) if self._ranges and len(points) else runs
+
+    def scan(self, points: Floats, margins: Floats) -> bool:
+        """Make the grid fine enough for the dips of points that had these margins on it.
+
+        Returns whether it has changed.
+        """
+        if not self.runs_per_scan or not len(points):
+            return False
+        first, finest = self.grid.nodes, _SCANNED[len(self._ranges)]
+        runs = self.run(points, finest)
+        lowest = self.least(self._formulas, runs, len(points))[0]
+        lowest = np.where(np.isnan(lowest), -np.inf, lowest)
+        spread = np.ma.masked_invalid(self._margins(self._formulas, runs)).ptp(axis=0).filled(0.0)
+        ceiling = lowest + _MISSED * spread
+        ceiling = np.where(lowest < 0, np.minimum(ceiling, lowest / 2), ceiling)
+        while (missed := (margins > ceiling).any(axis=1)).any() and self.grid.nodes < finest:
+            self.grid.nodes, points, ceiling = (
+                2 * self.grid.nodes - 1,
+                points[missed],
+                ceiling[missed],
+            )
+            margins = self.least(self._formulas, self.run(points), len(points))[0]
+        if first < self.grid.nodes < finest:  # The dip lies elsewhere for other parts.
+            self.grid.nodes = 2 * self.grid.nodes - 1
+        return self.grid.nodes > first
 
     def least(self, formulas: Margins, runs: Runs, count: int) -> tuple[Floats, Ints]:
         """Each row's least margin at each point, and the run that has it. NaN is the least."""
@@ -87,6 +130,9 @@ class Service:
         words = [f"corner {problem.corners[runs.corner[run]].name}"] if problem.corners else []
         values = zip(problem.conditions, runs.inputs[run, self.columns], strict=True)
         return ", ".join(words + [f"{condition.name}={value:g}" for condition, value in values])
+
+    def _shape(self, nodes: int) -> tuple[int, ...]:
+        return len(self._used), *(len(_grid(each, nodes)) for each in self._problem.conditions)
 
     def _margins(self, formulas: Margins, runs: Runs) -> Floats:
         """(runs, rows), and infinite in the rows of other corners."""
@@ -112,10 +158,10 @@ class Service:
         )
         return Runs(inputs, owners, corners, faults)
 
-    def _refined(self, points: Floats, grid: Runs) -> Runs:
+    def _refined(self, points: Floats, grid: Runs, nodes: int) -> Runs:
         """The grid's runs, and more where a side of a constraint dips between them."""
         heights = self._by_side(grid)
-        lowest, sides = self._lowest_nodes(heights, len(points))
+        lowest, sides = self._lowest_nodes(heights, len(points), nodes)
         start = grid.inputs[lowest][:, self.columns]
         runs, best = grid, start.copy()
 
@@ -130,10 +176,10 @@ class Service:
             return np.asarray(self._by_side(more)[which.ravel(), sides[dips]])
 
         for axis in self._ranges:
-            stride = int(np.prod(self._shape[axis + 2 :]))
-            node = lowest // stride % self._nodes
-            line = lowest + (np.arange(self._nodes)[:, None] - node) * stride
-            around = np.clip(node, 1, self._nodes - 2) + np.arange(-1, 2)[:, None]
+            stride = int(np.prod(self._shape(nodes)[axis + 2 :]))
+            node = lowest // stride % nodes
+            line = lowest + (np.arange(nodes)[:, None] - node) * stride
+            around = np.clip(node, 1, nodes - 2) + np.arange(-1, 2)[:, None]
             triple = np.take_along_axis(line, around, axis=0)
             at, levels = grid.inputs[triple, self.columns[axis]], heights[triple, sides]
             with np.errstate(invalid="ignore"):
@@ -143,7 +189,7 @@ class Service:
                 vertex, fall = _parabola(at, levels)
                 going = fall > worth[dips]
                 if step == 0:
-                    at_end = ~going & (node % (self._nodes - 1) == 0) & (worth > 0)
+                    at_end = ~going & (node % (nodes - 1) == 0) & (worth > 0)
                     inward = start[:, axis] + _INSIDE * (at[1] - start[:, axis])
                     vertex, going = np.where(at_end, inward, vertex), going | at_end
                 dips, at, levels = dips[going], at[:, going], levels[:, going]
@@ -165,12 +211,12 @@ class Service:
         starts = np.flatnonzero(np.diff(sides[order], prepend=-1))
         return np.minimum.reduceat(self._margins(self._formulas, runs)[:, order], starts, axis=1)
 
-    def _lowest_nodes(self, heights: Floats, count: int) -> tuple[Ints, Ints]:
+    def _lowest_nodes(self, heights: Floats, count: int, nodes: int) -> tuple[Ints, Ints]:
         """For each point, corner, choice from the lists and side: its lowest run, and that side."""
-        runs = np.arange(len(heights)).reshape(count, *self._shape)
+        runs = np.arange(len(heights)).reshape(count, *self._shape(nodes))
         ranges = [axis + 2 for axis in self._ranges]
         blocks = np.moveaxis(runs, ranges, range(-len(ranges), 0))
-        blocks = blocks.reshape(-1, self._nodes ** len(ranges))
+        blocks = blocks.reshape(-1, nodes ** len(ranges))
         lowest = np.take_along_axis(blocks, heights[blocks].argmin(axis=1), axis=1)
         return lowest.ravel(), np.tile(np.arange(heights.shape[1]), len(blocks))
 

@@ -110,6 +110,10 @@ class Survey:
         """Those of these corners that have not been evaluated, each once."""
         return distinct_rows(corners[[key not in self._corners for key in self._keys(corners)]])
 
+    def forget_corners(self) -> None:
+        """Count no corner as tried, since the model is now run under more conditions."""
+        self._corners.clear()
+
     def note_slopes(self, rows: Ints, slopes: Floats) -> None:
         np.maximum.at(self.sensitivity, rows, abs(slopes))
 

@@ -23,6 +23,7 @@ from cutmap_cli.search.worst import (
     finish_corners,
     full_plan,
     hinted_offsets,
+    scan_conditions,
 )
 from cutmap_cli.tuning.settings import rescue
 
@@ -103,11 +104,15 @@ def _search(
 ) -> LimitReached | None:
     """Carry out a plan, and return the limit that cut it short, if one did."""
     try:
-        with survey.evaluator.without_repeats():
-            explore(survey, rng, offsets, plan)
-            survey.recall()
-            if not survey.evaluator.exact and not survey.found_failure:
-                finish_corners(survey, rng)
+        while True:
+            with survey.evaluator.without_repeats():
+                explore(survey, rng, offsets, plan)
+                survey.recall()
+                if not survey.evaluator.exact and not survey.found_failure:
+                    finish_corners(survey, rng)
+            if survey.found_failure or not len(offsets := scan_conditions(survey)):
+                break
+            survey.forget_corners()
     except LimitReached as limit:
         return limit
     finally:
@@ -283,7 +288,11 @@ def _confirmed(survey: Survey) -> Assessment:
     elif -worst.margin <= sys.float_info.min:
         reason = f"A part within the tolerances lies exactly on the limit of {name}, and so fails"
     elif -worst.margin < _ROUNDING * _spread(survey, worst.row):
-        reason += ", which is no more than rounding: the design leaves no margin at all"
+        if not evaluator.exact:
+            reason += ", which is no more than rounding: the design leaves no margin at all"
+        elif not evaluator.ties.surely_fails(design.points(worst.part, worst.setting), worst.row):
+            reason = f"A part lies on the limit of {name} to within rounding, so rounding decides."
+            return Assessment(Status.UNDECIDED, reason, survey)
     elif len(design.tuned):
         reason += ", at the best setting" + ("" if evaluator.exact else " found")
     reason = reason.rstrip(".") + "."

@@ -28,6 +28,8 @@ _CORNERS_SWEPT = 1024
 """A black box gets all its corners if they are no more: a search of its kinks costs as much."""
 _ROUGH_CORNERS_SWEPT = 4096
 """The same where a row has kinks or gives no margin, so that searches are less to be trusted."""
+_PARTS_SCANNED = 3
+"""A dip along a condition shows at nearly every part, if somewhat shifted."""
 _SAFE = 4.0
 """A row gets no search of its corners if its least margin is so many times its fall in the box."""
 _CLOSE = 0.3
@@ -84,7 +86,8 @@ def _most_parts(evaluator: Evaluator, design: Design) -> int:
 
 def planned_evaluations(evaluator: Evaluator, design: Design) -> int:
     """About how many evaluations the search behind a verdict needs on a design that passes."""
-    return _cost(evaluator, design, full_plan(evaluator, design)) * evaluator.runs_per_point
+    scans = _PARTS_SCANNED * evaluator.service.runs_per_scan if evaluator.service else 0
+    return _cost(evaluator, design, full_plan(evaluator, design)) * evaluator.runs_per_point + scans
 
 
 def _cost(evaluator: Evaluator, design: Design, plan: Plan) -> int:
@@ -136,6 +139,21 @@ def finish_corners(survey: Survey, rng: np.random.Generator) -> None:
         survey.sample(survey.untried(all_corners(design)))
     elif len(blind) and not len(design.tuned) and not survey.found_failure:
         overstress(survey, rng, blind)
+
+
+def scan_conditions(survey: Survey) -> Floats:
+    """Run a black box's middle and its worst parts all along the ranges of its conditions.
+
+    Returns their offsets if that has made the grid of conditions finer, and else none.
+    """
+    service, seen = survey.evaluator.service, survey.seen
+    if service is None:
+        return survey.offsets[:0]
+    rows = _by_danger(seen.margins.min(axis=0), survey.drop)
+    middle = abs(survey.offsets).sum(axis=1).argmin()
+    chosen = list(dict.fromkeys([middle, *seen.margins[:, rows].argmin(axis=0)]))[:_PARTS_SCANNED]
+    points = survey.design.points(seen.parts[chosen], seen.settings[chosen])
+    return survey.offsets[chosen if service.scan(points, seen.margins[chosen]) else []]
 
 
 def _search_corners(survey: Survey, rng: np.random.Generator, kinks: int) -> None:

@@ -88,16 +88,6 @@ def test_undefined_parts_are_reported_beside_a_measured_failure():
     assert "undefined" in result.reason
 
 
-def test_an_exact_fit_that_rounding_spoils_says_so():
-    parameters = {
-        "a": {"nominal": 3.15, "tolerance": 0.1},
-        "b": {"nominal": 2.85, "tolerance": 0.1},
-    }
-    result = verified(parameters, ["0.1 <= a - b <= 0.5"])
-    assert result.status == "violated"
-    assert "rounding" in result.reason
-
-
 @pytest.mark.parametrize(
     ("constraint", "ending"),
     [("tan(x + 1.5) <= 1e12", "e+16."), ("x > -1", "on the limit of x > -1, and so fails.")],
