@@ -28,6 +28,7 @@ class Archive:
         if learnt and isinstance(objective, Stated) and problem.objective is not None:
             requirements = requirements.followed_by(problem.objective.requirements)
         self.model = evaluator.with_requirements(requirements)
+        self._runs = self.model.runs_per_point
         self.points: Floats = np.empty((0, len(problem.parameters)))
         self.margins: Floats = np.empty((0, len(requirements.rows)))
         size, budget = len(objective.variables.start), self._points_left
@@ -65,7 +66,7 @@ class Archive:
 
     def spare(self, design: Design) -> float:
         """The iterations that the budget allows before a verdict; negative if it allows none."""
-        evaluator, searches = self._evaluator, 1 + isinstance(self._objective, AtWorst)
+        evaluator, searches = self._evaluator, 1 + isinstance(self._objective, AtWorst) / 2
         needed = _VERDICT_SHARE * planned_evaluations(evaluator, design) / evaluator.runs_per_point
         return (self._points_left - needed * searches * (not evaluator.exact)) / self.batch
 
@@ -76,6 +77,13 @@ class Archive:
         points = points[: int(np.clip(self._points_left, 1, 1e9))]
         self._add(points, self.model.margins(points))
         return slice(first, None)
+
+    def forget_if_stale(self) -> bool:
+        """Drop all points if a verdict has made the grid of conditions finer, and say so."""
+        stale, self._runs = self.model.runs_per_point > self._runs, self.model.runs_per_point
+        if stale:
+            self.points, self.margins = self.points[:0], self.margins[:0]
+        return stale
 
     def learn(self, survey: Survey) -> None:
         """Keep the worst parts of a verdict. For pieces or an objective, they are run again."""

@@ -90,7 +90,7 @@ class Descent:
         centres = isinstance(exchange.objective, LeastMargin)
         if centres and self._last and self._prober.fit.archive.is_scarce:
             # So few points cannot vouch for a step that is longer than the miss calls for.
-            self.trust.radius = min(self.trust.radius, max(0.4, -1.5 * here.level))
+            self.trust.radius = min(self.trust.radius, max(0.3, -1.2 * here.level))
         near = self._prober.around(here.choice, self.trust.radius, self.region)
         near = near.pinned(here.choice, variables.is_size & self._seeks)
         radius = 1.01 * max(variables.distance(here.choice, end) for end in near)

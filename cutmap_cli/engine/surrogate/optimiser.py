@@ -80,6 +80,8 @@ class Fitted(Optimiser):
         """The fit learns from a verdict that has refuted its answer."""
         if self.proposal is not None and self.state.verdict is not None:
             self.start, self._best = self.proposal, None
+            if self._archive.forget_if_stale():
+                self._opens, self._ends = True, []
             with suppress(LimitReached):
                 self._archive.learn(self.state.verdict.survey)
                 self._erratic = self._archive.is_isolated(self._design, failure)
@@ -112,7 +114,7 @@ class Fitted(Optimiser):
         self._best = None
         if self._erratic:
             return
-        if self._refuted and self.start is self._refuted[-1]:
+        if self._refuted and self.start is self._refuted[-1] and not self._opens:
             # Each move of the nominals brings new worst cases, so in the end only sizes move.
             late = variables.is_size.any() and (archive.spent > 1 or len(self._refuted) > 4)
             held = region.pinned(self.start, variables.discrete | (~variables.is_size & late))
@@ -144,7 +146,8 @@ class Fitted(Optimiser):
         while True:
             there = descent.step((yield start))
             start = region.clip(shortened(variables, there.choice, 1e-3 if self._centres else 1e-5))
-            there = replace(there, passes=there.level > -self.back_off * (not self._centres))
+            passes = there.level > -self.back_off * (not self._centres)
+            there = replace(there, choice=start, passes=passes)
             if there.passes and (variables.snapped(start) == start).all():
                 self._best = there if rival is None or there.cost < rival.cost else rival
             elif self._centres or not region.moving.any():
@@ -155,7 +158,7 @@ class Fitted(Optimiser):
                 self._best = None
                 return there
             if there.passes:
-                done = 0 <= archive.spare(self._design) < (1 if self._centres or radius < 1 else 4)
+                done = 0 <= archive.spare(self._design) < (1 if self._centres or radius < 1 else 2)
             else:
                 done = self._centres and archive.spent > _LAST_SEEKING and there.level > _NEARLY
                 done |= bool(self._fit.surrogate.stuck.any()) or not region.moving.any()

@@ -107,6 +107,7 @@ def preferred(evidence: Floats) -> Ints:
     The rows of one model are alike, so with few points they borrow each other's evidence.
     """
     evidence = evidence + evidence.mean(axis=1, keepdims=True) * min(evidence.shape[1] - 1, 3)
+    evidence[[0, -1]] -= _LITTLE_EVIDENCE  # These two are wrong by far, where they are wrong.
     for kernel in range(len(evidence)):
         others = np.delete(evidence, kernel, axis=0).max(axis=0)
         if (evidence[kernel] < others + _LITTLE_EVIDENCE).all():
