@@ -24,7 +24,7 @@ _SCANNED = {1: 65, 2: 17, 3: 5}
 """The same for a scan, which then takes 65 to 289 runs. Each grid holds the coarser ones."""
 _MISSED = 0.02
 """A grid is too coarse if a scan goes lower by this share of a margin's spread over the ranges."""
-_STEPS = 4
+_STEPS = 6
 _INSIDE = 1 / 16
 """Where an end is lowest, a run this share of a grid step inside it shows a dip nearby."""
 _WORTH_A_RUN = 1e-3
@@ -187,7 +187,8 @@ class Service:
             dips = np.arange(len(lowest))
             for step in range(_STEPS):
                 vertex, fall = _parabola(at, levels)
-                going = fall > worth[dips]
+                # An optimum leaves next to no margin, so there a far smaller fall matters.
+                going = fall > np.clip(abs(levels.min(axis=0)) / 50, worth[dips] / 1e4, worth[dips])
                 if step == 0:
                     at_end = ~going & (node % (nodes - 1) == 0) & (worth > 0)
                     inward = start[:, axis] + _INSIDE * (at[1] - start[:, axis])
