@@ -1,6 +1,7 @@
 """The cut map loop, which every method runs for every question (Chapter II, Algorithm 2)."""
 
 from collections.abc import Generator
+from dataclasses import replace
 
 from cutmap_cli.engine.records import Iteration
 from cutmap_cli.engine.state import GiveUp, Method, State
@@ -36,6 +37,12 @@ def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp |
             hints = [*finding.hints, *known[-_KNOWN:]]
             verdict = assess(state.evaluator, choice, state.rng, hints, searched=finding.searched)
             state.verdict = verdict
+            if finding.row is not None:  # The method shows margins.
+                row = (
+                    verdict.worst.row if state.has_one_unit or verdict.worst.fails else finding.row
+                )
+                least = float(verdict.survey.seen.margins[:, row].min())
+                finding = replace(finding, margin=least, row=row)
             if verdict.status.passes:
                 state.accepted = verdict
             elif verdict.worst.fails:

@@ -109,9 +109,15 @@ class Optimiser(ABC):
         if self._steps is None:
             note = "centred" if isinstance(self.objective, LeastMargin) else "optimum"
             shown = None if self.exchange.best is None else self._shown(self.exchange.best.cost)
-            hints = self._hints(design)
+            row, searched = (*self.limiting, 0)[0], self.limit is None
             return Finding(
-                settled=True, hints=hints, note=note, objective=shown, searched=self.limit is None
+                None,
+                True,
+                self._hints(design),
+                note=note,
+                objective=shown,
+                row=row,
+                searched=searched,
             )
         with self._within_the_search_s_share():
             self._trial, finding = self._look(self._choice)
@@ -176,8 +182,9 @@ class Optimiser(ABC):
         """Step 2."""
         trial, separation = self.exchange.search(choice), self.exchange.separation
         least = separation.latest.seen.margins.min(axis=0)
+        scales = 1.0 if self.state.has_one_unit else trial.scales[: len(least)]
         with np.errstate(over="ignore"):
-            row = int((least / trial.scales[: len(least)]).argmin())
+            row = int((least / scales).argmin())
         note, self._note = self._note, ""
         return trial, Finding(
             separation.nearest_failure(),

@@ -23,6 +23,8 @@ class State:
         self.problem = evaluator.problem
         self.coordinates = Coordinates(self.problem)
         self.rng = rng
+        self.has_one_unit = len({c.unit for c in self.problem.requirements.constraints}) == 1
+        """Whether the margins of all constraints can be compared."""
         self.k = 0
         self.design: Design = self.problem.design
         """The design x_k."""

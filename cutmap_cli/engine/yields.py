@@ -103,6 +103,10 @@ class YieldSearch:
         meets = here.margin(here.choice)[0] > -_NEAR_ENOUGH
         return replace(trial, passes=bool(meets and variables.admits(here.choice[None])[0]))
 
+    def step(self, choice: Floats, region: Region) -> Floats:
+        """The master problem's answer in a region, on new samples of a choice."""
+        return self._master(self.sampler.focused(choice), region, 1.0).best().choice
+
     def _master(self, samples: Samples, region: Region, radius: float) -> Master:
         frame = Frame(self._model, self._variables, samples.choice, region, max(1.0, radius / 4))
         return Master(samples, self._no_cuts, self._objective, frame)
