@@ -13,11 +13,14 @@ from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.models.execution import Execution, Simulated, Simulator
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.margins import Margins
+from cutmap_cli.models.packing import Packing
 from cutmap_cli.models.secants import differences
 from cutmap_cli.models.service import Runs, Service
 from cutmap_cli.models.ties import Ties
 from cutmap_cli.problem.problem import Problem, Requirements
 
+_WORTH_PACKING = 16
+"""Distinct points of one call for gradients."""
 _FAULTS_KEPT = 20
 _NUMBERS_KEPT = 200_000
 _PLACES_KEPT = 5_000_000
@@ -174,8 +177,12 @@ class Evaluator:
         if not self.exact:
             margins, slopes = self._differences(distinct, np.arange(count))
             return margins[which.ravel(), rows], slopes[which.ravel(), rows]
-        self.limits.spend(len(distinct) * (1 + count))
-        margins, slopes = self.formulas.gradients(self.formulas.inputs(points), rows, at)
+        packing = self._packing if len(distinct) > _WORTH_PACKING else None
+        found = packing and packing.gradients(points, rows, self.limits, len(distinct))
+        if found is None:
+            self.limits.spend(len(distinct) * (1 + count))
+            found = self.formulas.gradients(self.formulas.inputs(points), rows, at)
+        margins, slopes = found
         if at is None:
             self.ties.settle(points, margins[:, None], np.asarray(rows)[:, None])
         return _failing_if_undefined(margins), _finite(slopes[:, :count])
@@ -201,6 +208,10 @@ class Evaluator:
     @cached_property
     def _nominal_ties(self) -> Ties:
         return Ties(self.nominal_formulas, self.problem.design)
+
+    @cached_property
+    def _packing(self) -> Packing | None:
+        return Packing.of(self.problem.requirements, len(self.problem.parameters))
 
     @cached_property
     def _objective(self) -> Margins:
