@@ -40,6 +40,6 @@ def test_a_design_passes_just_above_its_resonance(tmp_path):
 
 
 def test_an_optimum_heeds_the_resonance_that_its_first_verdict_finds(tmp_path):
-    result = solve(bump(tmp_path, 36, 5, 1.0, more="maximize: k"), max_evals=4000)
+    result = solve(bump(tmp_path, 36, 5, 1.0, more="maximize: k"))
     assert result.status == "sampled"
     assert 0.99 <= result.design["k"] <= 1
