@@ -13,6 +13,8 @@ _EFFORTS = {
     "tau": ("τ", "parts to try"),
     "tau_bar": ("τ̄", "trim settings to try"),
 }
+_MARGIN_WITH_UNIT = 11
+"""The width of that column."""
 _Cell = tuple[str, str, int]
 """A heading, a value and the least width."""
 
@@ -100,12 +102,12 @@ class IterationTable:
         limit = None if step.row is None else self._requirements.constraint_of(step.row)
         text = "" if step.margin is None else _within(step.margin, 4, 9)
         if step.margin is not None and limit and limit.unit:
-            text = self._layout.clean(numbers.quantity(step.margin, limit.unit, 3))
-            if width_of(text) > 10:
-                text = self._layout.clean(f"{step.margin:.0e} {limit.unit}".replace("e-0", "e-"))
+            forms = [numbers.quantity(step.margin, limit.unit, digits) for digits in (3, 2, 1)]
+            forms = [*map(self._layout.clean, [*forms, f"{step.margin:.0e} {limit.unit}"])]
+            text = next((form for form in forms if len(form) <= _MARGIN_WITH_UNIT), forms[-1])
         name = self._layout.clean(numbers.shortened(limit.name, 10)) if limit else ""
         return [
-            ("margin", text, 9 + self._has_units),
+            ("margin", text, _MARGIN_WITH_UNIT if self._has_units else 9),
             *[("limited by", name, 10)] * self._names_limit,
         ]
 

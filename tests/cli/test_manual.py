@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from command_line import blocks, cutmap, run_session, strict, work_in
+from command_line import blocks, cutmap, run_session, strict, work_in, write
 
 from cutmap_cli.cli.commands import cutmap as group
 from cutmap_cli.render.outcome import Exit
@@ -28,6 +28,13 @@ def test_the_tutorial_runs():
     assert run_session(TUTORIAL) > 5
     (listing,) = blocks(TUTORIAL, "yaml")
     assert yaml.safe_load(listing) == yaml.safe_load(Path("filter.yaml").read_text("utf-8"))
+
+
+def test_the_page_on_objectives_runs():
+    page = (DOCS / "objectives.md").read_text("utf-8")
+    write("spring.yaml", *blocks(page, "yaml"))
+    write("spring.py", *blocks(page, "python"))
+    assert run_session(page) == 1
 
 
 def test_the_recipes_run():
