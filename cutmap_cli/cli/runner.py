@@ -16,10 +16,10 @@ from cutmap_cli.cli.inputs import Inputs
 from cutmap_cli.cli.terminal import show_error
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render.outcome import Answered, Demands, Exit, Failed, Outcome
-from cutmap_cli.studies.run import Options
 
 if TYPE_CHECKING:
     from cutmap_cli.studies.results import Result
+    from cutmap_cli.studies.run import Options
 
 
 class Runner:
@@ -32,7 +32,13 @@ class Runner:
         self.delivery = Delivery(flags, self.reads)
         self.inputs = Inputs(flags, self.reads)
         self.demands = Demands(flags.min_yield, flags.require_proof, flags.max_ppm)
-        self.options = Options(
+
+    @property
+    def options(self) -> Options:
+        from cutmap_cli.studies.run import Options
+
+        flags = self.flags
+        return Options(
             seed=flags.seed,
             max_evals=flags.max_evals,
             time_limit=flags.time_limit,

@@ -53,6 +53,7 @@ class Lowering:
         kinds = {"K", "°C", "Ω"}.intersection(bases)
         is_temperature = "Ω" not in kinds and (kinds or "°F" in bases)
         self._expected["K"] = "K" if is_temperature else "Ω" if kinds == {"Ω"} else ""
+        self._mentions_kelvin = "K" in bases
         self._norms: dict[int, int] = {}
         """For each node that is some |z|, the node of |z|²."""
 
@@ -73,7 +74,8 @@ class Lowering:
         expected = "" if numeral.pointed else self._expected.get(numeral.suffix, "")
         if self._spaced_units and numeral.spaced and numeral.suffix in ("m", "K", "T"):
             expected = numeral.suffix
-        return read_suffix(numeral, expected, spice=self._spice)
+        is_in_doubt = self._spaced_units and numeral.suffix == "K" and self._mentions_kelvin
+        return read_suffix(numeral, expected, spice=self._spice and not is_in_doubt)
 
     def apply(self, op: str, values: Sequence[Value]) -> Value:
         first, last = values[0], values[-1]

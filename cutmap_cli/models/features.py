@@ -58,9 +58,9 @@ class Features:
                 gauges += op.solver.gauges(builder, given, op.output) if usable[index] else ()
             gauges += _gauges(builder, index, usable) if args else ()
             phases += args if op in ("sin", "cos", "tan") and usable[args[0]] else ()
-            if op in ("floor", "ceil", "round", "mod") and usable[index]:
-                steps = builder.apply("div", *args) if op == "mod" else args[0]
-                phases.append(builder.apply("mul", builder.constant(6), steps))
+            if op == "mod" and usable[index]:
+                turns = builder.apply("div", *args)
+                phases.append(builder.apply("mul", builder.constant(2 * np.pi), turns))
         self._column = column
         self._gauges, self._phases = (
             Scan(builder.finish(sorted(set(nodes)))) if nodes else None

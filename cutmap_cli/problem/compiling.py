@@ -282,10 +282,12 @@ class Compiler:
 
     def _known(self, variable: Variable) -> list[tuple[Term, float]]:
         """The values of a variable, or the ends of its range, in one unit."""
-        terms = [self._expander.expand(tree) for tree in variable.values]
+        is_temp = self._names.spice and variable.shared and variable.key.lower() == "temp"
+        trees = map(_in_kelvin, variable.values) if is_temp else variable.values
+        terms = [self._expander.expand(tree) for tree in trees]
         with self._at(variable.values[0]):
             terms = self._measuring.alike(terms, variable.name.text)
-            if self._names.spice and variable.shared and variable.key.lower() == "temp":
+            if is_temp:
                 # A netlist's temperature is in °C.
                 values = [self._meetings.expressed_in(term, "°C") for term in terms]
                 terms = [self._measuring.named(value, "°C", variable.key) for value in values]
@@ -356,6 +358,13 @@ class Compiler:
             number = self._first_output + len(self._outputs)
             self._outputs[key] = Output(name, number, False, tree.source.place_at(tree.offset))
         return self._graph.input(self._outputs[key].input)
+
+
+def _in_kelvin(tree: Tree) -> Tree:
+    """As a netlist's temperature, `300K` is not 300,000."""
+    if tree.numeral is None or tree.numeral.suffix != "K":
+        return tree
+    return replace(tree, numeral=tree.numeral._replace(suffix="kelvin"))
 
 
 def _check_range(variable: Variable, low: float, high: float) -> None:

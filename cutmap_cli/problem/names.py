@@ -71,8 +71,8 @@ class Names:
         self._bases = {unit.base for unit in known}
         is_thermal = any(has(unit.dimension, "K") for unit in known)
         if units.are_quantities and (is_thermal or any(map(_DEGREES.match, file.origin.lines))):
-            # Where dimensions are checked, `10K` cannot pass for a resistance unnoticed.
-            self._bases = (self._bases if spice else self._bases - {"Ω"}) | {"K"}
+            # `10K` is in kelvin, as dimensions are checked. Beside a netlist it stays in doubt.
+            self._bases = self._bases | {"K", "Ω"} if spice else self._bases - {"Ω"} | {"K"}
         self._has_sizes = "m" in self._bases and ELECTRICAL.isdisjoint(u.base for u in known)
         for key in keys:
             self._declare("parameter", key.text, key)

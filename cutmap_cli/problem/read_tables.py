@@ -123,13 +123,15 @@ def _numbers(cells: _Cells, heading: str, stated: str) -> tuple[str, list[Fracti
                     f"{quoted(heading)} is not a known unit", hint=nearest_unit(heading)
                 )
             numeral = split_quantity(text)
-            if not unit and read_suffix(numeral).base:
+            is_unit = numeral.spaced and numeral.suffix in ("m", "K", "T")
+            if not unit and read_suffix(numeral, numeral.suffix * is_unit).base:
                 unit = numeral.suffix
             has_plain |= not numeral.suffix and not numeral.is_zero
             if has_plain and unit and not (stated or heading):
                 message = "some values of this column have a unit, and others have none"
                 raise InputError(message, hint="give it once, as in `units: {x: °C, y: MPa}`")
-            number = convert(numeral._replace(suffix=numeral.suffix or heading), unit)
+            numeral = numeral if numeral.suffix else numeral._replace(suffix=heading, spaced=True)
+            number = convert(numeral, unit)
             if abs(number) > _WIDEST:
                 raise InputError(f"{quoted(text)} is too large for a table")
         except InputError as error:

@@ -110,6 +110,7 @@ def test_yield_sees_a_narrow_peak_within_a_range():
         ("x,y\n0,1\n4,9\n", ""),
         ("y;x\n1,0;0\n9,0;4\n", ""),
         ("a,b,c\n5,0,1\n6,4,9\n", ", x: b, y: c"),
+        ("gap (m),k\n0,1\n4,9\n", ""),
         ("gap (mm),k\n0,1\n4000,9\n", ", units: {x: m}"),
     ],
 )

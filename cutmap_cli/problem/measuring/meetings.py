@@ -40,6 +40,7 @@ from cutmap_cli.problem.measuring.terms import (
 SIGNS = {"+": 1, "-": -1}
 NEARLY = 0.005
 """As near as 6.28 is to 2*pi, or 57.3 to 180/pi, with room to spare."""
+_TURN = Fraction(math.tau)
 _LARGE_FACTOR = math.log(20)
 _OF_A_DIFFERENCE = pattern(r"^(?:d_?T|Δ)|(?i:delta|rise|diff|drop|swing)")
 
@@ -204,7 +205,7 @@ class Meetings:
 
     def _with_plain(self, lead: Quantity, plain: Quantity, op: str) -> Pair:
         self._check_kinds(lead, plain)
-        if lead.is_all_si and lead.dimension != TEMPERATURE:
+        if lead.is_all_si and lead.size == 1 and lead.dimension != TEMPERATURE:
             return lead, self._taking(plain, lead, ONE)
         number, nominal = self.reading(plain), self._nominal(lead)
         if not number and self.constant(plain) is None:
@@ -239,6 +240,8 @@ class Meetings:
             if op in SIGNS and pure.dimension == PURE and is_si and not other.label:
                 return
         hint = "a number that stands for a quantity needs its unit, as in `9.81 m/s^2`"
+        if terms.has_pounds(first, second):
+            hint = "lb and kg are masses: write lbf or kgf, or multiply by `9.81 m/s^2`"
         if TEMPERATURE in (first.dimension, second.dimension):
             wrong = {first.unit, second.unit} & {"C", "F"}
             hint = "C is the coulomb and F the farad: write °C or °F" if wrong else hint
@@ -300,6 +303,9 @@ class Meetings:
             own = [label.unit.size ** int(n) for label, n in given.labels if n in (1, -1)]
             sizes = [given.label_size / lead.label_size, given.size / given.label_size]
             sizes += given.unlabelled
+            if any(label.unit.base == "rpm" for label, _ in given.labels):
+                # The 9550 of `9550*P/n` holds a turn as well.
+                sizes += [sizes[0] * _TURN, sizes[0] / _TURN]
             self._doubt_by_hand(given, sizes + own * (given.label is None))
         return self.converted(given, lead.size, shift)
 

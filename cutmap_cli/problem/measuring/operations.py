@@ -205,8 +205,6 @@ class Measuring:
             exponent = exact_value(number) if isinstance(number, float) and is_moderate else None
         base = given[0] = self.meetings.absolute(given[0], f"^{exponent}")
         if exponent is not None and abs(logarithm(base.size) * exponent) < 700:
-            if base.kind == SHARE:
-                base = base._replace(labels=())
             return terms.power(self._lowered(op, given), base, exponent)
         if base.dimension == PURE or not base.is_all_si:
             given[0] = self.meetings.pure(base, "a power whose exponent is not a fixed fraction")

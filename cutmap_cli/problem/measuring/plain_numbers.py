@@ -39,6 +39,14 @@ def is_pure_one(number: float, other: Quantity, nominal: float) -> bool:
     return is_rate or other.size == 1 or not (is_own or label.unit.dimension in OF_DRAWINGS)
 
 
+def is_meant_as_rate(number: float, other: Quantity, nominal: float) -> bool:
+    """Whether the size of a limit shows that it is in ppm, say, as in `drift*rise <= 500`."""
+    ratio = other.size / other.label_size
+    if not other.unlabelled or not 1e-12 < ratio <= Fraction(1, 100):
+        return False
+    return is_nearer(number, nominal / float(other.size), nominal / float(other.label_size))
+
+
 def size_taken(
     plain: Quantity, number: float, other: Quantity, nominal: float, *, is_sum: bool
 ) -> Fraction:
@@ -49,10 +57,17 @@ def size_taken(
     label, own = other.label, other.label_size
     if number == 0:
         return own if label else ONE
+    if not is_sum and is_meant_as_rate(number, other, nominal):
+        raise InputError(
+            f"{_text(plain, number)} could be in % or ppm, as a factor in the value it limits is",
+            hint="write its unit",
+        )
     if other.is_all_si:
         return ONE
     is_share = other.kind == SHARE
-    if (is_share and not other.name) or (is_sum and is_pure_one(number, other, nominal)):
+    if (is_share and not (other.name and other.labels[0][1] == 1)) or (
+        is_sum and is_pure_one(number, other, nominal)
+    ):
         return ONE
     if is_sum and abs(number) == 1 and other.dimension is None and other.size != 1:
         raise two_readings(plain, number, other)
@@ -87,7 +102,8 @@ def _several_units(plain: Quantity, number: float, other: Quantity, nominal: flo
     units = "several units" if is_sum else other.unit
     unit = shown_unit(other)[0] if other.dimension != PURE or is_sum else "rad"
     if takes_prefixes(unit) and distance(nominal, number) > 0:
-        sizes = {"": 1.0} | {prefix: float(PREFIXES[prefix]) for prefix in "pnumkMG"}
+        prefixes = "pnum" if unit == "s" else "pnumkMG"
+        sizes = {"": 1.0} | {prefix: float(PREFIXES[prefix]) for prefix in prefixes}
         unit = min(sizes, key=lambda prefix: distance(nominal, number * sizes[prefix])) + unit
     example = f", as in `{number:g} {unit}`" if unit and math.isfinite(number) else ""
     message = f"{_text(plain, number)} has no unit, and meets a value in {units}"

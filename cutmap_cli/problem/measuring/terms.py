@@ -224,6 +224,18 @@ def lacks_two_pi(first: Quantity, second: Quantity) -> bool:
     return _count(first.labels, TURNS) != _count(second.labels, TURNS) and not second.is_plain
 
 
+def has_pounds(first: Quantity, second: Quantity) -> bool:
+    """Whether two dimensions differ as a mass does from its weight, and a unit of mass is used."""
+    if first.dimension is None or second.dimension is None:
+        return False
+    gaps = {
+        combined(first.dimension, second.dimension, -1),
+        combined(second.dimension, first.dimension, -1),
+    }
+    masses = (label.unit.base.startswith("kg") for label, _ in (*first.labels, *second.labels))
+    return dimensions.dimension(m=1, s=-2) in gaps and any(masses)
+
+
 def described(quantity: Quantity) -> str:
     if quantity.literal and not quantity.name:
         return quoted(quantity.literal.text)

@@ -29,7 +29,12 @@ from cutmap_cli.problem.measuring.by_hand import (
 )
 from cutmap_cli.problem.measuring.magnitudes import distance, is_nearer
 from cutmap_cli.problem.measuring.meetings import SIGNS, Meetings, mismatch, shift_to
-from cutmap_cli.problem.measuring.plain_numbers import OF_DRAWINGS, is_pure_one, prefix_size
+from cutmap_cli.problem.measuring.plain_numbers import (
+    OF_DRAWINGS,
+    is_meant_as_rate,
+    is_pure_one,
+    prefix_size,
+)
 from cutmap_cli.problem.measuring.temperatures import Pair, is_written
 from cutmap_cli.problem.measuring.terms import (
     CONVERTED,
@@ -43,6 +48,7 @@ from cutmap_cli.problem.measuring.terms import (
     Quantity,
     Term,
     described,
+    has_pounds,
     is_power_of_ten,
     logarithm,
     shown_unit,
@@ -237,10 +243,7 @@ class TwoReadings(Meetings):
     def _against_plain(self, lead: Quantity, plain: Quantity, size: Fraction, op: str) -> Quantity:
         if lead.size == size:
             return lead
-        own, number = self.reading(lead), self.reading(plain)
-        # A ratio such as µm/m may be meant as it is.
-        is_rate = lead.size < size and lead.dimension == PURE and not lead.labels and op == "<="
-        is_meant = is_rate and is_nearer(number, own, own * float(lead.size / size))
+        is_meant = op == "<=" and is_meant_as_rate(self.reading(plain), lead, self._nominal(lead))
         target = self._taking(plain, lead, size)._replace(marks=0)
         found = self.brought(lead._replace(dimension=None) if is_meant else lead, target, op)
         return found._replace(labels=target.labels, factors=())
@@ -352,7 +355,8 @@ class TwoReadings(Meetings):
 
     def _mismatched(self, given: Quantity, lead: Quantity, op: str, needed: float) -> None:
         assert given.dimension is not None and lead.dimension is not None
-        if {given.unit, lead.unit} == {"C", "°C"}:
+        is_weight = has_pounds(given, lead) and not is_written(given)
+        if is_weight or {given.unit, lead.unit} == {"C", "°C"}:
             return
         factors = net_factors(given, lead)
         numeral = given.literal if is_written(given) and given.labels else None

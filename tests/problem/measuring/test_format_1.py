@@ -182,6 +182,7 @@ def test_an_expression_with_two_readings_is_refused(parameters, constraint, word
         (MACHINE, "x + n <= 25", "taken as 2, and not as 2000"),
         (MACHINE, "F/x <= F/x^2", "cannot be compared"),
         (HEAT, "flow*rise <= 900", "taken as 20, as a difference would be"),
+        (CIRCUIT, "eta*Vin <= 500", "taken as 450, and not as 4.5"),
         (CIRCUIT, "eta >= 0.85", "0.9 in SI units"),
         (MACHINE, "5 <= n <= 3", "no value lies between"),
         (CIRCUIT, "1/(2*pi*R*C) >= 1k", "3183 in SI units"),

@@ -71,6 +71,7 @@ def outcome(constraint, more="", version=2):
         ("x/w <= 80%", [2000 / 25.4, 80], "%"),
         ("1/n <= 80%", [0.5, 0.8], ""),
         ("n/1000 <= 5mm", [2, 5], "mm"),
+        ("sqrt(eta^2 + eta^2) <= 130", [90 * math.sqrt(2), 130], "%"),
         ("eta >= 85", [90, 85], "%"),
         ("2*pi*50k*Rs*Cs + 1 <= 40", [10 * math.pi + 1, 40], ""),
         ("omega/(2*pi) <= 60Hz", [150 / math.pi, 60], "Hz"),
@@ -127,6 +128,7 @@ def test_values_are_converted_where_they_meet(constraint, expected, unit):
         ("F/x^2 <= 8", "`8 MPa`"),
         ("n*x <= 0.05", "0.05 mm or 0.05 in SI units"),
         ("n*x + 1 <= 50", "1 mm or 1 in SI units"),
+        ("eta*rise/Tk <= 7", "could be in % or ppm"),
         ("V >= 2.5 - 20mV", "2.5 mV or 2.5 V"),
         ("20 - z <= x", "could be in um or in mm"),
         ("speed <= omega", "counts radians"),
@@ -160,6 +162,7 @@ def test_what_has_no_one_reading_is_refused(constraint, words):
     [
         ("R*1e3*C*1e-9 >= 1us", "by hand"),
         ("abs(1 + 2j*pi*f*R*C*1e-9) <= 2", "by hand"),
+        ("9550*P/speed <= 5 mN·m", "by hand"),
         ("P*eta/100 >= 4W", "by hand"),
         ("100*(n - 2)/2 <= 1%", "by hand"),
         ("torque*speed <= 5kW", "2*pi"),
@@ -203,6 +206,18 @@ constraints: ["abs(v(b, f)) >= 500mV", "db(v(b, 0.1kHz)) >= -6", "i(R2, 0) <= 1m
     assert sides(loads(text, folder=tmp_path)) == pytest.approx(wanted)
     for slip in ("1mA", "1mV"), ("rpm", "rad/s"), ("0.1kHz", "1ms"):
         refusal(loads, text.replace(*slip), folder=tmp_path)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_circuit_gets_its_temperature_in_celsius(tmp_path, version):
+    (tmp_path / "c.cir").write_text("R\nV1 a 0 DC 1\nR1 a 0 1k tc1=0.01\n")
+    text = f"""format: {version}
+circuit: c.cir
+parameters: {{R1: {{tolerance: 1%}}}}
+conditions: {{temp: [300.15K, 260.6°F]}}
+constraints: ["i(R1, 0) <= 1"]
+"""
+    assert sides(loads(text, folder=tmp_path)) == pytest.approx([1e-3, 1, 0.5e-3, 1])
 
 
 def test_unknowns_have_units():
