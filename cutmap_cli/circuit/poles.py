@@ -11,26 +11,50 @@ from cutmap_cli.expressions.graph import GraphBuilder
 
 _FIRST_SHIFT = 12345.678
 """In rad/s: in the audio band, and no round number, which a pole might be."""
-_SPAN = 1e7
-"""Poles further than this factor from the first shift do not count in placing the second."""
+_REACH = 1e6
+"""Poles within this factor of a shift come out with about ten digits."""
+_STEP = 1e8
+"""From one shift to the next, for poles that lie further off."""
+_MOST_STEPS = 4
 
 
-def poles(network: Network, given: Floats) -> Numbers:
+def poles(network: Network, given: Floats, counted: slice | None = None) -> Numbers:
     """The roots in s of the determinant, by rising size: (points, reactive terms).
 
     Where there are fewer roots than terms, the last are huge or infinite. They come from the
     eigenvalues of the pencil shifted and inverted, with the shift in the midst of the poles.
+
+    With `counted`, only the roots at those positions come back, and more shifts follow them as far
+    as they go: an amplifier with a gain of 1e9 has poles from 1e-5 to 1e20. One that is never
+    reached lies at 0 or at infinity, and is given as that.
     """
     values = network.values(given)
-    found = np.empty((len(values), int(network.reactive.sum())), dtype=complex)
     with np.errstate(all="ignore"):
         usable = values[np.isfinite(values).all(axis=1)]
-        logs = np.log(abs(_shifted(network, usable[:1], _FIRST_SHIFT)) / _FIRST_SHIFT)
-        near = logs[abs(logs) < np.log(_SPAN)]
+        logs = np.log(abs(_sorted(network, usable[:1], _FIRST_SHIFT)) / _FIRST_SHIFT)
+        near = logs[abs(logs) < np.log(_REACH)]
         # An uneven factor keeps the shift off a lone pole in the right half plane.
-        shift = _FIRST_SHIFT * 0.77 * float(np.exp(near.mean() if len(near) else 0.0))
-        for block in network.blocks(len(values)):
-            found[block] = _shifted(network, values[block], shift)
+        middle = _FIRST_SHIFT * 0.77 * float(np.exp(near.mean() if len(near) else 0.0))
+        found = _sorted(network, values, middle)
+        if counted is None:
+            return found
+        found = found[:, counted]
+        for way, beyond in (1, -np.inf), (-1, 0.0):
+            far, shift = abs(found / middle) ** way > _REACH, middle
+            for _ in range(_MOST_STEPS):
+                if not far.any():
+                    break
+                points, shift = far.any(axis=1), shift * _STEP**way
+                found[far] = _sorted(network, values[points], shift)[:, counted][far[points]]
+                far &= ~(abs(found / shift) ** way <= _REACH)
+            found[far] = beyond
+    return found
+
+
+def _sorted(network: Network, values: Floats, shift: float) -> Numbers:
+    found = np.empty((len(values), int(network.reactive.sum())), dtype=complex)
+    for block in network.blocks(len(values)):
+        found[block] = _shifted(network, values[block], shift)
     return np.take_along_axis(found, np.argsort(abs(found), axis=1), axis=1)
 
 

@@ -17,8 +17,6 @@ from cutmap_cli.expressions.graph import GraphBuilder
 if TYPE_CHECKING:
     from cutmap_cli.arithmetic.forms import Form
 
-_SPAN = 1e13
-"""A pole this much faster than the slowest is rounding, left where a value is exactly 0."""
 _UNDAMPED = 1e-12
 """A damping ratio nearer to 0 than this is rounding: the pole lies on the imaginary axis."""
 _MARGIN, _SIGN = 0, 1
@@ -111,8 +109,8 @@ class Stability:
             return inside
 
     def _worst(self, given: Floats) -> Numbers:
-        found = poles(self.network, given)[:, self.degrees.lowest : self.degrees.highest]
-        found = np.where(abs(found) >= _SPAN * (abs(found[:, :1]) + 1), -1.0, found)
+        found = poles(self.network, given, slice(*self.degrees))
+        found = np.where(np.isinf(found), -1.0, found)
         return np.asarray(found[np.arange(len(found)), _margins(found).argmin(axis=1)])
 
 

@@ -2,10 +2,15 @@
 
 The unknowns are the node voltages, then the currents of the elements that need one. A current is
 positive where it flows into its element's first node.
+
+A coupled coil has two more: u = sqrt(L) i, and w = u + k u', so that its voltage is s sqrt(L) w.
+No term then holds a mutual inductance, which would have to follow both coils to the last digit for
+a coupling near 1 to stay below 1.
 """
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +53,10 @@ class Wiring:
         self.nodes = {node: number for number, node in enumerate(nodes)}
         currents = [e.name.lower() for e in elements if e.kind in "velh" or e.name in shorts]
         self._currents = {name: number for number, name in enumerate(currents, len(nodes))}
-        self._size = len(nodes) + len(currents)
+        coupled = {name for e in elements if e.kind == "k" for name in e.controls}
+        first = len(nodes) + len(currents)
+        self._coupled = {name: first + 2 * number for number, name in enumerate(sorted(coupled))}
+        self._size = first + 2 * len(coupled)
         self._refuse_size(self._size, MOST_UNKNOWNS, "nodes and branches")
         self.terms = [t for e in elements for t in self._terms(e) if t.value != _ZERO]
         self._refuse_size(len(self.terms), MOST_TERMS, "terms in its equations")
@@ -86,6 +94,12 @@ class Wiring:
             yield Term(element, left, self.across(*element.nodes[2:]), value)
         elif kind in "fh":
             yield Term(element, left, self._control(element, element.controls[0], "velh"), value)
+        elif kind == "l" and (number := self._coupled.get(element.name.lower())):
+            u, w, root = self._unit(number), self._unit(number + 1), combined("sqrt", value)
+            yield from (Term(element, own, own, _ONE) for own in (u, w))
+            yield Term(element, -u, -left, root)
+            yield Term(element, -w, u, _ONE)
+            yield Term(element, left, w, root, reactive=True)
         elif current is not None:
             yield Term(element, left, current, value, reactive=kind == "l")
         else:
@@ -104,10 +118,8 @@ class Wiring:
         first, second = (self._control(element, name, "l") for name in element.controls)
         if np.array_equal(first, second):
             raise InputError(f"{quoted(element.name)} couples a coil to itself", element.place)
-        coils = (self.elements[name].values["value"] for name in element.controls)
-        value = combined("*", coupling, combined("sqrt", combined("*", *coils)))
-        yield Term(element, -first, second, value, reactive=True)
-        yield Term(element, -second, first, value, reactive=True)
+        for own, other in permutations(self._coupled[name] for name in element.controls):
+            yield Term(element, -self._unit(own + 1), self._unit(other), coupling)
 
     def _control(self, element: Element, name: str, kinds: str) -> Floats:
         fitting = [key for key, other in self.elements.items() if other.kind in kinds]
