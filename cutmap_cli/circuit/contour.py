@@ -10,19 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutmap_cli.arithmetic import forms, intervals
+from cutmap_cli.arithmetic import forms
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import LEAST, Intervals
-from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.arrays import Floats
 from cutmap_cli.circuit import exact
-from cutmap_cli.circuit.discs import INFLATION, ROUNDING, Disc, involvement, resolvent, responses
 from cutmap_cli.circuit.expansion import Changes, work_of_a_box
 from cutmap_cli.circuit.network import Network, Numbers
+from cutmap_cli.circuit.regularity import examine
 from cutmap_cli.circuit.stability import Stability
 
 _BEYOND = 4
 """The ring reaches this many octaves past the poles, which leaves them room to move."""
-_MOST_CELLS = 6000
+_MOST_CELLS, _MOST_WORK = 3000, 4.0
+"""For one box. Beyond either, the caller splits the box, and can stop in between."""
 _BATCH = 128
 _BOXES_KEPT = 32
 _SHORT_BITS = 12
@@ -50,7 +51,10 @@ class EnclosedStability:
         self._range = np.array([signs[verdict.stable] for verdict in self.verdicts]).T
         self._given = given
         cells = sum(verdict.cells for verdict in self.verdicts)
-        self.work = 5e-3 * len(boxes) + cells * work_of_a_box(solver.network) / 3
+        poles = int(solver.network.reactive.sum())
+        rational = 3e-3 + 2e-6 * solver.network.size * poles * (10 + poles)
+        tried = sum(verdict.cells > 0 for verdict in self.verdicts)
+        self.work = rational * tried + cells * _work_of_a_cell(solver.network)
 
     def range(self, output: int) -> Intervals:
         return self._range
@@ -67,7 +71,7 @@ class EnclosedStability:
         return changes.by_variable(np.array([verdict.blame for verdict in self.verdicts]))
 
 
-def decide(solver: Stability, box: Floats, most_cells: int = _MOST_CELLS) -> Verdict:
+def decide(solver: Stability, box: Floats) -> Verdict:
     """For a box of the varying values: (2, values)."""
     network, blameless = solver.network, np.zeros(box.shape[1])
     if any(
@@ -76,6 +80,8 @@ def decide(solver: Stability, box: Floats, most_cells: int = _MOST_CELLS) -> Ver
         return Verdict(True, 0, blameless)
     if not np.isfinite(box).all():
         return Verdict(None, 0, np.where(np.isfinite(box).all(axis=0), 0.0, 1.0))
+    if (blame := _crossing(solver, box)) is not None:
+        return Verdict(None, _BATCH // 8, blame)
     coefficients = exact.characteristic(network, network.values(_short_point(box)[None])[0])
     powers = np.flatnonzero([c != 0 for c in coefficients]).tolist()
     found = (powers[0], powers[-1]) if powers else (-1, -1)
@@ -87,15 +93,27 @@ def decide(solver: Stability, box: Floats, most_cells: int = _MOST_CELLS) -> Ver
     inner, outer = (exact.root_exponent(c) + _BEYOND for c in (coefficients[::-1], coefficients))
     if max(inner, outer) > np.finfo(float).maxexp // 4:
         return Verdict(None, _BATCH, blameless)
-    stable = exact.is_hurwitz(coefficients)
-    cells, blame = _exclude(
-        network, box, _contour(-inner, outer, both_halves=not stable), most_cells
-    )
+    if (stable := exact.is_hurwitz(coefficients)) is None:
+        return Verdict(None, _BATCH, blameless)
+    cells, blame = _exclude(network, box, _contour(-inner, outer, both_halves=not stable))
     if blame is not None:
         return Verdict(None, cells, blame)
     if stable:
         solver.stable_boxes = [box, *solver.stable_boxes[: _BOXES_KEPT - 1]]
     return Verdict(stable, cells, blameless)
+
+
+def _crossing(solver: Stability, box: Floats) -> Floats | None:
+    """Each value's share in it, if the margin's slopes lead to a stable and an unstable corner."""
+    middle = [np.full((1, 1), value) for value in (*box.mean(axis=0), 0.0)]
+    rises = np.nan_to_num(solver.slopes(middle, [0]).ravel()[:-1] * (box[1] - box[0]))
+    corners = np.where(rises > 0, box, box[::-1])
+    least, most = solver.values([*corners.T[:, None], np.zeros((1, 2))], [0]).ravel()
+    return abs(rises) if least < 0 <= most else None
+
+
+def _work_of_a_cell(network: Network) -> float:
+    return work_of_a_box(network) / 2
 
 
 def _short_point(box: Floats) -> Floats:
@@ -117,9 +135,7 @@ def _contour(inner: int, outer: int, *, both_halves: bool) -> Numbers:
     return np.concatenate([np.column_stack([path[:-1], path[1:]]) for path in paths])
 
 
-def _exclude(
-    network: Network, box: Floats, segments: Numbers, most_cells: int
-) -> tuple[int, Floats | None]:
+def _exclude(network: Network, box: Floats, segments: Numbers) -> tuple[int, Floats | None]:
     """Cover a box times a contour with cells in which the matrix is regular.
 
     Returns how many cells were tried and, if that failed, the blame of each value.
@@ -130,36 +146,14 @@ def _exclude(
     )
     tried, blame = 0, np.zeros(len(network.constants))
     while len(waiting):
-        if tried >= most_cells:
+        if tried >= min(_MOST_CELLS, _MOST_WORK / _work_of_a_cell(network)):
             return tried, blame[network.varying]
         cells, waiting = waiting[-_BATCH:], waiting[:-_BATCH]
         tried += len(cells)
-        regular, sides = _examine(network, cells)
+        regular, sides = examine(network, cells)
         lower, sides = cells[~regular], sides[~regular]
         blame += np.bincount(sides, minlength=len(blame) + 1)[:-1]
         upper, each = lower.copy(), np.arange(len(lower))
         lower[each, sides, 1] = upper[each, sides, 0] = (lower[each, sides] / 2).sum(axis=1)
         waiting = np.concatenate([waiting, lower, upper])
     return tried, None
-
-
-def _examine(network: Network, cells: Numbers) -> tuple[Bools, Ints]:
-    """Which cells are regular, and the side along which to halve each: a term, or last, s.
-
-    A cell, (terms + 1, 2), is regular if `|M| |D|` has a spectral radius below 1.
-    """
-    values, radii = intervals.middle_and_radius(cells[:, :-1].real.transpose(2, 0, 1))
-    start, end = cells[:, -1].T
-    s = (start + end) / 2
-    step = np.maximum(abs(end - s), abs(start - s))[:, None] * network.reactive
-    own = radii * (np.where(network.reactive, abs(s)[:, None], 1.0) + step)
-    reach = (own + abs(values) * step) * INFLATION
-    live = np.flatnonzero(network.reactive | np.isnan(network.constants))
-    weights = network.weights(values, s)
-    solution = responses(network, Disc(weights, ROUNDING * abs(weights)), network.left[live].T)
-    loops = solution[..., 1:].combined(network.right[live]).size * reach[:, None, live]
-    shares = np.zeros(reach.shape)
-    shares[:, live] = involvement(loops) / (reach[:, live] + LEAST)
-    scores = np.column_stack([shares * own, (shares * abs(values) * step).sum(axis=1)])
-    scores[~np.isfinite(scores).all(axis=1), -1] = np.inf
-    return np.isfinite(resolvent(loops)[:, 0, 0]), np.nan_to_num(scores).argmax(axis=1)

@@ -6,6 +6,7 @@ It is computed in rational numbers, or, where only its degree matters, modulo a 
 import math
 import random
 from collections.abc import Sequence
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -49,14 +50,29 @@ def characteristic(network: Network, values: Floats) -> list[Fraction]:
     return _polynomial(network, [Fraction(value) for value in values.tolist()], None)
 
 
-def is_hurwitz(coefficients: Sequence[Fraction]) -> bool:
-    """Whether all roots lie left of the imaginary axis, by Routh's test."""
-    upper, lower = list(coefficients[::2]), list(coefficients[1::2])
+def is_hurwitz(coefficients: Sequence[Fraction]) -> bool | None:
+    """Whether all roots lie left of the imaginary axis, by Routh's test. None if it cannot tell.
+
+    Exact entries would grow too long, so the table holds intervals of many decimal digits.
+    """
+    digits = 40 + 4 * len(coefficients)
+    ways = down, up = [
+        Context(digits, way, MIN_EMIN, MAX_EMAX) for way in (ROUND_FLOOR, ROUND_CEILING)
+    ]
+    signed = [c if coefficients[0] > 0 else -c for c in coefficients]
+    ends = [[way.divide(c.numerator, c.denominator) for way in ways] for c in signed]
+    upper, lower = ends[::2], ends[1::2]
     while lower:
-        if upper[0] * lower[0] <= 0:
-            return False
-        ratio = upper[0] / lower[0]
-        rest = [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], Fraction(0)], strict=False)]
+        if lower[0][0] <= 0:
+            return False if lower[0][1] <= 0 else None
+        ratios = down.divide(upper[0][0], lower[0][1]), up.divide(upper[0][1], lower[0][0])
+        rest = [
+            [
+                down.subtract(low, max(up.multiply(r, b) for r in ratios for b in below)),
+                up.subtract(high, min(down.multiply(r, b) for r in ratios for b in below)),
+            ]
+            for (low, high), below in zip(upper[1:], [*lower[1:], [Decimal(0)]], strict=False)
+        ]
         upper, lower = lower, rest
     return True
 

@@ -115,6 +115,11 @@ def flattened(graph: Graph) -> Graph:
     return Graph(tuple(nodes), graph.outputs)
 
 
+def bounds_only_signs(graph: Graph) -> bool:
+    """Whether it calls a solver of whose value a proof can show no more than the sign."""
+    return any(isinstance(op, Call) and hasattr(op.solver, "signs") for op, _, _ in graph.nodes)
+
+
 def signs_only(graph: Graph) -> Graph:
     """The graph, where an output is a call whose solver knows its sign more cheaply, with that.
 
@@ -128,6 +133,18 @@ def signs_only(graph: Graph) -> Graph:
     if len(nodes) == len(graph.nodes):
         return graph
     return Graph(tuple(nodes), tuple(outputs)).select(range(len(outputs)))
+
+
+def rows_by_solves(graph: Graph) -> list[list[int]]:
+    """The positions of the outputs, grouped by the solves that they need."""
+    needs: list[frozenset[tuple[Solver, int]]] = []
+    for op, args, _ in graph.nodes:
+        own = {(op.solver, args[0])} if isinstance(op, Call) else ()
+        needs.append(frozenset(own).union(*(needs[arg] for arg in args)))
+    groups: dict[object, list[int]] = {}
+    for position, output in enumerate(graph.outputs):
+        groups.setdefault(needs[output], []).append(position)
+    return list(groups.values())
 
 
 def work_of(graph: Graph) -> int:

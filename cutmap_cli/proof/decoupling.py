@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.calls import bounds_only_signs
 from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.exact import collected, weighted_sum
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
@@ -57,6 +58,8 @@ class Decoupled(NamedTuple):
 
 def decoupled(subject: Subject) -> Decoupled | None:
     """None if no case needs a trim to follow the part."""
+    if bounds_only_signs(subject.graph):
+        return None
     graph, owners = trimmed_cases(subject)
     setting = subject.tuned(subject.box.mean(axis=0)[: subject.parameters]).setting
     if not (readings := _readings(subject, graph, setting)):

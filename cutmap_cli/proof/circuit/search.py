@@ -7,19 +7,16 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
-from cutmap_cli.circuit.contour import EnclosedStability
-from cutmap_cli.circuit.enclosure import EnclosedPhasors
 from cutmap_cli.circuit.phasors import Phasors
 from cutmap_cli.circuit.stability import Stability
-from cutmap_cli.expressions.calls import Call
-from cutmap_cli.expressions.program import Program
+from cutmap_cli.expressions.calls import Call, bounds_only_signs
 from cutmap_cli.proof.boxes import Boxes
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.circuit.rewriting import with_whole_probes
 from cutmap_cli.proof.claims import Claims, Search
 from cutmap_cli.proof.inspection import Inspection
 from cutmap_cli.proof.outcome import Doubt
-from cutmap_cli.proof.pieces import Piece, Template
+from cutmap_cli.proof.pieces import Piece, Template, solver_work
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +28,12 @@ class CircuitTemplate(Template):
         return 2
 
     @cached_property
-    def program(self) -> Program:
-        return Program(self.graph.select([0]))
-
-    @cached_property
     def solvers(self) -> list[object]:
         return [node.op.solver for node in self.graph.nodes if isinstance(node.op, Call)]
 
     @property
     def batch(self) -> int:
-        if any(isinstance(solver, Stability) for solver in self.solvers):
+        if bounds_only_signs(self.graph):
             return 2
         sizes = [solver.network.size for solver in self.solvers if isinstance(solver, Phasors)]
         return int(np.clip(2**17 // max(self.variables, *sizes) ** 2, 2, 256))
@@ -52,34 +45,11 @@ def _adapted(template: Template) -> CircuitTemplate:
 
 
 class CircuitInspection(Inspection):
-    def __init__(
-        self, template: CircuitTemplate, ends: Floats, constants: Floats, targets: Floats
-    ) -> None:
-        super().__init__(template, ends, constants, targets)
-        self._program = template.program
-        self.circuits = [
-            solved
-            for solved in self.enclosure.solved.values()
-            if isinstance(solved, EnclosedPhasors | EnclosedStability)
-        ]
-
     def scores(self, gradient: Floats) -> Floats:
-        """Where the circuit could not be enclosed, the variables that are to blame for that."""
+        """A circuit's blame is no guess: it allows for the sides' lengths, on a log scale too."""
         scores = super().scores(gradient)
-        blame = np.zeros(scores.shape)
-        for circuit in self.circuits:
-            own = circuit.blame()
-            blame[: len(own)] += own
-        return np.where(np.isfinite(scores).all(axis=0) | ~(blame > 0).any(axis=0), scores, blame)
-
-    def _values(self, points: Floats) -> Floats:
-        constants = np.repeat(
-            self._constants.reshape(-1, *self._constants.shape[-2:]).mean(axis=0)[:, None],
-            points.shape[1],
-            axis=1,
-        )
-        inputs = np.concatenate([points, constants])
-        return self._program.values(inputs.reshape(len(inputs), -1).T).reshape(points.shape[1:])
+        self.blamed[:] = False
+        return scores
 
 
 class CircuitSearch(Search):
@@ -87,25 +57,24 @@ class CircuitSearch(Search):
         self, claims: Claims, members: Ints, pieces: Sequence[Piece], cells: Floats, which: Ints
     ) -> None:
         super().__init__(claims, members, pieces, cells, which)
-        self._adapted = _adapted(self.template)
-        self.batch = self._adapted.batch
-        if any(isinstance(solver, Stability) for solver in self._adapted.solvers):
-            # Only the sign of that margin can be proved.
+        self.template = adapted = _adapted(self.template)
+        self.batch = adapted.batch
+        if bounds_only_signs(adapted.graph):
             boxes = self.stack.pop(len(members))
             beyond = claims.targets[members] > 0
             self.set_aside(boxes.select(beyond), Doubt.UNFINISHED)
             self.stack.push(boxes.select(~beyond))
 
-    def step(self, budget: Budget) -> None:
-        if self.stack.batches:
-            super().step(budget)
-
     def inspect(
         self, boxes: Boxes, constants: Floats, targets: Floats, budget: Budget
     ) -> Inspection:
-        look = CircuitInspection(self._adapted, boxes.ends, constants, targets)
-        budget.spend(self._adapted.work(boxes.size) + sum(each.work for each in look.circuits))
+        look = CircuitInspection(self.template, boxes.ends, constants, targets)
+        budget.spend(self.template.work(boxes.size) + solver_work(look.enclosure))
         return look
+
+    def step(self, budget: Budget) -> None:
+        if self.stack.batches:
+            super().step(budget)
 
 
 def reads_circuit(template: Template) -> bool:
