@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
-from cutmap_cli.expressions.calls import work_of
+from cutmap_cli.expressions.calls import has_calls, rows_by_solves, work_of
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.problem.problem import Requirements
 
@@ -61,6 +61,15 @@ class Margins:
         rows = [i for i, row in enumerate(self.requirements.rows) if not row.ranges]
         return np.array(rows, dtype=np.intp), Program(self.requirements.margins.select(rows))
 
+    @cached_property
+    def _by_solves(self) -> list[tuple[Ints, Program]] | None:
+        """The rows in groups that call solvers alike, so that no row pays for another's solves."""
+        graph = self.requirements.margins
+        groups = rows_by_solves(graph) if has_calls(graph) else []
+        if len(groups) < 2:
+            return None
+        return [(np.array(rows), Program(graph.select(rows))) for rows in groups]
+
     def inputs(self, points: Floats) -> Floats:
         """Graph inputs that hold these parameter values."""
         inputs = np.zeros((len(points), self.requirements.inputs))
@@ -99,7 +108,14 @@ class Margins:
         if len(self._columns):
             inputs = inputs.copy()
             inputs[:, self._columns] = self.locate(inputs, rows) if at is None else at
-        return self._program.gradients(inputs, rows)
+        if self._by_solves is None:
+            return self._program.gradients(inputs, rows)
+        values, slopes = np.empty(len(inputs)), np.empty(inputs.shape)
+        for members, program in self._by_solves:
+            if len(mine := np.flatnonzero(np.isin(rows, members))):
+                outputs = np.searchsorted(members, rows[mine])
+                values[mine], slopes[mine] = program.gradients(inputs[mine], outputs)
+        return values, slopes
 
     def jacobian(self, inputs: Floats, columns: Ints) -> tuple[Floats, Floats]:
         """The values, and their derivatives by these inputs: (points, rows, columns)."""
