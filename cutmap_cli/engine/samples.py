@@ -88,6 +88,7 @@ class Sampler:
         precise: bool,
     ) -> None:
         self._model, self._variables, self._rng = model, variables, rng
+        self._target = allowed * precise
         self._wanted = float(np.log((1 - allowed) / allowed))
         trims, numbers = len(variables.base.tuned), len(model.problem.requirements.rows)
         count = (_PRECISE_SAMPLES if precise else _SAMPLES) / (4 if trims else 1)
@@ -104,14 +105,15 @@ class Sampler:
             self._scaled = None
             samples = self.measured(choice, None)
         for _ in range(3):
-            least = samples.least
-            weights = np.exp(self._log_weights) * (least < 0)
+            least, edge = samples.least, self._edge(samples.least)
+            weights = np.exp(self._log_weights) * (least < edge)
             enough = weights.sum() ** 2 > 0.06 * len(least) * (weights**2).sum()
             if enough or least.min() == least.max():
                 break
-            self._aim(samples, np.flatnonzero(least <= max(0.0, np.quantile(least, 0.1))))
+            self._aim(samples, np.flatnonzero(least <= max(edge, np.quantile(least, 0.1))))
             samples = self.measured(choice, samples)
-        least, edge = samples.least, max(0.0, float(np.quantile(samples.least, 0.02)))
+        least = samples.least
+        edge = max(self._edge(least), float(np.quantile(least, 0.02)))
         tail = (least < edge) & (least > -FAR)
         weights = np.exp(self._log_weights[tail])
         overshoot = float(weights @ (edge - least[tail]) / weights.sum()) if tail.any() else 1.0
@@ -149,6 +151,12 @@ class Sampler:
         return Samples(
             variables, choice, tuned, by_part, by_choice, self._log_weights, width, self._wanted
         )
+
+    def _edge(self, least: Floats) -> float:
+        """0, or where too few parts fail, the margin of those that would at the target."""
+        order = least.argsort(kind="stable")
+        below = np.exp(self._log_weights[order]).cumsum() < self._target
+        return max(0.0, float(least[order][below].max(initial=0.0)))
 
     def _in_deviations(self, parts: Floats) -> Evaluator:
         """The model with each margin in its own standard deviations, so that rows weigh alike."""

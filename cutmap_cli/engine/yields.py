@@ -26,8 +26,11 @@ _STEEPEST = 20.0
 """Log odds in one natural step. Where next to nothing fails they seem steeper than they stay."""
 _NEAR_ENOUGH = 0.02
 """In log odds: 2 % of the failure rate, which is about the error of the sample itself."""
+_RELAXATIONS = 24
+"""Of stock values. Each is a search of its own, on some ten sets of samples."""
 _OPERATIONS_OF_A_HEAT = 2e7
 _LAST_HEAT = 16_384
+"""These two keep a race of stock designs to about a second, and tell 0.1 % of yield apart."""
 
 
 class YieldSearch:
@@ -53,7 +56,7 @@ class YieldSearch:
         if variables.stock:
             relaxed, choice = found, variables.snapped(found.choice)
             found = self.optimised(choice, variables.region.pinned(choice, variables.discrete))
-            search = Branching(variables, self.optimised, relaxations=40)
+            search = Branching(variables, self.optimised, _RELAXATIONS)
             search.bar = found.cost if found.passes else np.inf
             for leaf, _ in search.leaves(relaxed, shelf(variables, relaxed.choice)):
                 found, search.bar = leaf, leaf.cost
@@ -91,6 +94,9 @@ class YieldSearch:
             if not variables.admits(choice[None])[0]:  # Only round numbers meet an equality.
                 choice = region.clip(shortened(variables, choice, 1e-3))
             promised = self._merit(here, here, here.choice) - self._merit(here, here, choice)
+            if promised < -1e-3 and trust.radius > 0.01:  # The solver has lost its way.
+                trust.radius /= 4
+                continue
             if not promised > (1e-3 if self._has_target else 0.01) or trust.radius < 1e-3:
                 break
             there = sampler.measured(choice, here)
