@@ -29,6 +29,10 @@ def finished(exchange: Exchange, choice: Floats, share: float) -> Floats:
             inside = exchange.master(choice, region, 1.0).best(clearance=wanted)
             if inside.level > wanted / 10 and variables.admits(inside.choice[None])[0]:
                 choice, level = inside.choice, wanted
+            elif exchange.first and (far := variables.distance(choice, exchange.first.choice)):
+                # At a jump no slope shows the way inside, but the way back does.
+                back = region.clip(choice + (exchange.first.choice - choice) * min(wanted / far, 1))
+                choice = back if exchange.sieve(back[None])[0] else choice
         elif (
             exchange.model.exact
             and (region := region.pinned(choice, objective.gradient(choice) != 0)).moving.any()

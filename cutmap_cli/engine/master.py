@@ -126,7 +126,7 @@ class Master:
                 return self._optimum(start, self._bounded, clearance=clearance, accuracy=accuracy)
             return self._optimum(start, None, 0.0, clearance=clearance, accuracy=accuracy)
 
-        return self._outside_cuts(solve, clearance * (clearance > CLEARANCE))
+        return self._outside_cuts(solve)
 
     def eased(self, level: float) -> Trial:
         """A choice that keeps a level, with the other margins raised towards twice that."""
@@ -281,26 +281,25 @@ class Master:
         mask[len(pairs) : len(pairs) + len(self._faces)] = pairs is not self._bounded
         return mask
 
-    def _outside_cuts(self, solve: Callable[[Floats], Floats], clearance: float = 0.0) -> Trial:
+    def _outside_cuts(self, solve: Callable[[Floats], Floats]) -> Trial:
         """Solve, and again with a face of each cut that the answer runs into."""
         self._faces = []
         unknowns = solve(self.start)
         for _ in range(4):
-            faces = [face for face in self._exits(unknowns, clearance) if face not in self._faces]
+            faces = [face for face in self._exits(unknowns) if face not in self._faces]
             if not faces:
                 break
             self._faces += faces
             unknowns = solve(unknowns)
         return self.trial(self.frame.admitted(unknowns))
 
-    def _exits(self, unknowns: Floats, wanted: float) -> list[_Face]:
+    def _exits(self, unknowns: Floats) -> list[_Face]:
         """The least harmful way out of the deepest cuts that the pairs do not account for."""
         cuts, frame = self._cuts, self.frame
         choice, here = frame.choice(unknowns), self.trial(unknowns, with_cuts=False)
         values, jacobian = self.margins(unknowns)
         clearances, own = cuts.clearances(choice), unknowns[: len(frame.moving)]
-        if isinstance(self._objective, LeastMargin):
-            wanted = max(0.7 * min(here.level, FAR), 0.0)
+        wanted = max(0.7 * min(here.level, FAR), 0.0) * isinstance(self._objective, LeastMargin)
         faces, busy = [], cuts.conflicts(here.rows < -CLEARANCE).any(axis=0)
         varied = frame.variables.design(choice).varied
         for cut in np.argsort(clearances, kind="stable")[: int((clearances <= wanted).sum())]:

@@ -61,7 +61,7 @@ class Packing:
         if len(first) >= most:
             return None
         count, read = points.shape[1], self._read[rows]
-        limits.spend(len(first) * (1 + count))
+        limits.spend(len(first) + int(read.sum()))  # What finite differences would take.
         packed, (which, column) = np.zeros((len(first), self._inputs)), read.nonzero()
         packed[:, :count] = points[first]
         packed[slot[which], column] = points[which, column]
