@@ -107,6 +107,7 @@ class Implicit(RandomProblem):
     """Up to three solutions for u, or none. A second unknown, w, may be coupled to it."""
 
     doubt = 1e-3
+    """By how much `need` may be too low, for a solution within a grid step of a jump or a fold."""
 
     def __init__(self, seed):
         rng, self.seed = np.random.default_rng(seed), seed
@@ -138,7 +139,7 @@ class Implicit(RandomProblem):
 
     def solutions(self, parts):
         """The part of each and its value, by bisection from the changes of sign on a grid."""
-        grid, (x, y) = np.linspace(*self.bounds, 4002), parts.T
+        grid, (x, y) = np.linspace(*self.bounds, 400_000 // len(parts) // 2 * 2), parts.T
         signs = computed(self.residual, u=grid, x=x[:, None], y=y[:, None]) > 0
         owners, cells = np.nonzero(signs[:, 1:] != signs[:, :-1])
         low, high, given = grid[cells], grid[cells + 1], {"x": x[owners], "y": y[owners]}

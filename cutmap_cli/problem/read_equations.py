@@ -17,7 +17,7 @@ from cutmap_cli.expressions.parser import parse_comparison
 from cutmap_cli.expressions.structure import connected
 from cutmap_cli.expressions.syntax import Comparison, key_of
 from cutmap_cli.expressions.wording import quoted
-from cutmap_cli.problem.document import Item, Listing, Scalar, Table, listed
+from cutmap_cli.problem.document import Item, Listing, Scalar, Table, listed, placed
 from cutmap_cli.problem.names import Names
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.parameter_values import EntryValues
@@ -159,7 +159,9 @@ class Equations:
         ]
         parameters = {number: self._names.parameters[key] for key, number in inputs.items()}
         unknowns = {number: Unknown(p.name, p.bounds) for number, p in parameters.items()}
-        for row, nodes in zip(implicit, eliminate(builder, unknowns, rows), strict=True):
+        with placed(self._statements[0].source):
+            solved = eliminate(builder, unknowns, rows)
+        for row, nodes in zip(implicit, solved, strict=True):
             margins[row], shown[2 * row], shown[2 * row + 1] = nodes
         return replace(
             compiled,

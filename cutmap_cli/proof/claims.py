@@ -165,6 +165,9 @@ class Search:
         if not final.any() and self._allowances.max() < 0:
             return final
         zero = final & np.isfinite(shortfall) & (values - look.lower <= 64 * shortfall)
+        if self.template.has_calls:
+            # A solver's bound may stay loose at a single point, for no reason of rounding.
+            zero &= np.isfinite(look.enclosure.gradient(0)[0]).all(axis=(0, 1))
         spread = np.nan_to_num(np.diff(look.enclosure.range(0), axis=0)[0], posinf=0.0)
         np.maximum.at(self._allowances, local[zero], 64 * (shortfall + spread)[zero])
         zero = ~look.holds & (shortfall <= self._allowances[local])

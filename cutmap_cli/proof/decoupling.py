@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.calls import bounds_only_signs
 from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.exact import collected, weighted_sum
@@ -65,7 +66,10 @@ def decoupled(subject: Subject) -> Decoupled | None:
     if not (readings := _readings(subject, graph, setting)):
         return None
     requirements, count = subject.model.formulas.requirements, len(subject.design.tuned)
-    margins = _rewritten(subject, graph, readings)
+    try:
+        margins = _rewritten(subject, graph, readings)
+    except InputError:
+        return None
     rows = [requirements.rows[row] for row in owners.tolist()]
     rows += [Row(rows[0].constraint, "upper")] * (len(margins.outputs) - len(rows))
     requirements = replace(

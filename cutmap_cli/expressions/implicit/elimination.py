@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.calls import PAIR, Call, bundled
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.implicit.auxiliaries import Auxiliaries
 from cutmap_cli.expressions.implicit.newton import Newton
 from cutmap_cli.expressions.implicit.solver import WorstSolution
-from cutmap_cli.expressions.implicit.system import System
+from cutmap_cli.expressions.implicit.system import System, is_redundant
+from cutmap_cli.expressions.wording import quoted
 
 
 class Unknown(NamedTuple):
@@ -45,7 +47,10 @@ class _Cut(NamedTuple):
 def eliminate(
     builder: GraphBuilder, unknowns: Mapping[int, Unknown], rows: Sequence[ImplicitRow]
 ) -> list[tuple[int, ...]]:
-    """For each row, nodes for its outputs at the worst solution. `unknowns` are by input."""
+    """For each row, nodes for its outputs at the worst solution. `unknowns` are by input.
+
+    Raises an `InputError` without a place for equations that are not independent.
+    """
     cutter = _Cutter(builder, unknowns)
     rows = [cutter.with_auxiliaries(row) for row in rows]
     alike: dict[tuple[tuple[Unknown, ...], Hashable, Hashable], list[tuple[int, _Cut, _Cut]]] = (
@@ -70,6 +75,9 @@ def eliminate(
         constants = tuple(leaf for i, leaf in enumerate(members[0][1].leaves) if i not in shared)
         system = System(residuals, np.array(bounds).T, len(shared), names)
         key = named, members[0][1][:2], tuple(shared), constants
+        if key not in newtons and is_redundant(system):
+            message = f"the equations for {', '.join(map(quoted, names))} are not independent"
+            raise InputError(message, hint="one follows from the others, or contradicts them")
         solver = WorstSolution(newtons.setdefault(key, Newton(system)), graph)
         for index, equations, own in members:
             given = [*(equations.leaves[i] for i in shared), *(own.leaves[i] for i in further)]

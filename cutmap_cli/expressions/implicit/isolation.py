@@ -16,11 +16,13 @@ from cutmap_cli.expressions.implicit.system import Linearisation, Meter, System,
 _SLABS = 8
 _SLABS_AT_ONCE = 1 << 15
 _MOST_ROUNDS = 60
-_MOST_BOXES = 2048
+_MOST_BOXES = 1024
 """For a whole batch. Each of its members may have 16 for each unknown, if that is more."""
 _SHRINKING = 0.6
 """A box that keeps more than this share of every side in a round is split, or left as it is."""
 _FINEST = 1e-11
+_FELT = 10
+"""Arguments count once they move some residual by one part in so many of what the box does."""
 _INFLATIONS = (1.1, 1.2, 1.3)
 _LARGEST = 1e300
 
@@ -58,12 +60,15 @@ def isolate(system: System, arguments: Floats, meter: Meter) -> Candidates:
         going, alive = going._replace(boxes=boxes), (low <= high).all(axis=0) & ~linear.empty
         finest = high - low <= _FINEST * (magnitude(boxes) + _FINEST * system.near_zero)
         stalled = ((high - low > _SHRINKING * before) | finest).all(axis=0)
-        settled, shares = _settled(system, linear, newton)
+        sides = _side_to_split(system, linear, finest)
+        # A single unknown is found by a change of sign, however wide its slopes are.
+        settled = (sides < 0) | (system.size == 1) & np.isfinite(newton[0, 0])
         crowded = np.bincount(np.append(going.owners[alive], done.owners), minlength=count) >= most
         ended = finest.all(axis=0) | stalled & (settled | crowded[going.owners])
         done, halved = done.plus(going.select(alive & ended)), alive & stalled & ~ended
-        sides = np.where(finest, -1.0, shares).argmax(axis=0)[halved]
-        going = going.select(alive & ~stalled & ~ended).plus(_halves(going.select(halved), sides))
+        going = going.select(alive & ~stalled & ~ended).plus(
+            _halves(going.select(halved), sides[halved])
+        )
         if not len(going.owners):
             break
     return done.plus(going)
@@ -107,17 +112,17 @@ def _cuts(boxes: Floats, pieces: int) -> Floats:
     return np.asarray(np.maximum.accumulate(cuts, axis=1))
 
 
-def _settled(system: System, linear: Linearisation, newton: Floats) -> tuple[Bools, Floats]:
-    """The boxes whose size is mostly due to the arguments, and each side's share in the rest."""
+def _side_to_split(system: System, linear: Linearisation, finest: Bools) -> Ints:
+    """That which adds most to the residuals' ranges; -1 if the arguments are what makes it wide."""
     smears = magnitude(linear.slopes[..., : system.size]) * linear.radius.T[:, None]
     totals = smears.sum(axis=2, keepdims=True)
+    shares = np.nan_to_num(smears / totals).sum(axis=1).T + linear.radius / system.widths
+    sides, each = np.where(finest, -1.0, shares).argmax(axis=0), np.arange(len(totals))
     spreads = (linear.at_middle[1] - linear.at_middle[0]).T
-    narrow = (system.size == 1) | (linear.radius <= 2 * linear.drift).all(axis=0)
-    settled = np.isfinite(newton).all(axis=(0, 1)) & narrow | (4 * totals[..., 0] <= spreads).all(
-        axis=1
-    )
-    shares = np.nan_to_num(smears / totals).sum(axis=1).T
-    return settled, shares + linear.radius / system.widths
+    # A matrix that happens to be nearly singular shows a large drift, however little they vary.
+    felt = (totals[..., 0] <= _FELT * spreads).any(axis=1)
+    useless = felt & (linear.radius <= 2 * linear.drift)[sides, each]
+    return np.where(useless | (4 * totals[..., 0] <= spreads).all(axis=1), -1, sides)
 
 
 def _halves(whole: Candidates, sides: Ints) -> Candidates:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.expressions.implicit.isolation import isolate
-from cutmap_cli.expressions.implicit.system import Meter, System, solved
+from cutmap_cli.expressions.implicit.isolation import isolate, merged
+from cutmap_cli.expressions.implicit.system import Linearisation, Meter, System, solved
 
 _MOST_STEPS = 60
 _CLOSE = 1e-6
@@ -19,7 +19,9 @@ _CLOSE = 1e-6
 _NOISE = 1e-13
 _SHORTEST = 1e-4
 """The least share of a step that damping tries."""
-_MOST_STARTS = 12
+_MOST_REGIONS = 128
+_MORE_STARTS, _POOL = 16, 512
+"""Where a region may hold several solutions: so many starts, chosen among so many points."""
 _MOST_HINTS = 12
 _SCOUTS, _EVERY = 64, 16
 """As long as no point has had two solutions, all starts are tried only on the extreme points of
@@ -27,6 +29,8 @@ a batch, and on at least so many others, and one in so many."""
 _NEIGHBOURHOODS_KEPT = 64
 _ROOM = 0.125
 """How far a neighbourhood reaches beyond its points, so that it serves the next ones too."""
+_LOOSEST = 4
+"""A neighbourhood more than so many times as wide as a new one would be has too few starts."""
 _RUNS_AT_ONCE = 1 << 15
 _PRUNED_AT_ONCE = 1 << 11
 
@@ -105,33 +109,42 @@ class Newton:
         high = arguments.max(axis=1, where=finite, initial=-np.inf)
         low, high = np.where(low <= high, (low, high), 0.0)
         box = np.array((low - _ROOM * abs(low), high + _ROOM * abs(high)))
-        for known in self._neighbourhoods:
-            holds = (known.box[0] <= low) & (high <= known.box[1])
-            if (
-                holds & (np.ptp(known.box, axis=0) <= 4 * np.ptp(box, axis=0) + (low == 0) * 1e300)
-            ).all():
-                return known.starts
+        widest = np.where(low == 0, np.inf, _LOOSEST * (box[1] - box[0]))
+        for (start, stop), starts in self._neighbourhoods:
+            if ((start <= low) & (high <= stop) & (stop - start <= widest)).all():
+                return starts
         new = _Neighbourhood(box, self._spread_starts(box, low / 2 + high / 2))
         self._neighbourhoods = (new, *self._neighbourhoods[:_NEIGHBOURHOODS_KEPT])
         return new.starts
 
     def _spread_starts(self, box: Floats, middle: Floats) -> Floats:
-        """The solutions in the middle, and then each time the candidate farthest from all."""
-        system = self.system
-        chosen = self._by_pruning(middle[:, None], np.zeros(1, dtype=np.intp)).values
-        boxes = isolate(system, box[..., None], Meter()).boxes
-        low, high = boxes[..., None]
-        served = np.any(np.all((low <= chosen[:, None]) & (chosen[:, None] <= high), 0), 1)
-        pool, count = np.hstack([chosen, boxes.mean(axis=0)[:, ~served]]), chosen.shape[1]
+        """The solutions in the middle, one start for each other region that can hold only one,
+        and many for the rest: each time the point that is farthest from those before."""
+        system, meter = self.system, Meter()
+        found = self._by_pruning(middle[:, None], np.zeros(1, dtype=np.intp)).values
+        pieces = isolate(system, box[..., None], meter)
+        if not len(pieces.owners):
+            return found
+        regions = merged(pieces).boxes
+        linear = Linearisation(system, regions, box[..., None].repeat(len(regions.T), 2), meter)
+        regular = np.isfinite(linear.newton()).all(axis=(0, 1))
+        low, high = regions[..., None]
+        served = np.any(np.all((low <= found[:, None]) & (found[:, None] <= high), 0), 1)
+        sure = np.hstack([found, regions.mean(axis=0)[:, ~served]])[:, :_MOST_REGIONS]
         # Distances are those of logarithms, except near 0.
-        least = np.where(system.near_zero, system.near_zero, abs(system.bounds).min(0)[:, None])
-        places = np.arcsinh(1e3 * pool / least)
-        distance, kept = np.full(pool.shape[1], np.inf), list[int]()
-        while (distance > _CLOSE).any() and len(kept) < _MOST_STARTS + min(count, 64):
-            unused = np.flatnonzero(distance[:count] > _CLOSE)
-            kept.append(int(unused[0] if len(unused) else distance.argmax()))
-            distance = np.minimum(distance, abs(places - places[:, kept[-1], None]).max(axis=0))
-        return pool[:, kept]
+        scale = np.where(system.near_zero, system.near_zero / 4, abs(system.bounds).min(0)[:, None])
+        rng = np.random.default_rng(0)
+        ends = np.arcsinh(pieces.boxes / scale)[..., rng.integers(len(pieces.owners), size=_POOL)]
+        places = np.hstack([np.arcsinh(sure / scale), rng.uniform(*ends)])
+        spans = np.ptp(places, axis=1, keepdims=True) + _CLOSE
+        count = sure.shape[1]
+        distance, kept = np.full(places.shape[1], np.inf), list[int]()
+        for turn in range(count if np.all(regular) else count + _MORE_STARTS):
+            pick = turn if turn < count else int(distance.argmax())
+            if distance[pick] > _CLOSE:
+                kept.append(pick)
+                distance = np.minimum(distance, abs((places - places[:, [pick]]) / spans).max(0))
+        return np.asarray(np.sinh(places[:, kept]) * scale)
 
     def _by_pruning(self, arguments: Floats, points: Ints) -> Solutions:
         given = arguments[:, points]
@@ -175,7 +188,9 @@ def _damped(system: System, values: Floats, arguments: Floats) -> Floats:
         stuck = ~better & ((trial == values).all(axis=0) | (lengths < _SHORTEST))
         values, steps = np.where(better, trial, values), np.where(better, onward, steps)
         sizes = np.minimum(abs(values), system.widths)
-        reach = np.einsum("peu,up->ep", abs(matrices), sizes + abs(steps))
+        reach = np.einsum(
+            "peu,up->ep", abs(matrices), sizes + abs(steps) + _CLOSE * system.near_zero
+        )
         weights = np.where(better, 1 / (reach + 1e-300), weights)
         merits = np.where(better, abs(residuals * weights).sum(axis=0), merits)
         lengths = np.where(better, np.minimum(4 * lengths, 1.0), lengths / 4)

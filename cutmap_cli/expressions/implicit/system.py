@@ -19,6 +19,7 @@ from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.program import Program
 
 _UNDERFLOW = 1e-300
+_SAMPLES = 8
 _EXPONENTS = 50.0
 """The span of an exponent that matters: a diode goes from leaking to burning in less."""
 
@@ -59,6 +60,21 @@ class System:
     def near_zero(self) -> Floats:
         """The widths of the bounds that hold 0, where no relative precision can be asked for."""
         return np.asarray(self.widths * intervals.holds_zero(self.bounds)[:, None])
+
+
+def is_redundant(system: System) -> bool:
+    """Whether some fixed combination of the equations has no slope at any of a few points."""
+    rng, stated = np.random.default_rng(0), len(system.names)
+    points = rng.uniform(0.5, 1.5, (2 * _SAMPLES, system.size + system.arguments))
+    points[:_SAMPLES, :stated] = rng.uniform(*system.bounds[:, :stated], (_SAMPLES, stated))
+    with np.errstate(all="ignore"):
+        matrices = system.program.jacobian(points, np.arange(system.size))[1]
+        slopes = matrices.swapaxes(0, 1).reshape(system.size, -1)
+        if not np.isfinite(slopes).all() or not slopes.any(axis=1).all():
+            return False
+    slopes /= abs(slopes).max(axis=1, keepdims=True)
+    slopes /= abs(slopes).max(axis=0) + _UNDERFLOW
+    return bool(np.linalg.matrix_rank(slopes) < system.size)
 
 
 class Meter:
