@@ -52,7 +52,7 @@ class Archive:
     def batch(self) -> int:
         """The points of an iteration. They grow with the archive, as one point then tells less."""
         usual = np.clip(round(self.effort / 30), 1, max(6, self.points.shape[1]))
-        return int(np.clip(len(self.points) / 16, usual, 3 * usual))
+        return int(np.clip(len(self.points) / 16, usual, max(usual, min(3 * usual, 20))))
 
     @property
     def is_scarce(self) -> bool:
@@ -78,16 +78,12 @@ class Archive:
         self._add(points, self.model.margins(points))
         return slice(first, None)
 
-    def forget_if_stale(self) -> bool:
-        """Drop all points if a verdict has made the grid of conditions finer, and say so."""
-        stale, self._runs = self.model.runs_per_point > self._runs, self.model.runs_per_point
-        if stale:
-            self.points, self.margins = self.points[:0], self.margins[:0]
-        return stale
-
     def learn(self, survey: Survey) -> None:
         """Keep the worst parts of a verdict. For pieces or an objective, they are run again."""
         seen = survey.seen
+        if self.model.runs_per_point > self._runs:  # A finer grid of conditions outdates the rest.
+            self._runs = self.model.runs_per_point
+            self.points, self.margins = self.points[:0], self.margins[:0]
         worst = np.argsort(seen.margins.min(axis=1), kind="stable")[: 2 * self.batch][::-1]
         points = survey.design.points(seen.parts[worst], seen.settings[worst])
         if seen.margins.shape[1] == self.margins.shape[1]:

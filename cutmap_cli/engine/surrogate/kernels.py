@@ -37,15 +37,10 @@ class Kernel:
 
     def radial(self, apart: Floats) -> tuple[Floats, Floats]:
         """The Matérn part, and its derivative by the distance, over `-rate**2 / 3 * distance`."""
-        scaled = apart * -self.rate
-        decay = np.exp(scaled)
-        slope = 1 - scaled
-        slope *= decay
-        scaled *= scaled
-        scaled *= decay
-        scaled *= 1 / 3
-        scaled += slope
-        return scaled, slope
+        scaled = apart * self.rate
+        decay = np.exp(-scaled)
+        slope = (1 + scaled) * decay
+        return slope + scaled * scaled * decay * (1 / 3), slope
 
     @property
     def rate(self) -> float:
@@ -64,12 +59,6 @@ def terms(sites: Floats) -> Floats:
     return np.concatenate([np.ones((len(sites), 1)), *powers], axis=1)
 
 
-def _trend_slope(at: Floats, coefficients: Floats) -> Floats:
-    """The derivative of a polynomial whose coefficients, from the first power up, are stacked."""
-    first, second, third, fourth = coefficients
-    return np.asarray(first + at * (2 * second + at * (3 * third + 4 * at * fourth)))
-
-
 class Expansion:
     """Functions that are sums over the sites: (sites, functions) weights, and a kernel for each.
 
@@ -80,11 +69,7 @@ class Expansion:
         self, sites: Floats, metric: Floats, weights: Floats, kernels: Sequence[Kernel | None]
     ) -> None:
         self._sites, self._metric, self._weights = sites @ metric, metric, weights
-        self._groups = {
-            kernel: np.array([own is kernel for own in kernels])
-            for kernel in dict.fromkeys(kernels)
-            if kernel is not None
-        }
+        self._groups = {k: np.array(kernels) == k for k in dict.fromkeys(kernels) if k is not None}
         self.trend = np.zeros((1 + 4 * sites.shape[1], len(kernels)))
         for kernel, members in self._groups.items():
             scaled = terms(sites) * kernel.term_variances(sites.shape[1])
@@ -104,21 +89,9 @@ class Expansion:
             pulls[own] *= (slope * (kernel.rate**2 / 3))[places[own]]
         at, trend = at[places], self.trend.T[functions, 1:].reshape(len(places), 4, at.shape[1])
         radial = pulls @ self._sites - pulls.sum(axis=1)[:, None] * (at @ self._metric)
-        radial = radial @ self._metric.T
-        return values[places, functions], radial + _trend_slope(at, trend.swapaxes(0, 1))
-
-    def jacobian(self, at: Floats, axes: Ints) -> tuple[Floats, Floats]:
-        """The values, and their derivatives along some axes: (places, functions, axes)."""
-        values, slopes = self._evaluate(at)
-        found = np.empty((*values.shape, len(axes)))
-        for index, axis in enumerate(axes):
-            found[..., index] = _trend_slope(at[:, [axis]], self.trend[1 + axis :: at.shape[1]])
-            along = self._metric[axis]
-            towards = self._sites @ along - (at @ (self._metric @ along))[:, None]
-            for (kernel, members), slope in zip(self._groups.items(), slopes, strict=True):
-                weights = self._weights[:, members] * (kernel.rate**2 / 3)
-                found[:, members, index] += (slope * towards) @ weights
-        return values, found
+        first, second, third, fourth = trend.swapaxes(0, 1)
+        polynomial = first + at * (2 * second + at * (3 * third + 4 * at * fourth))
+        return values[places, functions], radial @ self._metric.T + polynomial
 
     def _evaluate(self, at: Floats) -> tuple[Floats, list[Floats]]:
         """The values, and each kernel's radial slopes."""

@@ -4,12 +4,10 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.surrogate import regression
-from cutmap_cli.engine.surrogate.kernels import Expansion, Kernel, distances
+from cutmap_cli.engine.surrogate.kernels import Expansion, distances
 
 AMPLE = 1e3
 """The margin of a row that has not shown that it could fail."""
-_DOUBT = regression.KERNELS[2]
-"""The one kernel by which errors are judged, for all rows."""
 _MOST_SITES = 900
 _MOST_ROWS = 400
 """These two keep the fit of a large problem to about a second."""
@@ -31,15 +29,19 @@ class Surrogate:
         nearest = _thinned(sites, margins[:, ~plain], kept)
         nearest = nearest[np.argsort((sites[nearest] ** 2).sum(axis=1), kind="stable")]
         self._sites, margins = sites[nearest], margins[nearest]
-        self._kernels: list[Kernel | None] = [None] * count
+        self._kernels = np.full(count, None)
         self._weights, self._amplitudes = np.zeros(margins.shape), np.zeros(count)
-        passes, graded = margins >= 0, _informative(margins, boolean)
+        passes, graded = margins >= 0, _graded(margins) & ~boolean
         self.stuck = ~plain & ~passes.any(axis=0) & (margins == margins[0]).all(axis=0)
         """The rows that fail everywhere, with no hint of the way out."""
         self.blind = bool((~plain & ~passes.all(axis=0) & (~graded | (margins.max(0) == 0))).any())
         """Whether some row fails here and there, and says nothing of the room where it passes."""
-        rows = _most_binding(margins, graded & ~plain, min(60 + 3 * size, _MOST_ROWS))
-        known = _bounded(margins[:, rows])
+        known = _bounded(margins[:, graded & ~plain])
+        least, most = np.nanmin(known, axis=0), np.nanmax(known, axis=0)
+        binding = np.argsort(least / (most - least), kind="stable")[
+            : min(60 + 3 * size, _MOST_ROWS)
+        ]
+        rows, known = np.flatnonzero(graded & ~plain)[binding], known[:, binding]
         self._metric = regression.learnt_metric(self._sites, known) if len(rows) else np.eye(size)
         self._apart = distances(self._sites @ self._metric, self._sites @ self._metric)
         self._regress(known, rows, warp=True)
@@ -51,38 +53,30 @@ class Surrogate:
             self._classify(row, np.where(np.isneginf(margins[:, row]), 0, 2 * passes[:, row] - 1))
         constants = np.where(passes.any(axis=0), AMPLE, -1.0) * ~self._weights.any(axis=0)
         constants[plain] = typical
+        kernels = self._kernels.tolist()
         offsets = np.random.default_rng(0).uniform(-2, 2, (48, size)).clip(-1, 1) * spread
-        raw = Expansion(self._sites, self._metric, self._weights, self._kernels)
+        raw = Expansion(self._sites, self._metric, self._weights, kernels)
         values = raw.values(np.vstack([offsets, -offsets]))
         self.variation = np.maximum(2.5 * values.std(axis=0), abs(values).max(axis=0) * 1e-9)
         """How far each row's predictions vary over the box."""
         scales = np.where(plain | (self.variation == 0), 1.0, self.variation)
         self.variation, self._amplitudes = self.variation / scales, self._amplitudes / scales
-        self.expansion = Expansion(self._sites, self._metric, self._weights / scales, self._kernels)
+        self.expansion = Expansion(self._sites, self._metric, self._weights / scales, kernels)
         self.expansion.trend[0] += constants
-
-    def raise_by_doubt(self, at: Floats, rows: slice) -> None:
-        """Add to some rows twice the error that is usual at these places."""
-        covariance, factors = self.doubt(at)
-        error = np.sqrt(np.median(covariance.diagonal().clip(0)))
-        self.expansion.trend[0, rows] += 2 * error * factors[rows]
 
     def doubt(self, at: Floats) -> tuple[Floats, Floats]:
         """The covariance of the errors at these places, and each row's factor on their size."""
-        whiten = regression.whitener(regression.covariance(_DOUBT, self._sites, self._apart))
-        sites, mapped = self._sites, at @ self._metric
-        explained = whiten @ _DOUBT.covariance(sites, at, distances(sites @ self._metric, mapped))
-        prior = _DOUBT.covariance(at, at, distances(mapped, mapped))
+        kernel, sites, mapped = regression.DOUBT, self._sites, at @ self._metric
+        whiten = regression.whitener(regression.covariance(kernel, sites, self._apart))
+        explained = whiten @ kernel.covariance(sites, at, distances(sites @ self._metric, mapped))
+        prior = kernel.covariance(at, at, distances(mapped, mapped))
         return prior - explained.T @ explained, self._amplitudes
 
     def _regress(self, margins: Floats, rows: Ints, *, warp: bool) -> None:
-        if not len(rows):
-            return
-        fits = regression.regress(self._sites, self._apart, margins, warp=warp)
-        self._amplitudes[rows] = fits[regression.KERNELS.index(_DOUBT)].amplitude
-        for column, best in enumerate(regression.preferred(np.array([f.evidence for f in fits]))):
-            self._kernels[rows[column]] = regression.KERNELS[best]
-            self._weights[:, rows[column]] = fits[best].weights[:, column]
+        if len(rows):
+            fit = regression.regress(self._sites, self._apart, margins, warp=warp)
+            chosen, self._weights[:, rows], self._amplitudes[rows] = fit
+            self._kernels[rows] = np.array(regression.KERNELS)[chosen]
 
     def _classify(self, row: int, labels: Floats) -> None:
         if labels.min() < 0 < labels.max():
@@ -111,26 +105,12 @@ def _thinned(sites: Floats, margins: Floats, count: int) -> Ints:
     return np.unique(chosen)
 
 
-def _informative(margins: Floats, boolean: Bools) -> Bools:
-    """The rows that say more than pass or fail: those with two finite values of one sign."""
-    finite = np.isfinite(margins)
-
-    def varies(among: Bools) -> Bools:
-        top = np.where(among, margins, -np.inf).max(axis=0)
-        return np.asarray(top > np.where(among, margins, np.inf).min(axis=0))
-
-    just_two = (finite.sum(axis=0) == 2) & varies(finite)
-    graded = varies(finite & (margins >= 0)) | varies(finite & (margins < 0))
-    return np.asarray(~boolean & (graded | just_two))
-
-
-def _most_binding(margins: Floats, among: Bools, count: int) -> Ints:
-    rows = np.flatnonzero(among)
-    if len(rows) <= count:
-        return rows
-    known = _bounded(margins[:, rows])
-    least, most = np.nanmin(known, axis=0), np.nanmax(known, axis=0)
-    return np.sort(rows[np.argsort(least / (most - least), kind="stable")[:count]])
+def _graded(margins: Floats) -> Bools:
+    """The rows that say more than pass or fail: with two finite values of one sign."""
+    ordered = np.sort(np.where(np.isfinite(margins), margins, np.nan), axis=0)
+    rises = ordered[1:] > ordered[:-1]
+    alike = (rises & ((ordered[1:] < 0) | (ordered[:-1] >= 0))).any(axis=0)
+    return np.asarray(alike | (rises.any(axis=0) & (np.isfinite(ordered).sum(axis=0) == 2)))
 
 
 def _bounded(margins: Floats) -> Floats:

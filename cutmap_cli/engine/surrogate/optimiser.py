@@ -9,23 +9,21 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.covering import prove_covered
-from cutmap_cli.engine.cuts import Cuts
 from cutmap_cli.engine.discrete.neighbours import shelf, window
 from cutmap_cli.engine.discrete.search import branch, can_be_listed, screen
 from cutmap_cli.engine.exchange import Steps
-from cutmap_cli.engine.frame import Frame
-from cutmap_cli.engine.master import Master, Trial
+from cutmap_cli.engine.master import Trial
 from cutmap_cli.engine.objectives import AtNominal, AtWorst, LeastMargin, Objective
 from cutmap_cli.engine.optimiser import Optimiser
 from cutmap_cli.engine.restarts import Restarts
 from cutmap_cli.engine.rounding import backed_off, shortened
-from cutmap_cli.engine.samples import Sampler
 from cutmap_cli.engine.state import Finding, GiveUp, State
 from cutmap_cli.engine.surrogate.archive import Archive
 from cutmap_cli.engine.surrogate.descent import Descent
 from cutmap_cli.engine.surrogate.predictor import LocalFit, Predictor
 from cutmap_cli.engine.surrogate.probes import Prober
 from cutmap_cli.engine.variables import Region
+from cutmap_cli.engine.yields import YieldSearch
 from cutmap_cli.errors import LimitReached
 from cutmap_cli.models.witness import Witness
 
@@ -80,10 +78,10 @@ class Fitted(Optimiser):
         """The fit learns from a verdict that has refuted its answer."""
         if self.proposal is not None and self.state.verdict is not None:
             self.start, self._best = self.proposal, None
-            if self._archive.forget_if_stale():
-                self._opens, self._ends = True, []
             with suppress(LimitReached):
+                count = len(self._archive.points)
                 self._archive.learn(self.state.verdict.survey)
+                self._opens = len(self._archive.points) < count
                 self._erratic = self._archive.is_isolated(self._design, failure)
             super().cut(failure)
 
@@ -122,7 +120,7 @@ class Fitted(Optimiser):
             if self._best is not None or archive.spent > 4:
                 return
         else:
-            self._opens, self._note = True, "sensitivities"
+            self._opens, self._note, self._ends = True, "sensitivities", []
             best = yield from self._descend(self._prober.admitted(self.start, region), region, 1.0)
         best = yield from self._restarted(best)
         self.start = best.choice
@@ -175,13 +173,10 @@ class Fitted(Optimiser):
         variables, archive, prober, fruitless = self.variables, self._archive, self._prober, 0
         self._ends.append(best)
         while variables.region.moving[: variables.count].any() and not self.runaway:
+            done = fruitless >= 10 + archive.effort / 100 and not self._fit.surrogate.stuck.any()
             if best.passes:
                 done = best.cost <= self.objective.acceptable or archive.spare(self._design) < 20
                 done |= fruitless >= 4 or archive.boolean
-            else:
-                done = (
-                    fruitless >= 10 + archive.effort / 100 and not self._fit.surrogate.stuck.any()
-                )
             if done or archive.spent >= (_LAST_RESTART if best.level > _NEARLY else 1.0):
                 break
             share = _RANGES[(len(self._ends) - 1) % len(_RANGES)]
@@ -209,14 +204,11 @@ class Fitted(Optimiser):
             count = min(reach, 4) * (variables.count + 1)
             prober.scout(variables.snapped(variables.drawn(centre, near, count, exchange.rng)))
             while len(self._archive.points) < last:
-                prober.refit(centre, near, hopeful=True)
-                if self._best is not None:
-                    exchange.best = self._best
-                listed = can_be_listed(exchange)
+                prober.refit(centre, near, hope=True)
+                exchange.best, listed = self._best, can_be_listed(exchange)
                 if not (listed and exchange.run(screen(exchange, centre, near, combinations))):
-                    exchange.run(
-                        branch(exchange, exchange.master(centre, near, 40).best(), near, 20)
-                    )
+                    root = exchange.master(centre, near, 40).best()
+                    exchange.run(branch(exchange, root, near, relaxations=20))
                 found = exchange.best
                 if found is None or bytes(found.choice[discrete]) in tried:
                     break
@@ -232,17 +224,16 @@ class Fitted(Optimiser):
 
     def _raise_yield(self, region: Region, allowed: float) -> Iterator[Floats]:
         """Steps of the master problem on samples of the fit. Each is to be probed in turn."""
-        variables, prober, model = self.variables, self._prober, self.exchange.model
+        variables, prober = self.variables, self._prober
+        model, rng = self.exchange.model, self.exchange.rng
         self._descent, self._for_yield = Descent(self.exchange, prober, region, 0.5), True
         trust, last = self._descent.trust, self._archive.last_point()
         prober.refit(self.start, region, trust.radius)
-        sampler = Sampler(model, variables, self.exchange.rng, allowed, precise=not self._centres)
-        no_cuts, step, calm = Cuts(variables, model.problem.requirements), 0 * self.start, 0
+        search, step, calm = YieldSearch(model, self.objective, rng, allowed), 0 * self.start, 0
         while region.moving.any():
             here, before, scarce = self.start, step, self._centres and self._archive.is_scarce
             trust.radius = min(trust.radius, 0.25 if scarce else np.inf)
-            frame = Frame(model, variables, here, prober.around(here, trust.radius, region), 1.0)
-            self.start = Master(sampler.focused(here), no_cuts, self.objective, frame).best().choice
+            self.start = search.step(here, prober.around(here, trust.radius, region))
             step = variables.steps(here, self.start) / variables.units(here)
             length = prober.distance(here, self.start)
             onward = length > 0.9 * trust.radius and step @ before >= 0

@@ -11,10 +11,13 @@ from cutmap_cli.engine.surrogate.model import Surrogate
 from cutmap_cli.expressions.graph import GraphBuilder
 from cutmap_cli.models.evaluator import Batch, Evaluator
 from cutmap_cli.models.limits import Limits
+from cutmap_cli.problem.problem import Requirements
 
 _ALLOWANCE = 300_000
 """The budget by which stages size their work on predictions, which never use it up. Each stage
 then takes under a second."""
+_PAIRS = 1000
+"""Of a point and a row, whose gradients are taken at once. More would leave the cache."""
 
 
 class LocalFit:
@@ -33,7 +36,7 @@ class LocalFit:
     def update(self, box: Floats, reach: Floats, positive: Bools) -> None:
         """Fit for the points between the ends of `reach`, of which `box` has those of one design.
 
-        Axes that are `positive`, or keep their sign, are logarithmic.
+        Axes that are `positive` are logarithmic, unless they reach 0.
         """
         self.axes = np.flatnonzero(reach[0] < reach[1]) if np.ptp(reach, 0).any() else np.arange(1)
         self._log = (positive & (reach[0] * np.sign(reach[1]) > 0) & (reach[1] != 0))[self.axes]
@@ -68,16 +71,10 @@ class Predictor(Evaluator):
     def __init__(self, fit: LocalFit, rows: slice) -> None:
         problem = fit.archive.model.problem
         # Every prediction reads all parameters, has a slope, and is the least over its ranges.
-        builder = GraphBuilder()
-        unknown = builder.input(len(problem.parameters))
+        builder, count = GraphBuilder(), len(problem.parameters)
         own = tuple(replace(row, side="lower", ranges=()) for row in fit.rows[rows])
-        requirements = replace(
-            problem.requirements,
-            rows=own,
-            margins=builder.finish([unknown] * len(own)),
-            inputs=len(problem.parameters) + 1,
-            ranges=(),
-        )
+        graph = builder.finish([builder.input(count)] * len(own))
+        requirements = Requirements(problem.requirements.constraints, own, graph, graph, count + 1)
         super().__init__(replace(problem, requirements=requirements), Limits(_ALLOWANCE))
         self._fit, self._rows = fit, rows
 
@@ -90,13 +87,14 @@ class Predictor(Evaluator):
         return Batch(margins, np.zeros(margins.shape, dtype=bool), {}, points)
 
     def jacobian(self, points: Floats, columns: Ints | None = None) -> tuple[Floats, Floats]:
-        fit = self._fit
-        columns = np.arange(points.shape[1]) if columns is None else columns
-        wanted, axes = np.nonzero(columns[:, None] == fit.axes)
-        margins, by_place = fit.surrogate.expansion.jacobian(self._places(points), axes)
-        slopes = np.zeros((*margins.shape, len(columns)))
-        slopes[..., wanted] = by_place * fit.rates(points)[:, None, axes]
-        return margins[:, self._rows], slopes[:, self._rows]
+        rows, found = np.arange(len(self.problem.requirements.rows)), []
+        for block in np.array_split(points, 1 + len(points) * len(rows) // _PAIRS):
+            margins, slopes = self.gradients(block.repeat(len(rows), 0), np.tile(rows, len(block)))
+            found.append(
+                np.column_stack([margins, slopes if columns is None else slopes[:, columns]])
+            )
+        both = np.vstack(found).reshape(len(points), len(rows), found[0].shape[1])
+        return both[..., 0], both[..., 1:]
 
     def gradients(
         self, points: Floats, rows: Ints, at: Floats | None = None

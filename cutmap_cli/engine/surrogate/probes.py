@@ -24,10 +24,10 @@ class Prober:
     def __init__(self, fit: LocalFit, exchange: Exchange) -> None:
         self.fit, self._exchange, self._rng = fit, exchange, exchange.rng
         self._variables = variables = exchange.variables
-        self._stretch = np.ones(variables.count)
+        self._stretch = np.ones(len(variables.start))
         low, high = np.array([p.bounds for p in variables.problem.parameters], dtype=float).T
-        self._positive = variables.logarithmic[: variables.count] | (low > 0) | (high < 0)
-        self._bounded = np.isfinite(high - low)
+        self._positive = variables.logarithmic[: len(low)] | (low > 0) | (high < 0)
+        self._bounded = np.append(np.isfinite(high - low), variables.is_size[len(low) :])
         self._positive |= seems_positive(variables.problem)
 
     def around(self, choice: Floats, radius: float, region: Region) -> Region:
@@ -35,9 +35,7 @@ class Prober:
         variables, count = self._variables, self._variables.count
         units, logarithmic = self._units(choice), variables.logarithmic
         reach = np.minimum(radius * units, np.where(logarithmic, LONGEST_STEP, np.inf))
-        inward = np.minimum(
-            reach, np.where(logarithmic, np.inf, np.maximum(abs(choice) / 2, 2 * units))
-        )
+        inward = np.where(logarithmic, reach, reach.clip(0, np.maximum(abs(choice) / 2, 2 * units)))
         steps = np.where(choice > 0, [-inward, reach], [-reach, inward])
         ends = np.sort(variables.moved(choice, steps), axis=0)
         ends[:, count:] = np.array(variables.around(choice, radius, region))[:, count:]
@@ -54,17 +52,17 @@ class Prober:
         """The nearest choice that meets the nominal constraints, if one is found."""
         return next(self._exchange.visit(choice, region))
 
-    def refit(
-        self, choice: Floats, region: Region, radius: float | None = None, *, hopeful: bool = False
-    ) -> None:
-        """Fit for a region, or its part within a radius. A `hopeful` fit errs towards passing."""
+    def refit(self, choice: Floats, region: Region, radius: float = 0, hope: bool = False) -> None:
+        """Fit for a region, or its part within a radius. With `hope`, it errs towards passing."""
         fit, variables, box = self.fit, self._variables, self._ends(choice)
-        near = region if radius is None else self.around(choice, max(0.7 * radius, 1.0), region)
+        near = self.around(choice, max(0.7 * radius, 1.0), region) if radius else region
         reach = np.vstack([box, np.array(near)[:, : variables.count]])
         fit.update(box, np.array([reach.min(axis=0), reach.max(axis=0)]), self._positive)
-        if hopeful:
+        if hope:
             nominals = variables.drawn(choice, near, 32, self._rng)[:, : variables.count]
-            fit.surrogate.raise_by_doubt(fit.places(nominals), slice(fit.domain))
+            covariance, factors = fit.surrogate.doubt(fit.places(nominals))
+            errors = np.sqrt(np.median(covariance.diagonal().clip(0))) * factors[: fit.domain]
+            fit.surrogate.expansion.trend[0, : fit.domain] += _CAUTION * errors
         self._exchange.scenarios.forget_margins()
         self._exchange.best = None
 
@@ -109,10 +107,7 @@ class Prober:
         region = variables.region.pinned(centre, variables.is_size)
         size = np.maximum(1.5 * np.where(variables.logarithmic, 1.0, abs(centre)), 7 * least)
         ends = np.array([variables.steps(centre, end) for end in region])
-        bounded = np.pad(self._bounded, (0, len(centre) - variables.count)) & (
-            abs(ends) < 99 * size
-        )
-        ends = np.where(bounded, ends, np.clip(ends, -size, size))
+        ends = np.where(self._bounded & (abs(ends) < 100 * size), ends, ends.clip(-size, size))
         reach = least * np.maximum(abs(ends).max(axis=0) / least, 1.0) ** share
         near = Region(*region.clip(np.sort(variables.moved(centre, ends.clip(-reach, reach)), 0)))
         drawn = variables.drawn(centre, near, 2 * self.fit.archive.batch, rng)
@@ -137,12 +132,9 @@ class Prober:
         margins, factors = fit.surrogate.expansion.values(places), factors / variation
         own, excess = margins[:, rows], np.zeros(margins.shape)
         np.divide(margins - margins.min(axis=0), variation, out=excess, where=factors > 0)
-        if for_yield:
-            excess[:, rows] = abs(own) - own.min(axis=1, keepdims=True, initial=0.0) / 2
-        else:
-            excess[:, rows] = np.maximum(
-                own - own[: len(self._exchange.scenarios.offsets)].min(), 0
-            )
+        above = np.maximum(own - own[: len(self._exchange.scenarios.offsets)].min(), 0)
+        border = abs(own) - own.min(axis=1, keepdims=True, initial=0.0) / 2
+        excess[:, rows] = border if for_yield else above
         chosen: list[int] = []
         for turn in range(min(count, len(points))):
             deviation = np.sqrt(np.maximum(covariance.diagonal(), 1e-18))
@@ -159,9 +151,8 @@ class Prober:
 
     def _candidates(self, choice: Floats, near: Region) -> Floats:
         """The scenarios, and then more parts, of which some belong to other choices nearby."""
-        variables, rng, scenarios = self._variables, self._rng, self._exchange.scenarios
+        variables, rng, stored = self._variables, self._rng, self._exchange.scenarios.offsets
         design, shape = variables.design(choice), (32 + self.fit.archive.batch, variables.count)
-        stored = scenarios.offsets
         inside = np.clip(rng.uniform(-1, 1, shape) * rng.uniform(1, 3, (shape[0], 1)), -1, 1)
         flips = np.where(rng.random(shape) * shape[1] < 1.5, -1, 1)
         nearby = stored[rng.integers(len(stored), size=shape[0])] * flips
@@ -170,10 +161,8 @@ class Prober:
         away = variables.drawn(choice, near, len(offsets), rng) - choice
         room = np.maximum(*abs(np.array(near) - choice))
         width = np.pad(abs(design.tolerance.reach(design.nominal)), (0, len(choice) - shape[1]))
-        moved = (
-            choice + away * np.maximum(1 - width / np.maximum(room, 1e-300), 0) * ~variables.is_size
-        )
-        parts = np.vstack([design.parts(stored), variables.design(moved).parts(offsets)])
+        away *= np.maximum(1 - width / np.maximum(room, 1e-300), 0) * ~variables.is_size
+        parts = np.vstack([design.parts(stored), variables.design(choice + away).parts(offsets)])
         settings = best_settings(self._exchange.model, design, parts).settings
         # The surrogate may be wrong about the best settings too.
         others = settings[2 * len(stored) :: 4]
@@ -188,11 +177,8 @@ class Prober:
 
     def _units(self, choice: Floats) -> Floats:
         """A step of radius 1: the tolerance or the trim, or more where it matters little."""
-        variables, count = self._variables, self._variables.count
-        lengths, design = variables.lengths(choice), variables.design(choice)
-        own = lengths[:count].copy()
-        own[design.tuned] = np.maximum(
-            own[design.tuned], abs(design.tuning.reach(choice[design.tuned]))
-        )
-        own = np.maximum(own, np.minimum(own * self._stretch, _LONGEST_UNIT * abs(choice[:count])))
-        return np.asarray(variables.units(choice) * np.append(own, lengths[count:]) / lengths)
+        variables, base = self._variables, self._variables.base
+        own, trims = variables.lengths(choice), abs(base.tuning.reach(choice[base.tuned]))
+        own[base.tuned] = np.maximum(own[base.tuned], trims)
+        own = np.maximum(own, np.minimum(own * self._stretch, _LONGEST_UNIT * abs(choice)))
+        return np.asarray(variables.units(choice) * own / variables.lengths(choice))

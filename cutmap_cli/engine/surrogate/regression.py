@@ -1,7 +1,5 @@
 """Gaussian process regression of the margins, and a classifier for pass or fail."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
@@ -15,25 +13,15 @@ KERNELS = (
     Kernel(2.0, 1e-4),
     Kernel(0.7, 1e-3),
 )
+DOUBT = KERNELS[2]
+"""The one kernel by which errors are judged, for all rows."""
 CLASSIFIER = Kernel(3.0, 1e-5)
 _NEAR = 1.5
 """Sites farther than this from the centre count for less and less."""
 _ISOTROPIC = 0.2
 """The share of the metric that is not learnt. On filters, 0.1 to 0.3 predicted best."""
-_LARGEST = 1e6
 _LITTLE_EVIDENCE = 4.0
-
-
-@dataclass(frozen=True)
-class Fit:
-    """One kernel, fitted to every row."""
-
-    weights: Floats
-    """(sites, rows)."""
-    amplitude: Floats
-    """Each row's standard deviation, in units of the kernel's."""
-    evidence: Floats
-    """Each row's logarithmic likelihood."""
+"""In log likelihood: odds of about 50 to 1."""
 
 
 def covariance(kernel: Kernel, sites: Floats, apart: Floats, fading: float = 1e-3) -> Floats:
@@ -56,10 +44,13 @@ def whitener(matrix: Floats) -> Floats:
         jitter = max(100 * jitter, 1e-12)
 
 
-def regress(sites: Floats, apart: Floats, margins: Floats, *, warp: bool) -> list[Fit]:
-    """Fit each kernel to margins that are nearest first, and NaN where they are unknown.
+def regress(
+    sites: Floats, apart: Floats, margins: Floats, *, warp: bool
+) -> tuple[Ints, Floats, Floats]:
+    """Each row's kernel, its weights, and its standard deviation in units of `DOUBT`.
 
-    A row gets the warp of greatest likelihood. Without `warp`, its fit is in its own unit.
+    Margins are nearest first, and NaN where they are unknown. Kernel and warp are chosen by maximum
+    likelihood. Without `warp`, a row's fit is in its own unit.
     """
     known = ~np.isnan(margins)
     scaled, typical = _scaled(margins, known)
@@ -69,7 +60,7 @@ def regress(sites: Floats, apart: Floats, margins: Floats, *, warp: bool) -> lis
     counts, rows = known.sum(axis=0), np.arange(margins.shape[1])
     # With few points the likelihood would always choose the most extreme warp.
     stretch[1:] -= 2 + 50 / np.maximum(counts - sites.shape[1], 1)
-    fits = []
+    weights, evidences = [], []
     for kernel in KERNELS:
         whiten = whitener(covariance(kernel, sites, apart))
         white = whiten @ values
@@ -80,11 +71,12 @@ def regress(sites: Floats, apart: Floats, margins: Floats, *, warp: bool) -> lis
         variance = (white * white).sum(axis=1) / counts + 1e-300
         evidence = stretch - counts / 2 * np.log(variance)
         best = evidence.argmax(axis=0)
-        volume = np.log(whiten.diagonal()) @ known
-        weights = whiten.T @ white[best, :, rows].T * unit
-        amplitude = np.sqrt(variance[best, rows]) * unit
-        fits.append(Fit(weights, amplitude, evidence[best, rows] + volume))
-    return fits
+        evidences.append(evidence[best, rows] + np.log(whiten.diagonal()) @ known)
+        weights.append(white[best, :, rows] @ whiten)
+        if kernel is DOUBT:
+            amplitudes = np.sqrt(variance[best, rows])
+    chosen = _preferred(np.array(evidences))
+    return chosen, np.array(weights)[chosen, rows].T * unit, amplitudes * unit
 
 
 def learnt_metric(sites: Floats, margins: Floats) -> Floats:
@@ -101,12 +93,13 @@ def learnt_metric(sites: Floats, margins: Floats) -> Floats:
     return np.asarray(np.linalg.cholesky(stretch + _ISOTROPIC * np.eye(size)))
 
 
-def preferred(evidence: Floats) -> Ints:
+def _preferred(evidence: Floats) -> Ints:
     """Each row's kernel, from (kernels, rows). One that adds little is not worth computing.
 
     The rows of one model are alike, so with few points they borrow each other's evidence.
     """
-    evidence = evidence + evidence.mean(axis=1, keepdims=True) * min(evidence.shape[1] - 1, 3)
+    common = evidence.mean(axis=1, keepdims=True) * min(evidence.shape[1] - 1, 3)
+    evidence = evidence + np.maximum(common - common.max(), -3 * _LITTLE_EVIDENCE)
     evidence[[0, -1]] -= _LITTLE_EVIDENCE  # These two are wrong by far, where they are wrong.
     for kernel in range(len(evidence)):
         others = np.delete(evidence, kernel, axis=0).max(axis=0)
@@ -122,7 +115,7 @@ def _scaled(margins: Floats, known: Bools) -> tuple[Floats, Floats]:
     typical = np.nanmedian(sizes, axis=0)
     typical = np.where(typical > 0, typical, np.nanmax(abs(margins), axis=0))
     with np.errstate(over="ignore"):
-        return np.clip(np.where(known, margins, 0.0) / typical, -_LARGEST, _LARGEST), typical
+        return np.clip(np.where(known, margins, 0.0) / typical, -1e6, 1e6), typical
 
 
 def classify(matrix: Floats, labels: Floats) -> tuple[Floats, float]:

@@ -49,7 +49,6 @@ def test_derivatives_agree_with_differences(function):
     steps = 1e-4 * np.eye(3)
     changes = [surrogate.values(at + step) - surrogate.values(at - step) for step in steps]
     expected, columns = np.stack(changes, axis=2) / 2e-4, np.arange(6) % 3
-    assert surrogate.jacobian(at, np.arange(3))[1] == pytest.approx(expected, abs=1e-3)
     found = surrogate.gradients(at, np.arange(6), columns)[1]
     assert found == pytest.approx(expected[range(6), columns], abs=1e-3)
 
