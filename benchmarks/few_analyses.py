@@ -1,6 +1,6 @@
 """How well `solve` spends the evaluations of a black box.
 
-    python benchmarks/few_analyses.py [--seeds 5] [filters] [fields] [regions]
+    python benchmarks/few_analyses.py [--seeds 5] [filters] [tenth] [fields] [regions]
 
 The models run in this process, so the seconds are cutmap's own. Yields and wrong passes are
 found from the models themselves, in plain NumPy.
@@ -21,7 +21,7 @@ from black_box import from_thesis
 from black_box_fields import FIELDS, planted
 from thesis_data import RUNS
 
-_SAMPLES = 100_000
+_SAMPLES = 50_000
 _ALLOWANCE = 0.02
 """Points of yield, for the sampling error in the thesis's figure."""
 
@@ -30,19 +30,28 @@ Row = list[object]
 
 def filters(seeds: range) -> None:
     """The thesis's filter runs, each with no more evaluations than the thesis used."""
-    header = ["run", "analyses", "thesis's yield, %", "median", "least", "reached", "CPU s"]
-    print_table(header, (_filter_row(run, seeds) for run in RUNS if "analyses" in run))
+    _print_filters(seeds, 1.0)
 
 
-def _filter_row(run: dict[str, Any], seeds: range) -> Row:
-    box, start = from_thesis(run), time.process_time()
-    designs = [box.solve(seed, run["analyses"])[1] for seed in seeds]
+def tenth(seeds: range) -> None:
+    """The same with a tenth of those evaluations."""
+    _print_filters(seeds, 0.1)
+
+
+def _print_filters(seeds: range, share: float) -> None:
+    header = ["run", "evaluations", "thesis's yield, %", "median", "least", "reached", "CPU s"]
+    print_table(header, (_filter_row(run, seeds, share) for run in RUNS if "analyses" in run))
+
+
+def _filter_row(run: dict[str, Any], seeds: range, share: float) -> Row:
+    box, budget, start = from_thesis(run), round(share * run["analyses"]), time.process_time()
+    designs = [box.solve(seed, budget)[1] for seed in seeds]
     seconds = (time.process_time() - start) / len(seeds)
     yields = [box.true_yield(design, _SAMPLES) for design in designs]
     thesis = run.get("final_yield", run["printed_yield"])
     reached = "yes" if median(yields) >= thesis - _ALLOWANCE else "NO"
     figures = (f"{figure:.2f}" for figure in (thesis, median(yields), min(yields)))
-    return [run["id"], run["analyses"], *figures, reached, f"{seconds:.1f}"]
+    return [run["id"], budget, *figures, reached, f"{seconds:.1f}"]
 
 
 def fields(seeds: range) -> None:
@@ -79,7 +88,7 @@ def _outcomes(boxes: list[Any]) -> Row:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (filters, fields, regions)}
+    tables = {table.__name__: table for table in (filters, tenth, fields, regions)}
     parser = argparse.ArgumentParser(description="How well solve spends a black box's evaluations.")
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; default: filters")
     parser.add_argument("--seeds", type=int, default=5)

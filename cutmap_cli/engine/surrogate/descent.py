@@ -37,13 +37,14 @@ class Descent:
 
     @property
     def stalled(self) -> bool:
-        """Whether two steps have brought no news, six no gain, or the cost only jitters."""
+        """Whether two steps have brought no news, many no gain, or the cost only jitters."""
         gains, unrest, costs, little = np.reshape(self._history, (-1, 4)).T
         near = len(gains) >= 8 and self.trust.radius < 0.3
         if near and abs(costs[-4:].mean() - costs[-8:-4].mean()) < 2 * little[-1]:
             return True
         calm = len(gains) >= 2 and unrest[-2:].sum() < 1
-        return bool(calm or (len(gains) >= 6 and gains[-6:].sum() < 1))
+        many = max(6, self._exchange.variables.count)  # With more axes, a fit needs longer.
+        return bool(calm or (len(gains) >= many and gains[-many:].sum() < 1))
 
     def step(self, here: Trial) -> Trial:
         """Judge the last step, which led here, and predict the end of the next."""
