@@ -111,9 +111,8 @@ class Archive:
 
     def failures(self) -> list[Witness]:
         """The points that fail, unless a trim might save their parts."""
-        untuned = not len(self._objective.variables.base.tuned)
-        failing = np.flatnonzero((self.pieces.min(axis=1) < 0) & untuned)
-        return [self._witness(index) for index in failing.tolist()]
+        failing = (self.pieces.min(axis=1) < 0) & (not len(self._objective.variables.base.tuned))
+        return [self._witness(index) for index in np.flatnonzero(failing).tolist()]
 
     @property
     def _points_left(self) -> float:

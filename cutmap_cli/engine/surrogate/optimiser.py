@@ -101,11 +101,9 @@ class Fitted(Optimiser):
         prober.refit(choice, region, radius)
         trial, finding = super()._look(choice)
         effort, worst = {"tau": len(archive.points) - first}, archive.worst_in(self._design)
-        finding = replace(finding, failure=None, margin=None, row=None, effort=effort)
-        if worst is not None:
-            failure = worst if worst.fails else None
-            finding = replace(finding, failure=failure, margin=worst.margin, row=worst.row)
-        return trial, finding
+        margin, row = (None, None) if worst is None else (worst.margin, worst.row)
+        failure = worst if worst is not None and worst.fails else None
+        return trial, replace(finding, failure=failure, margin=margin, row=row, effort=effort)
 
     def _optimise(self) -> Steps[None]:
         variables, region, archive = self.variables, self.variables.region, self._archive
@@ -137,7 +135,7 @@ class Fitted(Optimiser):
                 yield choice
 
     def _descend(self, start: Floats, region: Region, radius: float) -> Steps[Trial]:
-        """A local optimum, as far as the budget goes, or else a jam."""
+        """A local optimum or a jam. Fresh starts have a radius of 1, and end at earlier ends."""
         variables, archive, rival = self.variables, self._archive, self._best
         self._descent = descent = Descent(self.exchange, self._prober, region, radius)
         ends, last = self._ends if radius == 1 else [], archive.last_point()
@@ -160,11 +158,8 @@ class Fitted(Optimiser):
             else:
                 done = self._centres and archive.spent > _LAST_SEEKING and there.level > _NEARLY
                 done |= bool(self._fit.surrogate.stuck.any()) or not region.moving.any()
-            done |= any(
-                self._prober.distance(end.choice, start) < (0.5 if end.passes else 0.2)
-                for end in ends
-                if end.passes or not there.passes
-            )
+            for end in (end for end in ends if end.passes or not there.passes):
+                done |= self._prober.distance(end.choice, start) < (0.5 if end.passes else 0.2)
             if done or descent.stalled or len(archive.points) >= last:
                 return there
 
@@ -224,12 +219,11 @@ class Fitted(Optimiser):
 
     def _raise_yield(self, region: Region, allowed: float) -> Iterator[Floats]:
         """Steps of the master problem on samples of the fit. Each is to be probed in turn."""
-        variables, prober = self.variables, self._prober
-        model, rng = self.exchange.model, self.exchange.rng
+        variables, prober, model = self.variables, self._prober, self.exchange.model
         self._descent, self._for_yield = Descent(self.exchange, prober, region, 0.5), True
-        trust, last = self._descent.trust, self._archive.last_point()
+        trust, last, step, calm = self._descent.trust, self._archive.last_point(), 0 * self.start, 0
         prober.refit(self.start, region, trust.radius)
-        search, step, calm = YieldSearch(model, self.objective, rng, allowed), 0 * self.start, 0
+        search = YieldSearch(model, self.objective, self.exchange.rng, allowed)
         while region.moving.any():
             here, before, scarce = self.start, step, self._centres and self._archive.is_scarce
             trust.radius = min(trust.radius, 0.25 if scarce else np.inf)

@@ -18,8 +18,6 @@ DOUBT = KERNELS[2]
 CLASSIFIER = Kernel(3.0, 1e-5)
 _NEAR = 1.5
 """Sites farther than this from the centre count for less and less."""
-_ISOTROPIC = 0.2
-"""The share of the metric that is not learnt. On filters, 0.1 to 0.3 predicted best."""
 _LITTLE_EVIDENCE = 4.0
 """In log likelihood: odds of about 50 to 1."""
 
@@ -89,8 +87,10 @@ def learnt_metric(sites: Floats, margins: Floats) -> Floats:
     heights = np.arcsinh(_scaled(margins, ~np.isnan(margins))[0]) * weights
     slopes = np.linalg.solve(plane.T @ plane + 1e-3 * np.eye(size + 1), plane.T @ heights)[1:]
     slopes /= np.linalg.norm(slopes, axis=0) + 1e-300
-    stretch = (1 - _ISOTROPIC) * size * (slopes @ slopes.T) / margins.shape[1]
-    return np.asarray(np.linalg.cholesky(stretch + _ISOTROPIC * np.eye(size)))
+    # With 7 axes, a share of 0.7 to 0.9 predicted best. With 20, slopes were too unsure to help.
+    share = np.clip(1 - (size / 16) ** 2, 0.0, 0.8)
+    stretch = share * size * (slopes @ slopes.T) / margins.shape[1]
+    return np.asarray(np.linalg.cholesky(stretch + (1 - share) * np.eye(size)))
 
 
 def _preferred(evidence: Floats) -> Ints:
