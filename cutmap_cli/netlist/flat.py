@@ -61,7 +61,12 @@ def flatten(netlist: Netlist, columns: Sequence[Column], section: str = "") -> F
     flattener = _Flattener(bound.netlist, free)
     elements = [flattener.element(scope, card) for scope, card in flattener.cards()]
     unbound = tuple(column.name for column in columns if column.name not in bound.links)
-    return Flat(tuple(elements), unbound, bound.warnings)
+    skipped = [
+        f"{card.place}: `circuit:` runs no commands, so this `{card.name}` changes nothing."
+        for card in netlist.commands
+        if card.name.startswith("alter")
+    ]
+    return Flat(tuple(elements), unbound, (*bound.warnings, *skipped[:1]))
 
 
 class _Flattener:

@@ -98,7 +98,7 @@ def _problem(
     parameters = [reader.parameter() for reader in readers]
     corners = read_corners(file, has_netlist=spice)
     trims = corner_trims(parameters, [corner.name for corner in corners])
-    unknowns = Unknowns(file, spice=spice)
+    unknowns = Unknowns(file, spice=spice, quantities=quantities)
     keys = [*(key for key, _ in entries), *unknowns.keys]
     written_in = {p.name: r.written_in for r, p in zip(readers, parameters, strict=True)}
     units = read_units(file, (e for _, e in entries), written_in | unknowns.written_in, netlist)

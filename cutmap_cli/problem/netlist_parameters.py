@@ -58,6 +58,8 @@ def netlist_entries(file: Table, netlist: Netlist) -> NetlistEntries:
     exact = {name.lower() for name in given if not is_pattern(name)}
     expansion = _Expansion(Scope(exposed(netlist, exact | taken)), taken)
     entries = expansion.entries(list(given.values()))
+    if not entries and taken:
+        entries = expansion.entries(expansion.one_exact_part(file))
     if not entries:
         message = f"the file has no `parameters`, and {netlist.path.name} states no tolerance"
         raise (item or file).error(message, 'add `parameters: {"R*": {tolerance: 1%}}`')
@@ -100,6 +102,16 @@ class _Expansion:
             under[key.text.lower()] = table
         merged = {n: _merged([t for t in (under.get(n), tables.get(n)) if t]) for n in keys}
         return [(key, self._with_nominal(key, merged[name])) for name, key in keys.items()]
+
+    def one_exact_part(self, file: Table) -> list[Entry]:
+        """For a file with conditions or corners alone, since a design has at least one value."""
+        found = (Target(self._top, card, "") for card in self._top.elements)
+        for target in sorted(found, key=lambda target: target.card.name[0] not in "rcl"):
+            is_free = target.name.lower() not in self._taken
+            if is_free and target.text is not None and math.isfinite(target.nominal):
+                key = Scalar(file.origin, file.line, file.column, target.name)
+                return [(key, replace(file, entries=_entries(key, fixed="true")))]
+        return []
 
     def _matches(self, key: Scalar, table: Table) -> list[str]:
         """A wildcard stands for no dot. Elements come first: only if none matches, all else may."""

@@ -8,6 +8,7 @@ conditions and corners. `Equations.eliminated` then folds those copies into the 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from cutmap_cli.errors import Place
@@ -34,19 +35,20 @@ _SIGNS = re.compile(r"[()]|[<>!]=|==?|[<>≤≥⩽⩾]")
 class Unknowns:
     """The entries under `unknowns`, as parameters whose `bounds` confine the solutions."""
 
-    def __init__(self, file: Table, *, spice: bool) -> None:
+    def __init__(self, file: Table, *, spice: bool, quantities: bool) -> None:
+        self._values = partial(EntryValues, spice=spice, quantities=quantities)
         item = file.get("unknowns")
         entries = item.table("`unknowns`", _EXAMPLE).entries.values() if item else ()
         if item and len(entries) > MOST_UNKNOWNS:
             raise item.error(f"a problem may have at most {MOST_UNKNOWNS} unknowns")
         self.keys = [read_name(key) for key, _ in entries]
         self.written_in: dict[str, str] = {}
-        self.parameters = [self._read(key, entry, spice) for key, entry in entries]
+        self.parameters = [self._read(key, entry) for key, entry in entries]
 
-    def _read(self, key: Scalar, entry: Item, spice: bool) -> Parameter:
+    def _read(self, key: Scalar, entry: Item) -> Parameter:
         owner = f"unknown {quoted(key.text)}"
         table = entry.table(owner, _EXAMPLE).allow(UNKNOWN_KEYS, owner)
-        bounds, values = table.require("bounds", owner), EntryValues(key.text, table, spice=spice)
+        bounds, values = table.require("bounds", owner), self._values(key.text, table)
         ends = bounds.items if isinstance(bounds, Listing) else []
         if len(ends) != 2 or any(
             end.is_null or "inf" in end.scalar("a bound").text for end in ends

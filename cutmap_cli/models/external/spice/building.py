@@ -57,7 +57,7 @@ class SpiceModel:
         native = {name: measure for name, measure in measures.items() if name not in elsewhere}
         self.circuit = self._circuit(top, columns, measures, native)
         self.warnings = [
-            *pitfalls.remarks(netlist),
+            *pitfalls.remarks(netlist, [output.name for output in self._model.outputs]),
             *bound.warnings,
             *self._not_bound(),
             *pitfalls.real_parts(netlist, native),

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
-from cutmap_cli.netlist.calls import calls
-from cutmap_cli.netlist.cards import ANALYSES, MEASURE, Card, Netlist, walk
+from cutmap_cli.netlist.calls import Call, bracketed, calls, with_calls
+from cutmap_cli.netlist.cards import ANALYSES, INCLUDES, MEASURE, Card, Netlist, walk
 from cutmap_cli.netlist.fields import fields
 from cutmap_cli.netlist.numbers import number
 from cutmap_cli.netlist.scopes import FUNCTION
@@ -19,13 +20,30 @@ _FUNCTIONS = {
     "pwrs": "(x, a) {sgn(x)*pow(abs(x), a)}",
     "stp": "(x) {u(x)}",
 }
+_OF_LTSPICE = {
+    ("if", 3): "ternary_fcn({0}>0.5,{1},{2})",
+    ("buf", 1): "ternary_fcn({0}>0.5,1,0)",
+    ("inv", 1): "ternary_fcn({0}>0.5,0,1)",
+    ("limit", 3): "max(min({0},max({1},{2})),min({1},{2}))",
+    ("pwr", 2): "pow(abs({0}),{1})",
+    ("pwrs", 2): "(sgn({0})*pow(abs({0}),{1}))",
+    ("hypot", 2): "sqrt({0}*{0}+{1}*{1})",
+    ("int", 1): "(sgn({0})*floor(abs({0})))",
+    ("round", 1): "(sgn({0})*floor(abs({0})+0.5))",
+}
+"""By name and number of arguments, the functions that ngspice lacks even in its mode for LTspice,
+or takes for others: its `limit` gives 0, and its `pwr` keeps the sign."""
+_TABLES = ("table", "tbl")
 _PSPICE_SWITCH = re.compile(r"\.model \S+ [vi]switch\b", re.I)
 
 
 def mended(netlist: Netlist) -> Netlist:
     kinds = {analysis.name[1:] for analysis in netlist.top(*ANALYSES)}
+    foreign = {*_TABLES, *(name for name, _ in _OF_LTSPICE)} - _own_functions(netlist)
 
     def card(card: Card) -> Iterator[Card]:
+        if netlist.from_ltspice and card.name not in (*MEASURE, *INCLUDES, ".if", "*"):
+            card = _in_ngspice_terms(card, foreign)
         if card.name[0] in "egb" and re.search(r"(?i)\slaplace\s*[={]", card.text):
             hint = "build it from R, L and C, or from the code model `s_xfer`"
             raise card.error(f"`{card.words[0]}` has a Laplace form, which ngspice lacks", hint)
@@ -47,7 +65,7 @@ def compatibility_mode(netlist: Netlist) -> str:
         return "ltpsa" if any(_PSPICE_SWITCH.match(c.text) for c in netlist.everything) else "lta"
     if any("ngbehavior" in line.text for line in walk(c for c in netlist.startup if c.text)):
         return ""
-    own = {found[1].lower() for card in netlist.everything if (found := FUNCTION.match(card.text))}
+    own = _own_functions(netlist)
     files = {
         card.place.file
         for card in netlist.everything
@@ -59,8 +77,7 @@ def compatibility_mode(netlist: Netlist) -> str:
 
 def without_mode(netlist: Netlist) -> Netlist:
     """The netlist with the functions and the switches that a compatibility mode would give it."""
-    cards = netlist.everything
-    own = {found[1].lower() for card in cards if (found := FUNCTION.match(card.text))}
+    cards, own = netlist.everything, _own_functions(netlist)
     used = {c.name for card in cards for c in calls(card.text, _FUNCTIONS) if card.name != ".if"}
     smooth = {
         c.words[1].lower() for c in cards if re.match(r"(?i)\.model \S+ vswitch.*von", c.text)
@@ -78,6 +95,35 @@ def without_mode(netlist: Netlist) -> Netlist:
 
     added = (Card(f".func {name}{_FUNCTIONS[name]}", netlist.place) for name in sorted(used - own))
     return replace(netlist, cards=(*added, *netlist.edited(edit).cards))
+
+
+def _own_functions(netlist: Netlist) -> set[str]:
+    return {found[1].lower() for card in netlist.everything if (found := FUNCTION.match(card.text))}
+
+
+def _in_ngspice_terms(card: Card, functions: set[str]) -> Card:
+    """A card from LTspice, with these functions, a source's `table` and its logic spelled out."""
+    text = re.sub(
+        r"(?i)^([eg]\S* \S+ \S+) (\S+) (\S+) table ?=? ?\((.*)\)$",
+        lambda m: f"{m[1]} value={{table(v({m[2]},{m[3]}),{re.sub('[ ,]+', ',', m[4].strip())})}}",
+        card.text,
+    )
+    text = re.sub(r"([&|])\1?", r"\1\1", text) if card.name[0] == "b" else text
+    return card.saying(with_calls(text, functions, _spelled_out))
+
+
+def _spelled_out(call: Call) -> str | None:
+    """A table is a sum of ramps, so it ends flat."""
+    given = [bracketed(argument) for argument in call.arguments]
+    if formula := _OF_LTSPICE.get((call.name, len(given))):
+        return formula.format(*given)
+    if call.name not in _TABLES or len(given) < 3 or len(given) % 2 == 0:
+        return None
+    ramps = (
+        f"+({y1}-{y0})*(max(min({given[0]},{x1}),{x0})-{x0})/({x1}-{x0})"
+        for (x0, y0), (x1, y1) in pairwise(zip(given[1::2], given[2::2], strict=True))
+    )
+    return f"({given[2]}{''.join(ramps)})"
 
 
 def _transient(card: Card) -> Card:

@@ -11,7 +11,7 @@ from cutmap_cli.netlist.cards import ANALYSES, Card, Netlist
 from cutmap_cli.netlist.fields import assignments, fields
 from cutmap_cli.netlist.measurements import Statement
 from cutmap_cli.netlist.scopes import Scope
-from cutmap_cli.netlist.sweeps import analyses
+from cutmap_cli.netlist.sweeps import Sample, analyses
 
 _RANDOM = re.compile(
     r"\b(?:(?:[as]?gauss|[as]?unif|rnd|rand|random|white|poisson|exponential)\s*\(|trrandom\b|trnoise\b)",
@@ -47,8 +47,8 @@ def first_random(netlist: Netlist) -> Card | None:
     return next((card for card in cards if _RANDOM.search(card.text)), None)
 
 
-def remarks(netlist: Netlist) -> Iterator[str]:
-    """Warnings about a netlist as a whole."""
+def remarks(netlist: Netlist, outputs: Collection[str]) -> Iterator[str]:
+    """Warnings about a netlist as a whole, of which these outputs are wanted."""
     if _LOOKS_LIKE_A_CARD.match(title := netlist.title.strip()):
         yield f"{netlist.path}:1: a netlist's first line is its title, so `{title}` is ignored."
     if files := list(dict.fromkeys(startup_files(netlist.startup))):
@@ -57,8 +57,10 @@ def remarks(netlist: Netlist) -> Iterator[str]:
         yield f"{netlist.top('.temp')[-1].place}: only this last `.temp` card counts."
     sweeps = [*netlist.top(".ac"), *(card for card in netlist.commands if card.name == "ac")]
     cards = (*netlist.everything, *netlist.commands)
-    if sweeps and not any(_EXCITES.match(card.text) for card in cards):
-        yield f"{sweeps[0].place}: no source has an AC value, so this sweep gives only zeros."
+    has_phasors = any(sample.kind == "ac" for sample in map(Sample.named, outputs) if sample)
+    if (sweeps or has_phasors) and not any(_EXCITES.match(card.text) for card in cards):
+        place = sweeps[0].place if sweeps else netlist.place
+        yield f"{place}: no source has an AC value, so every phasor is zero."
     if random := first_random(netlist):
         yield (
             f"{random.place}: random functions draw the same numbers in every evaluation, so "

@@ -61,6 +61,18 @@ def filtered(f):
             ".meas AC y WHEN mag(V(out))=top/sqrt(2)",
             CORNER,
         ),
+        (WARM + "B1 o 0 V=limit(V(out),9,-1)+limit(V(out),0,2)\n" + OP.replace("out", "o"), 7),
+        (WARM + "B1 o 0 V=if(V(out)>1,3,4)+if(0.4,10,20)+inv(0)\n" + OP.replace("out", "o"), 24),
+        (
+            WARM + ".param k=table(7,1,5,2,3)\nB1 o 0 V={k}*table(V(out),-2,0,4,-1,6,2)\n"
+            ".op\n.meas op y find v(o)",
+            1.5,
+        ),
+        (
+            WARM + "E1 e 0 out 0 table=(0,0 10,-4)\nB1 o 0 V=pwr(V(e),3)+(V(e)<0 & V(in)>1)\n"
+            ".op\n.meas op y find v(o)",
+            9,
+        ),
     ],
 )
 def test_ltspice(ask, cards, expected):

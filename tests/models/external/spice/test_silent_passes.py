@@ -88,6 +88,14 @@ def test_each_model_parameter_that_ngspice_drops_is_named_once(ask):
 def test_a_sweep_without_a_signal_is_pointed_out(ask):
     answer = ask(WARM + ".ac dec 1 1 10\n.meas ac y max vm(out)", R1 + Y, "check")
     assert "net.cir:5: no source has an AC value" in answer.warnings[0]
+    answer = ask(WARM, R1 + 'constraints: ["abs(v(out, 1k)) <= 1"]', "check")
+    assert "no source has an AC value" in answer.warnings[0]
+
+
+def test_conditions_need_no_parameters(ask):
+    answer = ask(WARM + OP, HEAT + Y)
+    assert answer.range() == pytest.approx((warm(celsius=-40), warm(celsius=125)))
+    assert not answer.warnings
 
 
 @pytest.mark.parametrize(
