@@ -95,9 +95,9 @@ class Joint:
         return np.array([isinstance(law, Measured) for law in self._laws], dtype=bool)
 
     def share_below_zero(self) -> Floats:
-        """For each parameter. Named parts of a tolerance are added in quadrature."""
+        """For each positive nominal. Named parts of a tolerance are added in quadrature."""
         shares = np.zeros(len(self._middle))
-        for owner in np.flatnonzero((self.support[0] < 0) & (self.design.box[0] > 0)):
+        for owner in np.flatnonzero((self.support[0] < 0) & (self.design.nominal > 0)):
             laws = [self._laws[score] for score in np.flatnonzero(self.owners == owner)]
             scores = np.linspace(-8, 0, 33)
             values = np.array([law.at(scores) for law in laws])

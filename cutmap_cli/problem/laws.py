@@ -4,6 +4,8 @@ Each law draws values, and turns a standard normal score into the value of equal
 That transform works with the nearer tail, so it stays accurate at probabilities of 1e-300.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Protocol
@@ -129,7 +131,7 @@ class Lognormal:
     support = (0.0, math.inf)
 
     @staticmethod
-    def of(mean: float, sigma: float) -> "Lognormal":
+    def of(mean: float, sigma: float) -> Lognormal:
         variation = (sigma / mean) ** 2
         return Lognormal(mean / math.sqrt(1 + variation), math.sqrt(math.log1p(variation)))
 
@@ -149,7 +151,7 @@ class Weibull:
     support = (0.0, math.inf)
 
     @staticmethod
-    def of(mean: float, shape: float) -> "Weibull":
+    def of(mean: float, shape: float) -> Weibull:
         return Weibull(shape, mean / math.gamma(1 + 1 / shape))
 
     @staticmethod
@@ -180,7 +182,7 @@ class Gumbel:
     support = (-math.inf, math.inf)
 
     @staticmethod
-    def of(mean: float, sigma: float) -> "Gumbel":
+    def of(mean: float, sigma: float) -> Gumbel:
         scale = sigma * math.sqrt(6) / math.pi
         return Gumbel(mean - np.euler_gamma * scale, scale)
 

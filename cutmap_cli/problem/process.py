@@ -1,11 +1,15 @@
 """What a `distribution:` table states about the process that makes a parameter."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cutmap_cli.problem import laws
+if TYPE_CHECKING:
+    from cutmap_cli.problem import laws
 
 POSITIVE_LAWS = ("lognormal", "weibull", "exponential")
 _LEAST_MEAN = 1e-9
@@ -37,7 +41,7 @@ class Process:
         stated = self.mean, self.sigma, self.mode, self.scale
         return not self.data and all(value is None for value in stated)
 
-    def moved(self, nominal: float) -> "Process":
+    def moved(self, nominal: float) -> Process:
         """The table as it would be written beside another nominal."""
         if nominal == self.nominal:
             return self
@@ -58,6 +62,8 @@ class Process:
 
     def law(self, name: str, sigmas: float, middle: float, reach: float) -> laws.Law:
         """The law of that name, on a band of `middle` plus or minus `reach`."""
+        from cutmap_cli.problem import laws
+
         half = abs(reach)
         mean = middle if self.mean is None else self.mean
         if self.sigma is not None:
@@ -86,6 +92,8 @@ class Process:
         return self._positive_law(name, max(mean, _LEAST_MEAN * sigma), sigma)
 
     def _positive_law(self, name: str, mean: float, sigma: float) -> laws.Law:
+        from cutmap_cli.problem import laws
+
         if name == "lognormal":
             return laws.Lognormal.of(mean, sigma)
         if name == "exponential":

@@ -1,16 +1,21 @@
 """The tables and sentences of a statistical design review."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR
+from typing import TYPE_CHECKING
 
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.render import numbers
 from cutmap_cli.render.blocks import Table, table
 from cutmap_cli.render.tables import MOST_ROWS, failures_table, left_out, place
-from cutmap_cli.studies.montecarlo.estimates import FailureRate, Statistics, YieldEstimate
-from cutmap_cli.studies.results import Result
+
+if TYPE_CHECKING:
+    from cutmap_cli.studies.montecarlo.estimates import FailureRate, Statistics, YieldEstimate
+    from cutmap_cli.studies.results import Result
 
 _CONTRIBUTORS = 3
 _WITHOUT_SIGMA = ("uniform", "triangular", "exponential")

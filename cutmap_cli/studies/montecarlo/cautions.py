@@ -1,5 +1,6 @@
 """What a yield estimate cannot be relied on for, as warnings."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.sampling import Joint
+from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.studies.montecarlo.estimates import YieldEstimate
 from cutmap_cli.studies.montecarlo.spread import Spread
@@ -17,26 +19,34 @@ _NEARLY_TIED = 1e-9
 """A margin below this share of the values around it is worth an enclosure."""
 _SIGNED_UNITS = ("°", "deg", "rad", "dB")
 """Values on these scales pass through zero without harm."""
+_POSITIVE_UNIT = re.compile("[pnuµμmkMG]?(Ω|[Oo]hm|F|H|g|Hz|S)")
 
 
 def impossible_values(problem: Problem, joint: Joint, found: YieldEstimate) -> Iterator[str]:
-    """Sizes whose band is positive, but whose law goes below zero often enough to count."""
+    """Sizes whose law goes below zero often enough to count."""
     least = 0.01 * (found.failure.high if found.failure else 1 / max(found.samples, 1))
     shares = joint.share_below_zero()
+    lows = joint.design.box[0]
     suspects = [
         (parameter.name, share)
-        for parameter, low, share in zip(
-            problem.parameters, joint.design.box[0], shares, strict=False
-        )
-        if low > 0 and share > max(least, 1e-12)
-        if not parameter.unit.startswith(_SIGNED_UNITS)
-        if parameter.unit or parameter.tolerance.relative or parameter.bounds[0] >= 0
+        for parameter, low, share in zip(problem.parameters, lows, shares, strict=False)
+        if share > max(least, 1e-12) and _is_size(parameter, low)
     ]
     for name, share in suspects[:_MOST_NAMED]:
+        ppm = f"{1e6 * share:,.0f}" if share >= 1e-4 else f"{1e6 * share:.3g}"
         yield (
-            f"the distribution of {quoted(name)} makes {1e6 * share:.3g} ppm of its values "
+            f"the distribution of {quoted(name)} makes {ppm} ppm of its values "
             "negative; if that is impossible, use `truncated_normal` or `lognormal`"
         )
+
+
+def _is_size(parameter: Parameter, low: float) -> bool:
+    """Whether it seems unable to be negative. `low` is the lower end of its band."""
+    if low <= 0:  # A stated band that reaches below zero shows that this is meant.
+        stated = parameter.process is None or parameter.process.banded
+        return not stated and bool(_POSITIVE_UNIT.fullmatch(parameter.unit))
+    hinted = parameter.unit or parameter.tolerance.relative or parameter.bounds[0] >= 0
+    return bool(hinted) and not parameter.unit.startswith(_SIGNED_UNITS)
 
 
 def unmeasured_tails(problem: Problem, found: YieldEstimate) -> Iterator[str]:

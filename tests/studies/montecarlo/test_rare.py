@@ -102,15 +102,17 @@ def test_regions_that_cannot_be_resolved_leave_it_undecided(problem):
         (f"if(x1 > 3, 2, 7) >= {SUM}", TAIL(3) * TAIL(2)),
         (f"floor({SUM}) <= 4", TAIL(5)),
         (f"-3 <= {SUM} + trim <= 3", 2 * TAIL(5)),
+        ("abs(x1 + shim) <= 0.6", 2 * TAIL(4.6)),
         (
             {"require": f"x1*cos(w) + {SUM}*sin(w) <= 5", "for": {"w": {"from": 0, "to": 3.14159}}},
             TAIL(5) + np.exp(-12.5) / 2,
         ),
     ],
-    ids=["window", "step", "stairs", "trim", "range"],
+    ids=["window", "step", "stairs", "trim", "shims", "range"],
 )
 def test_jumps_trims_and_ranges(constraint, rate):
     trim = "  trim: {nominal: 0, tuning: 2}\n" * ("trim" in constraint)
+    trim += "  shim: {nominal: 0, tuning: {range: 4, step: 1}}\n" * ("shim" in constraint)
     text = f"{Reliability([Z] * 8, [], 0).parameters()}{trim}constraints: {[constraint]}"
     assert_finds(estimate_yield(loads(text), samples=1000, rare=True), rate, 0.15)
 

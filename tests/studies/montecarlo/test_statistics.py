@@ -123,6 +123,13 @@ def test_a_law_that_draws_negative_resistances_gets_a_warning(law, warned):
     assert ["429 ppm of its values negative" in text for text in result.warnings] == [True] * warned
 
 
+@pytest.mark.parametrize(("unit", "warned"), [("kΩ", True), ("V", False)])
+def test_a_law_whose_own_band_crosses_zero_is_judged_by_its_unit(unit, warned):
+    entry = f"{{nominal: 10, unit: {unit}, distribution: {{name: normal, sigma: 5}}}}"
+    result = estimate_yield(loads(f"parameters: {{x: {entry}}}\nconstraints: [x <= 20]"))
+    assert ["22,750 ppm of its values" in text for text in result.warnings] == [True] * warned
+
+
 def test_the_terminal_json_csv_and_junit_give_the_same_figures():
     run = ("yield", write("p.yaml", STACK), "--max-ppm", "100")
     entry = cutmap(*run, "--json", "--junit", "j.xml").json["statistics"][0]

@@ -158,7 +158,12 @@ class DesignPoints:
         # Such a point only bounds its region's distance, so a far one may matter too.
         strays = int((self._shortfall(crawled) > 2 * _SLACK).any())
         self._add(crawled, np.maximum(self._probed(crawled)[1], 0.03))
-        touching = lost & (converged | (abs(margins) < _TOUCHING * self._origin[rows]))
+        touching = lost & (abs(margins) < _TOUCHING * self._origin[rows])
+        if len(ended := np.flatnonzero(lost & converged)):
+            # A margin that rose in the last step has a floor above 0, as between two shims.
+            last = state.margins(points[ended])[np.arange(len(ended)), rows[ended]]
+            floor = np.maximum(abs(margins[ended]), 10 * _TOUCHING * self._origin[rows[ended]])
+            touching[ended] |= last <= floor
         self._note_touches(points[touching], rows[touching])
         matters = self.masses[before:] >= _NEGLIGIBLE * self.masses.max(initial=0)
         return max(strays, int(matters.sum()))
