@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from cutmap_cli.expressions.definitions import Definition
 from cutmap_cli.expressions.parser import parse_expression
-from cutmap_cli.expressions.syntax import PROBES
+from cutmap_cli.expressions.syntax import PROBES, Tree
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Table
 from cutmap_cli.problem.names import Names
@@ -85,6 +85,8 @@ class Conditions:
         self.corners = tuple(self._with_defaults(corner, names.constants) for corner in corners)
         free = [v for key, v in self._corner_values.items() if key not in names.constants]
         names.refuse_clashes([*conditions, *free])
+        self._refuse_cornered(conditions)
+        self._refuse_cornered([v for corner in self.corners for v in corner.values], own=True)
         self._read: set[str] = set()
         self.behind_probes: set[str] = set()
         """The keys of the names that a `circuit` reads, and with it every probe."""
@@ -100,6 +102,7 @@ class Conditions:
             self._read |= mentioned
             self._refuse_gaps(mentioned)
             self._refuse_namesakes(statement)
+            self._refuse_cornered(statement.variables)
             added = [c for c in self.variables if c.key in mentioned or conditions == "all"]
             variables = (*statement.variables, *(added if conditions != "none" else ()))
             found.append(replace(statement, variables=variables, corners=self.corners))
@@ -134,6 +137,22 @@ class Conditions:
         ]
         return replace(corner, values=(*corner.values, *defaults))
 
+    def _refuse_cornered(self, variables: Iterable[Variable], *, own: bool = False) -> None:
+        """These values are computed once, so they cannot follow the corners.
+
+        With `own`, each may start from its own usual value, as `k: 1.1*k` does.
+        """
+        for variable in variables if self._corner_values else ():
+            trees = [part for value in variable.values for part in value.walk()]
+            usual = self._definitions.get(variable.key) if own else None
+            if usual and any(tree.key == variable.key for tree in trees):
+                trees = [*(tree for tree in trees if tree.key != variable.key), *usual.mentions()]
+            for key in sorted(_reached(trees, self._definitions) & self._corner_values.keys()):
+                name, other = quoted(variable.name.text), quoted(self._corner_values[key].name.text)
+                message = f"the value of {name} depends on {other}, which `corners` set"
+                hint = f"give {name} plain numbers, and use {other} in the formulas"
+                raise variable.values[0].error(message, hint)
+
     def _refuse_gaps(self, mentioned: set[str]) -> None:
         for corner in self.corners:
             own = {variable.key for variable in corner.values}
@@ -154,8 +173,12 @@ class Conditions:
 
 def mentioned_in(statement: Statement, definitions: Mapping[str, Definition]) -> set[str]:
     """The keys of all names in a constraint, and in the definitions that it uses."""
+    return _reached([part for tree in statement.trees() for part in tree.walk()], definitions)
+
+
+def _reached(trees: Iterable[Tree], definitions: Mapping[str, Definition]) -> set[str]:
     found: set[str] = set()
-    pending = [part for tree in statement.trees() for part in tree.walk()]
+    pending = list(trees)
     while pending:
         key = pending.pop().key
         if key not in found:
