@@ -25,7 +25,9 @@ from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.design import Bands, Design
 from cutmap_cli.problem.problem import Row
 from cutmap_cli.proof.bracketing import trimmed_cases
+from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.subject import Subject
+from cutmap_cli.proof.tuned import Cover
 
 _OVERTRAVEL = 0.25
 """Solutions are sought this share beyond each end of a range, so that a rule can be led back."""
@@ -49,27 +51,33 @@ class _Reading(NamedTuple):
     """Within which the old trim's deviation is sought."""
 
 
-class Decoupled(NamedTuple):
-    subject: Subject
-    owners: Ints
-    """The old row that each of the first rows belongs to."""
-    setting: Floats
-    """That of the new trims which serves the middle part."""
-
-
-def decoupled(subject: Subject) -> Decoupled | None:
-    """None if no case needs a trim to follow the part."""
-    if bounds_only_signs(subject.graph):
+def decoupled_proof(subject: Subject, budget: Budget) -> Floats | None:
+    """A bound of 0 or more for each row, if trims that follow their readings give them."""
+    if budget.exhausted or bounds_only_signs(subject.graph):
         return None
     graph, owners = trimmed_cases(subject)
     setting = subject.tuned(subject.box.mean(axis=0)[: subject.parameters]).setting
-    if not (readings := _readings(subject, graph, setting)):
-        return None
-    requirements, count = subject.model.formulas.requirements, len(subject.design.tuned)
+    with np.errstate(all="ignore"):
+        readings = _readings(subject, graph, setting)
     try:
-        margins = _rewritten(subject, graph, readings)
+        margins = _rewritten(subject, graph, readings) if readings else None
     except InputError:
+        margins = None  # The readings are not independent after all.
+    if margins is None:
         return None
+    for reading in readings:
+        setting[reading.trim] = 2 * reading.margin / reading.top - 1
+    found = Cover(_new_subject(subject, margins, owners, readings), budget, setting).run().bounds
+    bounds = np.full(len(subject.graph.outputs), np.inf)
+    np.minimum.at(bounds, owners, found[: len(owners)])
+    return bounds if (found >= 0).all() else None
+
+
+def _new_subject(
+    subject: Subject, margins: Graph, owners: Ints, readings: list[_Reading]
+) -> Subject:
+    """`owners` has the old row that each of the first margins belongs to."""
+    requirements, count = subject.model.formulas.requirements, len(subject.design.tuned)
     rows = [requirements.rows[row] for row in owners.tolist()]
     rows += [Row(rows[0].constraint, "upper")] * (len(margins.outputs) - len(rows))
     requirements = replace(
@@ -80,9 +88,7 @@ def decoupled(subject: Subject) -> Decoupled | None:
         ranges=tuple(replace(span, input=span.input + count) for span in requirements.ranges),
     )
     design = _with_new_trims(subject.design, readings)
-    for reading in readings:
-        setting[reading.trim] = 2 * reading.margin / reading.top - 1
-    return Decoupled(Subject(subject.model.problem, Margins(requirements), design), owners, setting)
+    return Subject(subject.model.problem, Margins(requirements), design)
 
 
 def _readings(subject: Subject, graph: Graph, setting: Floats) -> list[_Reading]:

@@ -127,24 +127,12 @@ def _tuned_outcome(subject: Subject, budget: Budget) -> Outcome:
             return Outcome(np.full(len(witness.margins), -np.inf), 1.0, counterexample=witness)
     cover = Cover(subject, budget)
     if not cover.advance(_WORK_BEFORE_DECOUPLING):
-        bounds = _decoupled_bounds(subject, budget.share(budget.work / 2))
+        from cutmap_cli.proof.decoupling import decoupled_proof
+
+        bounds = decoupled_proof(subject, budget.share(budget.work / 2))
         if bounds is not None:
             return Outcome(bounds)
     return cover.run()
-
-
-def _decoupled_bounds(subject: Subject, budget: Budget) -> Floats | None:
-    """A bound of 0 or more for each row, if trims that follow their readings give them."""
-    from cutmap_cli.proof.decoupling import decoupled
-
-    with np.errstate(all="ignore"):
-        found = None if budget.exhausted else decoupled(subject)
-    if found is None:
-        return None
-    outcome = Cover(found.subject, budget, found.setting).run()
-    bounds = np.full(len(subject.graph.outputs), np.inf)
-    np.minimum.at(bounds, found.owners, outcome.bounds[: len(found.owners)])
-    return bounds if (outcome.bounds >= 0).all() else None
 
 
 def _reason(evaluator: Evaluator, outcomes: list[Outcome], share: float, budget: Budget) -> str:

@@ -16,6 +16,9 @@ from cutmap_cli.tuning.trials import Trials, with_trims
 
 Search = Callable[[Trials], None]
 
+_BRANCHING_TRIMS = 4
+"""For formulas. Each of them doubles the search, by trying the values on both sides."""
+
 
 def snapped(design: Design, settings: Floats) -> Floats:
     """The settings, with each discrete trim at its nearest value."""
@@ -103,8 +106,9 @@ def _dive(trials: Trials, search: Search) -> None:
     trim = _coarsest(relaxed, design)
     others = np.delete(np.arange(len(design.tuned)), trim)
     alone, rest = with_trims(design, np.array([trim])), with_trims(design, others)
-    # The searches multiply from trim to trim, so only the last two get more than one value.
-    width = max(trials.effort.branches // 3, 2) if design.discrete.sum() <= 2 else 1
+    # The searches multiply from trim to trim, so only the last few get more than one value.
+    count, most = design.discrete.sum(), _BRANCHING_TRIMS if trials.evaluator.exact else 2
+    width = max(trials.effort.branches // 3, 2) if count <= 2 else 2 if count <= most else 1
     for nearby in _nearest(design.levels(trim), guesses[:, trim], width).T:
         left = np.flatnonzero(trials.wanted(owners))
         if not len(left):

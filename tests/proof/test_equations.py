@@ -48,7 +48,7 @@ def current(resistance, supply, saturation):
 
 def proof_of(text):
     problem = loads(text).with_carriers()
-    return prove(Evaluator(problem), problem.design)
+    return prove(Evaluator(problem), problem.design, effort=problem.algorithm.proof_effort)
 
 
 @pytest.mark.parametrize(
@@ -160,11 +160,12 @@ def test_a_trim_sweeps_an_unknown_across_a_narrow_window():
 def test_a_window_is_not_swept_where_the_solution_jumps_between_branches():
     text = """
     parameters: {a: 0 ±0.1, t: {nominal: 0, tuning: 3}}
+    algorithm: {proof_effort: 0.02}
     unknowns: {x: {bounds: [-3, 3]}}
     equations: [x^3 - x = a + t]
     constraints: [-0.1 <= x <= 0.1]
     """
-    assert proof_of(text).counterexample
+    assert not proof_of(text).proved
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,13 @@ import pytest
 from proof_problems import UNIT, attempt, evaluator_of, over, trim, unit_box
 
 from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.loader import load
+from cutmap_cli.proof.budget import Budget
+from cutmap_cli.proof.decoupling import decoupled_proof
 from cutmap_cli.proof.prover import examine_part, prove
+from cutmap_cli.proof.subject import Subject
 from cutmap_cli.studies.verify import verify
 
 ONE = {"x": UNIT}
@@ -172,3 +176,61 @@ def test_a_planted_part_that_no_setting_rescues_is_never_proved(seed):
     proof = attempt(parameters, over(upper, -1, 1) if banded else upper, lower, effort=0.3)
     assert not proof.proved
     assert proof.counterexample.part[:2] == pytest.approx([a, b], abs=0.1)
+
+
+def channels(count, tolerance, match):
+    """Gains that must lie in a window, and match their neighbours more closely than that."""
+    parameters = {"V": "nominal: 1, tolerance: 1%"}
+    for i in range(count):
+        parameters[f"R{i}"] = f"nominal: 2.006, tolerance: {tolerance}%"
+        parameters[f"T{i}"] = "nominal: 1, tuning: 6%"
+    rows = [f"1.99 <= V*R{i}*T{i} <= 2.01" for i in range(count)]
+    return (
+        parameters,
+        *rows,
+        *(f"abs(R{i}*T{i} - R{i - 1}*T{i - 1}) <= {match}" for i in range(1, count)),
+    )
+
+
+def decoupled_bounds(work, *problem):
+    evaluator = evaluator_of(*problem)
+    subject = Subject(evaluator.problem, evaluator.formulas, evaluator.problem.design)
+    return decoupled_proof(subject, Budget(work, Limits()))
+
+
+def test_six_trims_that_must_match_are_proved_by_one_rule():
+    assert 0 <= decoupled_bounds(3, *channels(6, 5, 0.002)).min() <= 0.002
+
+
+def test_that_rule_keeps_the_trims_in_their_ranges():
+    # The weakest channel reaches 2.006 * 0.944 * 0.99 * 1.06 = 1.987.
+    assert decoupled_bounds(0.7, *channels(2, 5.6, 0.002)) is None
+    assert decoupled_bounds(0.7, *channels(2, 5.2, 0.002)) is not None
+
+
+@pytest.mark.parametrize(
+    "jump", ["0.2*floor(x + t)", "0.2*sign(x + t)", "if(x + t > 0, 0.2, -0.2)"]
+)
+def test_a_window_inside_a_step_is_never_reached(jump):
+    proof = attempt(ONE | {"t": trim(2)}, f"-0.15 <= x + t + {jump} <= -0.05", effort=0.02)
+    assert not proof.proved
+
+
+def test_a_step_that_the_trim_does_not_move_leaves_the_window_to_be_swept():
+    proof = attempt(unit_box(2) | {"t": trim(4)}, "abs(t + x0 + round(2*x1)) <= 1e-4")
+    assert (proof.proved, proof.boxes < 10) == (True, True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_shims_are_proved_if_and_only_if_no_gap_is_wider_than_the_window(seed):
+    shims = np.sort([-3, *np.random.default_rng(seed).uniform(-3, 3, 3 + 9 * seed).round(2), 3])
+    parameters = unit_box(3) | {"t": f"nominal: 0, tuning: {{values: {np.unique(shims).tolist()}}}"}
+    half = np.diff(shims).max() / 2
+    assert attempt(parameters, f"abs(x0 + x1 - x2 + t) <= {half + 1e-6}").proved
+    assert attempt(parameters, f"abs(x0 + x1 - x2 + t) <= {half - 1e-6}").counterexample
+
+
+def test_a_coarse_shim_with_a_fine_continuous_trim():
+    parameters = ONE | {"s": "nominal: 0, tuning: {range: 0.8, step: 0.4}"}
+    assert attempt(parameters | {"t": trim(0.21)}, "abs(x + s + t) <= 1e-4").proved
+    assert attempt(parameters | {"t": trim(0.19)}, "abs(x + s + t) <= 1e-4").counterexample
