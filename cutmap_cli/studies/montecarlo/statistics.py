@@ -8,7 +8,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.program import Program
-from cutmap_cli.expressions.structure import bits, supports
+from cutmap_cli.expressions.structure import supports
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.sampling import Joint
 from cutmap_cli.problem.problem import Constraint
@@ -98,6 +98,9 @@ class _Review:
         if not self._evaluator.exact:
             return self._fit.slopes
         formulas, nominal = self._evaluator.formulas, self._joint.design.nominal
+        if len(nominal) < len(self._rows):  # Forward by each parameter is then the cheaper way.
+            slopes = formulas.jacobian(formulas.inputs(nominal[None]), np.arange(len(nominal)))[1]
+            return np.asarray(slopes[0, self._rows])
         inputs = formulas.inputs(np.tile(nominal, (len(self._rows), 1)))
         return formulas.gradients(inputs, self._rows)[1][:, : len(nominal)]
 
@@ -107,7 +110,7 @@ class _Review:
         effects = self._fit.effects(index, self._slopes[index])
         if self._evaluator.exact:  # What a fit gives to a parameter that is not read is noise.
             read = supports(self._requirements.margins)[self._rows[index]]
-            effects[~np.isin(varied, bits(read))] = 0
+            effects[[not read >> number & 1 for number in varied.tolist()]] = 0
         variances = np.einsum("pn,pn->p", effects, effects)
         place = {problem.names[i]: k for k, i in enumerate(varied.tolist())}
         for first, second, _ in problem.correlations:

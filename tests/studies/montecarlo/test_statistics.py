@@ -65,6 +65,17 @@ def test_a_value_without_slopes_has_no_rss_and_its_ppm_is_counted():
     assert radius.contributions == pytest.approx({"x": 0.5, "y": 0.5}, abs=0.03)
 
 
+def test_more_constraints_than_parameters_keep_their_own_slopes():
+    entries = figures(
+        """
+        parameters: {x: {nominal: 2, tolerance: 0.1}}
+        constraints: [x^2 <= 9, 1 <= 3*x <= 9, {require: x*t <= 99, for: {t: {from: 1, to: 5}}}]
+    """,
+        samples=100,
+    )
+    assert [entry.rss for entry in entries] == pytest.approx([0.4, 0.3, 0.5])
+
+
 def test_a_limit_that_varies_gives_the_figures_of_the_margin():
     (entry,) = figures("""
         parameters:
