@@ -10,7 +10,6 @@ import numpy as np
 from cutmap_cli.arithmetic import elementary, forms, intervals
 from cutmap_cli.arithmetic.forms import Form
 from cutmap_cli.arithmetic.intervals import Intervals
-from cutmap_cli.arithmetic.minima import minimum
 from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.circuit.aspects import Aspect
 from cutmap_cli.circuit.discs import INFLATION, ROUNDING, Disc, involvement, responses, times
@@ -23,6 +22,7 @@ from cutmap_cli.circuit.expansion import (
     plain_jet,
     work_of_a_box,
 )
+from cutmap_cli.circuit.extremes import range_of
 from cutmap_cli.circuit.phasors import Phasors
 
 _TAU = intervals.outward(intervals.exactly(math.tau))
@@ -91,6 +91,13 @@ class EnclosedPhasors:
             np.sum([np.nan_to_num(involvement(each)) for each in loops], axis=0)
         )
 
+    def convex(self, output: int) -> Bools:
+        """Whether `1/|H|^2`, and whether `|H|^2`, is convex in each value: (2, values, boxes)."""
+        network = self._solver.network
+        by_term = np.zeros((2, len(network.constants), len(self.defined)), dtype=bool)
+        by_term[:, self._live] = self.probe(self._solver.meaning(output)[0]).convex().mT
+        return np.asarray(by_term[:, network.varying] & self.defined)
+
     def probe(self, number: int) -> "EnclosedProbe":
         if number not in self._probes:
             weights = np.append(self._solver.probes[number], 0.0)[None]
@@ -103,7 +110,7 @@ class EnclosedPhasors:
 
     def bounds(self, jet: Jet, *, imaginary: bool = False) -> _Bounds:
         expansion = Expansion(jet.part(imaginary=imaginary), self.changes)
-        return _Bounds(_range_of(expansion.form), expansion.form, self._by_argument(expansion))
+        return _Bounds(range_of(expansion.form), expansion.form, self._by_argument(expansion))
 
     def _output(self, output: int) -> _Bounds:
         if output not in self._bounds:
@@ -154,6 +161,17 @@ class EnclosedProbe:
             return self._angle()
         return self._phasors.bounds(self._plain, imaginary=aspect == Aspect.IMAG)
 
+    def convex(self) -> Bools:
+        """With the diagonals of Z and M, `log H` has the slope `g = Z - M`, which changes by
+        `M^2 - Z^2`. So `1/|H|^2` bends as `|g|^2 + 2 Re(g Z)`, and `|H|^2` as `|g|^2 - 2 Re(g M)`.
+        """
+        jet = self._logarithm
+        swing = self._phasors.changes.spread(jet.hessian) + jet.remainder
+        slope = Disc.rounded(jet.gradient.centre, jet.gradient.radius + swing)
+        least = np.maximum(slope.length * (1 - ROUNDING) - slope.radius, 0.0) ** 2 / INFLATION
+        others = slope * self.zeros.diagonal(), -(slope * self._phasors.coupling.diagonal())
+        return np.array([least > 2 * (each.radius - each.centre.real) for each in others])
+
     @cached_property
     def _plain(self) -> Jet:
         return plain_jet(self.value, self.pushes, self._phasors.feels)
@@ -189,7 +207,8 @@ class EnclosedProbe:
         spanned = 2 * intervals.hull(np.vstack([known, at_centre]))
         form = forms.expand([(level.form, level.range)], at_centre, [2 * at_centre], spanned, 2)
         slopes = _product(level.slopes, 2 * known[:, None])
-        if (level.form.error[self._phasors.defined] <= _SMOOTH).all():
+        errors = level.form.error[self._phasors.defined]
+        if np.isfinite(errors).all() and 4 * np.count_nonzero(errors > _SMOOTH) <= len(errors):
             return _Bounds(known, form, slopes)
         real, imag = self.aspect(Aspect.REAL), self.aspect(Aspect.IMAG)
         plain = forms.add(
@@ -201,20 +220,14 @@ class EnclosedProbe:
             slopes.shape
         )
         return _Bounds(
-            _common(known, _common(squares, _range_of(plain))),
+            _common(known, _common(squares, range_of(plain))),
             _chosen(form.error < plain.error, form, plain),
             _common(slopes, plain_slopes),
         )
 
 
 _SMOOTH = 0.02
-"""Where the logarithm's form is off by more, a zero may be near, and the parts are tried too."""
-
-
-def _range_of(form: Form) -> Intervals:
-    """NaN where the form says nothing."""
-    low, high = (minimum(each, form.stop).bound for each in (form, forms.negative(form)))
-    return intervals.unless(~np.isfinite(low + high), np.array((low, -high)))
+"""If the logarithm's forms are often off by more, a zero may be near: the parts are tried too."""
 
 
 def _product(a: Floats, b: Floats) -> Floats:

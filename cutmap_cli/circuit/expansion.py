@@ -74,6 +74,13 @@ class Coupling:
         second = times(self.bound.mT if transposed else self.bound, self._changes.reach * first)
         return Drift(vector, scaled, first + second, second)
 
+    def diagonal(self) -> Disc:
+        """That of `(I + M D)^-1 M`."""
+        each = np.arange(self.loops.shape[1])
+        own = self.matrix[:, each, each]
+        swing = self._changes.spread(self.matrix * self.matrix.transposed) + self.echo
+        return Disc.rounded(own.centre, own.radius + swing)
+
     @cached_property
     def echo(self) -> Floats:
         """On the diagonal of `(I + M D)^-1 M`, less its terms of order 0 and 1."""

@@ -44,7 +44,7 @@ def poles(network: Network, given: Floats, counted: slice | None = None) -> Numb
             for _ in range(_MOST_STEPS):
                 if not far.any():
                     break
-                points, shift = far.any(axis=1), shift * _STEP**way
+                points, shift = np.flatnonzero(far.any(axis=1)), shift * _STEP**way
                 found[far] = _sorted(network, values[points], shift)[:, counted][far[points]]
                 far &= ~(abs(found / shift) ** way <= _REACH)
             found[far] = beyond

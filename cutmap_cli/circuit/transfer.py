@@ -75,7 +75,7 @@ class Transfer:
             frequencies = frequencies[:, :1]
         scale = float(np.nan_to_num(abs(frequencies), posinf=0.0).max()) or 1.0
         polynomials, errors = self._polynomials(arguments[:-1], 2 * np.pi * scale)
-        accepted = np.ones(values.shape[1:], dtype=bool)
+        accepted: Bools = np.ones(values[0].shape, dtype=bool)
         x = frequencies / scale
         floors = [_least_norm(error, x) for error in errors]
         step = max(_BLOCK // len(accepted), 1)
@@ -105,7 +105,7 @@ class Transfer:
         coefficients /= unit
         each, each_error = iter(coefficients), iter(errors / unit)
         return [{key: next(each) for key in keys} for keys in self._keys], [
-            np.bincount([power for power, _ in keys], [next(each_error) for _ in keys])
+            np.bincount([power for power, _ in keys], [next(each_error) for _ in keys]) + 0.0
             for keys in self._keys
         ]
 
@@ -163,7 +163,7 @@ def _roundings(graph: Graph, point: list[float]) -> Floats:
                     (a + b, a_error + b_error) if op == "add" else (a - b, a_error - b_error)
                 )
         known.append((value, error + value * direction))
-    return abs(np.array([known[output] for output in graph.outputs])).sum(axis=1)
+    return np.array([sum(map(abs, known[output])) for output in graph.outputs])
 
 
 class _TooLong(Exception):

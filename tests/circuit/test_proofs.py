@@ -1,5 +1,7 @@
 """No limit just inside a real part's value is proved, and those just outside are."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from linear_circuits import (
@@ -7,6 +9,7 @@ from linear_circuits import (
     MEASURES,
     common_mode,
     greatest,
+    ladder,
     leapfrog,
     mesh,
     nominals,
@@ -18,8 +21,11 @@ from linear_circuits import (
     staggered,
     twin_t,
 )
+from scipy.optimize import minimize
 
 from cutmap_cli import verify
+from cutmap_cli.arithmetic.forms import Form
+from cutmap_cli.circuit.extremes import range_of
 from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.proof.circuit.rewriting import with_whole_probes
@@ -90,9 +96,10 @@ def test_no_limit_just_inside_a_part_of_a_random_circuit_is_proved(tmp_path, see
         (common_mode(), {"R*": 0.001, "C*": 0.05}, (1, 1e5), "db(v(out, f))"),
         (staggered([2900, 3100], 10), ACTIVE, (2900, 3100), "-db(v(out, f))"),
         (leapfrog(5), ACTIVE, (10, 4000), "-db(v(out, f))"),
+        (ladder(7), {"[LC]*": 0.03}, (1e3, 9e5), "-db(v(out, f))"),
         (mesh(4), {"R*": 0.01}, None, "db(v(out, f))"),
     ],
-    ids=["notch", "zero-at-the-nominal", "staggered", "coupled", "dc"],
+    ids=["notch", "zero-at-the-nominal", "staggered", "coupled", "ladder", "dc"],
 )
 def test_a_limit_a_fiftieth_of_a_decibel_off_is_decided(tmp_path, circuit, patterns, band, text):
     worst = greatest(circuit, patterns, band, MEASURES[text], starts=1)
@@ -101,6 +108,41 @@ def test_a_limit_a_fiftieth_of_a_decibel_off_is_decided(tmp_path, circuit, patte
     widths = shares(circuit, patterns)
     offsets = found.counterexample.part / nominals(circuit)[widths > 0] - 1
     assert (abs(offsets) <= widths[widths > 0] + 1e-12).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_magnitude_is_convex_wherever_its_enclosure_says_so(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    circuit = random_circuit(rng, nodes=3) if seed else ladder(5)
+    band = (100, 1e4) if seed else (3e5, 1.2e6)
+    constraint = over(band, "db(v(out, f)) >= 0")
+    problem = problem_of(tmp_path, circuit, {"C*": 0.2}, [constraint], stability="ignore")
+    varied, f = np.flatnonzero(shares(circuit, {"C*": 0.2})), np.geomspace(*band, 40)
+    ends = np.multiply.outer(problem.design.box, np.ones(40)).swapaxes(0, 1)
+    with np.errstate(all="ignore"):
+        found = Enclosure(problem.requirements.margins, [*ends, np.array([f, f])], len(ends), 2)
+        convex = next(iter(found.solved.values())).convex(0)
+    assert convex.any()
+    for side, column in enumerate(varied):
+        values = np.tile(nominals(circuit), (3, 20, 40, 1))
+        values[..., varied] *= rng.uniform(0.82, 1.18, (20, 40, len(varied)))
+        values[..., column] *= np.array([0.99, 1, 1.01])[:, None, None]
+        norms = abs(response(circuit, values.reshape(2400, -1), np.tile(f, 60))) ** 2
+        for claimed, heights in zip(convex[:, side], (1 / norms, norms), strict=True):
+            assert (np.diff(heights.reshape(3, 20, 40), 2, axis=0)[..., claimed] > 0).all()
+
+
+def test_the_range_of_a_form_of_low_rank_is_sound_and_tight():
+    rng = np.random.default_rng(0)
+    factors, linear = rng.normal(size=(20, 12, 2)), 0.05 * rng.normal(size=(20, 12))
+    matrices = factors @ factors.mT
+    with np.errstate(all="ignore"):
+        low, high = range_of(Form(0, np.zeros(20), linear.T, matrices.T, np.zeros(20)))
+    corners = np.array(list(product((-1.0, 1.0), repeat=12)))
+    for g, q, bound, top in zip(linear, matrices, low, high, strict=True):
+        least = minimize(lambda e, g=g, q=q: g @ e + e @ q @ e, 0 * g, bounds=[(-1, 1)] * 12).fun
+        assert least - 0.5 < bound <= least
+        assert (corners @ g + (corners @ q * corners).sum(axis=1)).max() <= top
 
 
 def test_a_box_with_one_singular_part_is_not_proved(tmp_path):

@@ -98,6 +98,15 @@ def test_only_a_circuit_that_could_oscillate_is_checked(tmp_path, cards, names):
     assert sorted(each.constraint for each in result.constraints) == ["gain", *names]
 
 
+@pytest.mark.parametrize(("feedback", "stable"), [(0.0, True), (2.6e-4, True), (3.2e-4, False)])
+def test_sharp_resonances_are_proved_stable_up_to_their_loss(tmp_path, feedback, stable):
+    """A tank with a Q of 100 or more, whose loss is 1/3 mS give or take 5 %."""
+    cards = "t\nV1 in 0 AC 1\nR1 in out 3k\nL1 out 0 1m\nC1 out 0 1.1u\n"
+    cards += f"G1 0 out out 0 {feedback + 1e-9}"
+    problem = problem_of(tmp_path, cards, {"[RLC]1": "5%"}, ["abs(v(in, 1k)) >= 0"])
+    assert prove(Evaluator(problem), problem.design, effort=0.05).proved == stable
+
+
 def test_a_perfect_transformer_in_a_loop_is_proved_stable(tmp_path):
     cards = "t\nV1 in 0 AC 1\nE1 a 0 in out 10\nR1 a p 50\n"
     cards += "L1 p 0 0.1\nL2 out 0 0.3\nK1 L1 L2 1\nR2 out 0 600"
