@@ -55,11 +55,20 @@ class Rewriter:
         self._builder = builder
         self._nodes = builder.nodes
         self._unsigned: list[bool] = []
+        self._may_gain: list[bool] = []
+        """For each node, whether it may have a term that is a logarithm or a magnitude."""
 
     def sides(self, margin: int, threshold: int) -> tuple[int, int] | None:
         """The sides of `margin > threshold`, or None where rewriting would gain nothing."""
         for node in self._nodes[len(self._unsigned) :]:
             self._unsigned.append(_is_unsigned(node, self._unsigned))
+            is_linear = node.op in ("add", "sub", "neg", "mul", "div")
+            is_term = node.op in ("log", "log10") or (self._unsigned[-1] and node.op != "constant")
+            self._may_gain.append(
+                is_term or (is_linear and any(self._may_gain[a] for a in node.args))
+            )
+        if not self._may_gain[margin]:
+            return None
         terms, offset = self._terms(margin)
         if not (terms and abs(offset) < 1e300 and all(abs(n) < 1e300 for _, n in terms)):
             return None
@@ -119,7 +128,7 @@ class Rewriter:
                 return terms, offset
             index, weight = pending.pop()
             op, args, value = self._nodes[index]
-            scales = [self._scale(arg) for arg in args]
+            scales = [self._scale(arg) for arg in args] if op in ("mul", "div") else []
             if op == "constant" and math.isfinite(value):
                 offset = folded("add", offset, folded("mul", rational(weight), value))
             elif op in ("add", "sub"):

@@ -10,7 +10,7 @@ from typing import Generic, Protocol, TypeAlias, TypeVar
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.definitions import Definition, is_probe
 from cutmap_cli.expressions.functions import Lookup
-from cutmap_cli.expressions.lowering import ARITIES
+from cutmap_cli.expressions.lowering import ARITIES, STAIRS
 from cutmap_cli.expressions.numerals import Numeral
 from cutmap_cli.expressions.syntax import Tree, key_of
 from cutmap_cli.expressions.units import find_unit
@@ -29,6 +29,7 @@ _MENDS = {
     "ln": "the natural logarithm is `log`",
     "pow": "write `a^b`",
     **dict.fromkeys(("angle", "phase"), "did you mean `arg`?"),
+    **dict.fromkeys(("degrees", "radians"), "format 2 converts angles: write a limit as `45deg`"),
     "mag": "did you mean `abs`?",
 }
 
@@ -328,4 +329,5 @@ def _check_count(tree: Tree, wanted: int | None) -> None:
         count = (
             "2 or more arguments" if wanted is None else f"{wanted} argument{'s' * (wanted > 1)}"
         )
-        raise tree.error(f"{quoted(tree.name)} takes {count}, but is given {given or 'none'}")
+        hint = "for a step of 0.01, write `round(x/0.01)*0.01`" if tree.key in STAIRS[:3] else ""
+        raise tree.error(f"{quoted(tree.name)} takes {count}, but is given {given or 'none'}", hint)

@@ -141,8 +141,13 @@ class _Parser:
         return tree
 
     def _comparison(self) -> Tree:
-        """`a > b` becomes `b < a`."""
+        """`a > b` becomes `b < a`, and `a == b` becomes `a <= b and b <= a`."""
         sides, relations = self.chain()
+        if not relations and self.token.kind in ("==", "=", "!="):
+            sign, pair = self.take(), (sides[0], self.sum())
+            join, relation = ("or", "<") if sign.kind == "!=" else ("and", "<=")
+            both = (Tree(relation, self._source, sign.offset, args) for args in (pair, pair[::-1]))
+            return Tree(join, self._source, sign.offset, tuple(both))
         trees = []
         for (kind, _, offset, _), pair in zip(relations, pairwise(sides), strict=True):
             ordered = pair if kind[0] == "<" else pair[::-1]

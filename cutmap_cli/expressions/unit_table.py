@@ -80,7 +80,7 @@ WITHOUT_PREFIXES: Multiples = {
     "s": {
         "min mins minute minutes": 60,
         "h hr hrs hour hours": 3600,
-        "day days": 86_400,
+        "day days d": 86_400,
         "yr year years": 31_557_600,
     },
     "N": {

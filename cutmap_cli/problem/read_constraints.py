@@ -11,6 +11,7 @@ from cutmap_cli.problem.schema import CONSTRAINT_KEYS, LISTED_CONSTRAINT_KEYS, R
 
 MOST_ROWS = 100_000
 _LONGEST_TEXT_AS_NAME = 40
+_UNIT_ON_ENDS = "write a range as in `{from: -40°C, to: 125°C}`"
 
 
 @dataclass(frozen=True)
@@ -131,11 +132,15 @@ def read_variable(name: Scalar, item: Item, kind: str = "`for` variable") -> Var
     items = listed(item)
     if isinstance(item, Table):
         owner = f"the range of {what}"
+        if unit := item.get("unit"):
+            raise unit.error("a range has no `unit`", _UNIT_ON_ENDS)
         items = [item.allow(RANGE_KEYS, owner).require(key, owner) for key in RANGE_KEYS]
     if not items:
         raise item.error(f"{what} has no values, so nothing would be checked")
     if len(items) > MOST_ROWS:
         message = f"{what} has more than {MOST_ROWS:,} values"
         raise item.error(message, "use a continuous range: `{from: …, to: …}`")
+    if isinstance(item, Scalar) and ".." in item.text:
+        raise item.error(f"{quoted(item.text)} is not a value", _UNIT_ON_ENDS)
     values = tuple(parse_expression(value.scalar(f"a value of {what}")) for value in items)
     return Variable(name, values, isinstance(item, Table), shared=kind == "condition")
