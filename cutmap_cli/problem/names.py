@@ -73,6 +73,8 @@ class Names:
         if units.are_quantities and (is_thermal or any(map(_DEGREES.match, file.origin.lines))):
             # `10K` is in kelvin, as dimensions are checked. Beside a netlist it stays in doubt.
             self._bases = self._bases | {"K", "Ω"} if spice else self._bases - {"Ω"} | {"K"}
+        seen = (find_any_unit(p.unit) for p in parameters if file.get("model") and not spice)
+        self._scaled = {u.dimension for u in seen if u and u.size != 1 and u.base != SHARE}
         self._has_sizes = "m" in self._bases and ELECTRICAL.isdisjoint(u.base for u in known)
         for key in keys:
             self._declare("parameter", key.text, key)
@@ -91,7 +93,9 @@ class Names:
         sources = [*trees, *(definition.body for definition in self.definitions.values())]
         has_units = self._has_units or any(_PURE_UNIT.search(t.source.text) for t in sources)
         if self.units.are_quantities:
-            return Measuring(Meetings(lowering), has_units=has_units, has_circuit=self.spice)
+            return Measuring(
+                Meetings(lowering, self._scaled), has_units=has_units, has_circuit=self.spice
+            )
         readings = TwoReadings(lowering, self.places, self.parameters.values())
         return Format1(readings, has_units=has_units)
 

@@ -1,5 +1,6 @@
 """The entries under `tables:`."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
@@ -85,6 +86,7 @@ def _from_file(
 ) -> tuple[list[tuple[str, _Cells]], Sequence[str]]:
     """The unit and the cells of x and of y. In a file of more columns, those keys name two."""
     from cutmap_cli.problem.sheets.columns import read_columns
+    from cutmap_cli.problem.sheets.values import is_number
 
     try:
         columns, sheet = read_columns(folder / source.text.strip())
@@ -107,6 +109,15 @@ def _from_file(
         hint = f"name two, as in `x: {headings[0] or 'T'}, y: {headings[-1] or 'k'}`"
         raise source.error(f"this file has {len(columns)} columns of numbers", hint)
     taken = [columns[chosen[axis] if axis in chosen else others.pop(0)] for axis in _AXES]
+    place, units = sheet.place(max(1, sheet.header.line)), table.get("units")
+    if is_number(taken[0].heading):
+        raise InputError("this row is neither headings nor a point", place, "mend its numbers")
+    for axis, column in zip(_AXES, taken, strict=True):
+        has_bracket = unicodedata.normalize("NFKC", column.heading).endswith((")", "]"))
+        if has_bracket and not column.unit and not (isinstance(units, Table) and units.get(axis)):
+            message = f"no known unit is in the heading {quoted(column.heading)}"
+            hint = f"give it as in `units: {{{axis}: mm}}`, or as `1` for a pure number"
+            raise InputError(message, place, hint)
     cells = [
         (c.unit, [(text, partial(sheet.place, line)) for text, line in c.cells]) for c in taken
     ]

@@ -122,6 +122,13 @@ def test_a_table_from_a_file(tmp_path, text, keys):
     assert Program(problem.requirements.margins).values(np.array([[3.0, 2]])) == 7
 
 
+@pytest.mark.parametrize("start", ["T (°c),k\n0,1", "T,k (1e-6/K)\n0,1", "T,k\n0,about 1"])
+def test_no_unit_and_no_point_of_a_file_is_dropped(tmp_path, start):
+    (tmp_path / "k.csv").write_text(f"{start}\n2,5\n4,9\n", encoding="utf-8")
+    text = f"{PARAMETERS}tables: {{k: {{file: k.csv}}}}\nconstraints: ['interp(k, x) >= 0']"
+    assert refusal(loads, text, folder=tmp_path).place.file.endswith("k.csv")
+
+
 @pytest.mark.parametrize(
     ("formula", "table", "words"),
     [

@@ -5,13 +5,13 @@ the same graph as it would without them.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from fractions import Fraction
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
 from cutmap_cli.expressions.constants import rational
-from cutmap_cli.expressions.dimensions import PURE, TEMPERATURE
+from cutmap_cli.expressions.dimensions import PURE, TEMPERATURE, Dimension
 from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.syntax import Tree
@@ -48,7 +48,9 @@ _OF_A_DIFFERENCE = pattern(r"^(?:d_?T|Δ)|(?i:delta|rise|diff|drop|swing)")
 class Meetings:
     """The rules of format 2. `op` is "+" or "-" for a sum, and names the user otherwise."""
 
-    def __init__(self, lowering: Lowering) -> None:
+    def __init__(self, lowering: Lowering, scaled: Container[Dimension | None] = ()) -> None:
+        """A model sees parameters of the `scaled` dimensions in other units than SI's."""
+        self._scaled = scaled
         self.lowering, self._graph = lowering, lowering.graph
         self.magnitudes = Magnitudes(self._graph)
         self.at: Tree | None = None
@@ -285,6 +287,7 @@ class Meetings:
         own, si = self.reading(bare), self._nominal(other)
         if math.isnan(own):
             is_doubtful = bool(other.points) or (other.kind == ANGLE and other.dimension == PURE)
+            is_doubtful |= other.dimension in self._scaled
         else:
             is_doubtful = other.kind != SHARE and is_nearer(own, si / float(other.label_size), si)
             is_doubtful |= bool(other.points) and own < other.zero / 2

@@ -167,6 +167,7 @@ def test_what_has_no_one_reading_is_refused(constraint, words):
         ("100*(n - 2)/2 <= 1%", "by hand"),
         ("torque*speed <= 5kW", "2*pi"),
         ("P/Tk*dT <= 1W", "absolute zero"),
+        ("sag <= x\nmodel: {python: m.py:f}", "taken to be in SI units"),
         ("x + u <= 1in", "taken to be in SI units"),
         ("heat <= 85°C\nmodel: {python: m.py:f}", "taken to be in SI units"),
     ],
