@@ -5,7 +5,6 @@ that matches, and last from the entry of that very name.
 """
 
 import math
-import re
 from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -25,7 +24,12 @@ from cutmap_cli.netlist.targets import Target, advice, locate, targets
 from cutmap_cli.problem.document import Item, Origin, Scalar, Table, listed
 from cutmap_cli.problem.quantities import split_quantity
 from cutmap_cli.problem.read_constraints import read_name
-from cutmap_cli.problem.whole_entries import BOTH_WAYS, entry_table, two_deviations
+from cutmap_cli.problem.whole_entries import (
+    BOTH_WAYS,
+    entry_table,
+    share_as_tolerance,
+    two_deviations,
+)
 
 Entry = tuple[Scalar, Item]
 
@@ -84,7 +88,7 @@ class _Expansion:
         keys: dict[str, Scalar] = {}
         layers: dict[str, list[tuple[str, Table]]] = {}
         for key, item in given:
-            table = _as_table(key, item)
+            table = entry_table(key.text, share_as_tolerance(item))
             for name in self._matches(key, table) if is_pattern(key.text) else [key.text]:
                 if name.lower() not in keys or name == key.text:
                     keys[name.lower()] = replace(key, text=name)
@@ -220,13 +224,6 @@ def _suffixes(item: Item) -> list[str]:
 
 def _is_share(item: Item) -> bool:
     return any((unit := find_unit(suffix)) and unit.base == SHARE for suffix in _suffixes(item))
-
-
-def _as_table(key: Scalar, item: Item) -> Table:
-    """A share alone, as in `R1: 1%`, is the tolerance."""
-    if isinstance(item, Scalar) and re.fullmatch(rf"({BOTH_WAYS.pattern})?[\d.]+ ?%", item.text):
-        return Table(item.origin, item.line, item.column, _entries(item, tolerance=item.text))
-    return entry_table(key.text, item)
 
 
 def _weakest_first(layers: list[tuple[str, Table]]) -> list[Table]:

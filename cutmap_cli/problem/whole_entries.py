@@ -34,6 +34,14 @@ _LONGEST = 200
 _EXAMPLES = "`25 ±0.1`, `25 +0.2/-0.1`, `24.9..25.1`, `20H7` or `{nominal: 4.7k, tolerance: 5%}`"
 
 
+def share_as_tolerance(item: Item) -> Item:
+    """For a netlist's value, a share alone, as in `R1: 1%`, is the tolerance."""
+    if isinstance(item, Scalar) and re.fullmatch(rf"({BOTH_WAYS.pattern})?[\d.]+ ?%", item.text):
+        entries = {"tolerance": (replace(item, text="tolerance"), item)}
+        return Table(item.origin, item.line, item.column, {**entries})
+    return item
+
+
 def entry_table(name: str, item: Item) -> Table:
     """A parameter's entry as a mapping. A whole entry may also stand under `nominal`."""
     if isinstance(item, Table):

@@ -165,3 +165,11 @@ def test_no_output_replaces_a_file_that_the_problem_reads(output):
     done = cutmap("verify", "p.yaml", *output.split())
     assert (done.code, Path(output.split()[1]).read_text()) == (2, before)
     assert "also uses" in done.err
+
+
+def test_a_share_alone_is_kept_as_the_tolerance():
+    Path("d.cir").write_text(DIVIDER)
+    text = 'circuit: d.cir\nparameters: {R1: 1%}\nconstraints: ["1.9 <= v(out, 0) <= 2.1"]\n'
+    Path("p.yaml").write_text(text)
+    assert cutmap("solve", "p.yaml", "--write").code == 0
+    assert re.search(r"R1: \{tolerance: 1%, nominal: [34][\d.]*k\}", Path("p.yaml").read_text())

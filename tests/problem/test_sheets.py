@@ -34,10 +34,11 @@ def measured(path):
 def test_rows_of_statistics_and_limits_are_no_parts():
     above = "Nominal,10\n+Tol,0.1\n-Tol,-0.1\nUnit,mm\n"
     labels = "Avg.|Mean:|Std Dev|St. dev. (s)|σ|n|MIN|Max|Range|USL|Lower spec limit|Cpk|Ppk|X-bar"
+    labels += "|Cp / Cpk|Max-Min|% out of spec|OGW"
     below = "".join(f"{label},1\n" for label in labels.split("|"))
     found = read_parts(loads(PROBLEM), write("p.csv", f"part,d\n{above}A,10.02\nS,9.93\n{below}"))
     assert found.parts.tolist() == [[10.02], [9.93]]
-    assert found.warnings == ["Skipped, as not a measured part: lines 2, 3, 4, 8, 9 and 12 more."]
+    assert found.warnings == ["Skipped, as not a measured part: lines 2, 3, 4, 8, 9 and 16 more."]
 
 
 @pytest.mark.parametrize(

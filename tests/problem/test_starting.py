@@ -112,6 +112,11 @@ def test_a_bill_of_materials(text):
     assert found == {"R1": (4653, 4747), "R2": (4653, 4747), "C1": (9e-8, 11e-8)}
 
 
+def test_a_jumper_is_exact():
+    found = boxes(started("bom.csv", "Reference,Value,Tolerance\nR1,1k,1%\nR2,0R,5%\n"))
+    assert found == {"R1": (990, 1010), "R2": (0, 0)}
+
+
 def test_labels_become_names_that_formulas_can_use():
     labels = ["Lager (links)", "Lager links", "2nd spacer", "gap", "=A1", "x: #1"]
     rows = "".join(f'"{label}",1,0.1\n' for label in labels)

@@ -20,9 +20,10 @@ _SUMMARY = re.compile(
     r"totals?|sum(?:me)?|mean|average|avg|ave|median|mode|x ?bar|x̄|mittel(?:wert)?|moyenne"
     r"|st(?:an)?d(?:ard)? ?(?:dev(?:iation)?|abw(?:eichung)?)?(?: ?[sp])?|st ?dev(?: ?[sp])?|sd"
     r"|[36]? ?(?:sigma|σ)|var(?:iance)?|cv|rss|range|spannweite|count|anzahl|n (?:parts|samples)"
-    r"|min(?:imum)?|max(?:imum)?|[cp][pm][klum]?|[ul][sct]l|[ou][tgs]g|nominal|nom|target"
+    r"|min(?:imum)?|max(?:imum)?|[cp][pm][klum]?|[ul][sct]l|[ou][tgs]g|[ou][eg]w|nominal|nom|target"
     r"|soll(?:wert|maß)?|nennmaß|(?:(?:upper|lower|high|low|min|max|plus|minus|spec|control) ?)*"
     r"(?:tol(?:erance)?|limit|spec)s?|out of (?:tol(?:erance)?|spec)|yield|worst case"
+    r"|skew(?:ness)?|kurtosis|rms|spread|sample size|toleranz|[ée]cart type"
     r")(?: value)?"
 )
 _SHORT_SUMMARY = ("n", "s", "r", "μ")
@@ -147,7 +148,9 @@ def is_summary(row: Record, columns: Collection[int], after_summary: bool = Fals
     if column in columns and starts_as_number(label):
         return row.sums_up and all(not cell or starts_as_number(cell) for cell in row.cells)
     words = " ".join(re.sub(r"[(\[].*|[:=].*|[-+±._/*]", " ", label.casefold()).split())
-    return bool(_SUMMARY.fullmatch(words)) or (after_summary and words in _SHORT_SUMMARY)
+    words = words.strip("%# ")
+    is_named = _SUMMARY.fullmatch(words) or all(map(_SUMMARY.fullmatch, words.split() or [""]))
+    return bool(is_named) or (after_summary and words in _SHORT_SUMMARY)
 
 
 def is_remark(row: Record, columns: Collection[int]) -> bool:

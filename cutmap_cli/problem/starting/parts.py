@@ -26,6 +26,8 @@ from cutmap_cli.problem.writing.editing import flow
 from cutmap_cli.problem.writing.spelling import plain
 
 _COMPONENT = re.compile(r"(?:RV?|C|L)[0-9]+[A-Za-z]?|[RCL][a-z_]\w{0,3}")
+_JUMPER = re.compile(r"0[.0]* ?(?:R0*|Ω|ohms?)?", re.I)
+"""Bills of materials give it the tolerance of its series, but a share of 0 Ω is nothing."""
 _RUN_OF_DESIGNATORS = re.compile(r"([A-Za-z]+)([0-9]+) ?[-–] ?(?:\1)?([0-9]+)")
 _GENERAL_TOLERANCE = re.compile(r"ISO ?2768(?:-1)?[ :–-]*[fmcv][HKL]?\b")
 _UNIT_IN_TITLE = re.compile(
@@ -249,6 +251,8 @@ class Parts:
         has_value = starts_as_value(reader.text(row, Role.NOMINAL, Role.MIN))
         if has_value and (is_component or not is_summary(row, reader.positions)):
             keys = reader.keys(row, is_size=False)
+            if _JUMPER.fullmatch(keys.get("nominal", "")) and "%" in keys.get("tolerance", ""):
+                del keys["tolerance"]
             self.parts += [self._part(row, name, keys, 0) for name in names]
 
     def _part(self, row: Record, label: str, keys: dict[str, str], factor: float) -> Part:

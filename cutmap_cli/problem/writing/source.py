@@ -13,6 +13,7 @@ from cutmap_cli.problem.document import Table
 from cutmap_cli.problem.loader import loads
 from cutmap_cli.problem.parameter import Parameter
 from cutmap_cli.problem.problem import Problem
+from cutmap_cli.problem.whole_entries import share_as_tolerance
 from cutmap_cli.problem.writing.editing import Tree, edited, tree_of
 from cutmap_cli.problem.writing.entries import EntryWriter, has_design_of
 
@@ -74,9 +75,8 @@ def _with_entries(
     keys = {key.lower(): key for key in entries} if spice else {}
     for old in stale:
         key = old.name if old.name in entries else keys.get(old.name.lower(), old.name)
-        entries[key] = EntryWriter(
-            table.get(key) or blank, old, wanted[old.name], spice=spice
-        ).entry()
+        item = share_as_tolerance(table.get(key) or blank)
+        entries[key] = EntryWriter(item, old, wanted[old.name], spice=spice).entry()
     return dict(_trees(document)) | {"parameters": entries}
 
 
