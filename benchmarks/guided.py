@@ -1,6 +1,6 @@
 """How reliable the default method is on formulas, and how its cost grows.
 
-python benchmarks/guided.py [seeds] [starts] [growth] [process]
+python benchmarks/guided.py [seeds] [starts] [objectives] [ladders] [growth] [process]
 """
 
 import json
@@ -15,15 +15,18 @@ from harness import CUTMAP, PROBLEMS, print_table, process_seconds
 from usage import usage
 
 # isort: split
-from classic_runs import BY_ID, grid_margin, thesis_problem, thesis_yield, true_yield
-from planted import GENERATORS
+from classic_runs import BY_ID, grid_margin, thesis_problem, thesis_yield, true_yield, values
+from design_problems import PROBLEMS as DESIGNS
+from design_problems import problem_text, reference, worst_excess
+from planted import GENERATORS, ladder, ladder_margin
 from thesis_data import RUNS
 
 from cutmap_cli import solve
+from cutmap_cli.problem.loader import loads
 
 SEEDS = 5
 STARTS = 100
-SIZES = (10, 30, 100)
+SIZES = (30, 100, 300)
 Rows = Iterator[list[object]]
 
 
@@ -59,11 +62,41 @@ def starts() -> Rows:
         ]
 
 
+def objectives() -> Rows:
+    yield ["problem", "reference", f"worst of {SEEDS} seeds", "worse by", "proved", "wrong passes"]
+    for name in DESIGNS:
+        best, problem = reference(name), loads(problem_text(name))
+        ends = [solve(problem, seed=seed) for seed in range(SEEDS)]
+        worst = max(end.objective.value if end.objective else np.inf for end in ends)
+        yield [
+            name,
+            f"{best:.6g}",
+            f"{worst:.6g}",
+            f"{100 * (worst - best) / abs(best):.3f} %",
+            sum(end.status == "proved" for end in ends),
+            sum(worst_excess(name, values(end.design)).max() > 0 for end in ends),
+        ]
+
+
+def ladders() -> Rows:
+    yield ["elements", f"proved on {SEEDS} seeds", "wrong passes", "median evaluations"]
+    for count, stop in (7, 15), (9, 22):
+        ends = [solve(loads(ladder(count, stop)), seed=seed) for seed in range(SEEDS)]
+        margins = [ladder_margin(values(e.design), stop, 0.01) for e in ends if e.status.passes]
+        yield [
+            count,
+            sum(end.status == "proved" for end in ends),
+            sum(margin < 0 for margin in margins),
+            f"{median(end.evaluations for end in ends):,.0f}",
+        ]
+
+
 def growth() -> Rows:
     yield ["problem", *(f"n = {size}" for size in SIZES), "exponent of the evaluations"]
     with tempfile.TemporaryDirectory() as folder:
         problem, saved = Path(folder, "problem.yaml"), Path(folder, "result.json")
-        for name, generate in GENERATORS.items():
+        for name in ("waves", "holes", "traps"):
+            generate = GENERATORS[name]
             cells, counts = [], []
             for size in SIZES:
                 problem.write_text(generate(size, 0)[0])
@@ -87,7 +120,9 @@ def process() -> Rows:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (seeds, starts, growth, process)}
+    tables = {
+        table.__name__: table for table in (seeds, starts, objectives, ladders, growth, process)
+    }
     for name in sys.argv[1:] or tables:
         rows = tables[name]()
         print_table([str(heading) for heading in next(rows)], rows)

@@ -1,16 +1,16 @@
 """All 41 runs of the thesis: as printed, by `classic`, by `guided` and by differential evolution.
 
-python benchmarks/thesis.py [--runs REGEX]
+python benchmarks/thesis.py [--runs REGEX] [--rivals]
 
-Each cell holds the status, the evaluations, the yield in per cent and the CPU seconds. Yields come
-from the plain NumPy models in tests/, on 100,000 uniform parts.
+Yields are in per cent, from the plain NumPy models in tests/ on 100,000 uniform parts.
 """
 
 import argparse
 import re
 import time
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
+from statistics import median
+from typing import Any, NamedTuple
 
 import numpy as np
 from harness import print_table
@@ -64,34 +64,55 @@ def evolve(run: Mapping[str, Any]) -> tuple[Floats, int]:
     return found.x, evaluations
 
 
-def row(run: Mapping[str, Any]) -> Iterator[str]:
-    def cell(status: str, evaluations: int, design: Mapping[str, float], seconds: float) -> str:
-        return f"{status}, {evaluations:,}, {true_yield(run, design):.2f}, {seconds:.1f}"
+class Found(NamedTuple):
+    status: str
+    evaluations: int
+    percent: float
+    seconds: float
 
+    def cells(self) -> list[str]:
+        return [self.status, f"{self.evaluations:,}", f"{self.percent:.2f}", f"{self.seconds:.1f}"]
+
+
+def solved(run: Mapping[str, Any], method: str) -> Found:
+    problem, start = thesis_problem(run["id"], proof_effort=1), time.process_time()
+    if method == "evolution":
+        nominal, evaluations = evolve(run)
+        seconds, design = time.process_time() - start, problem.named(nominal)
+        return Found(
+            verify(problem, design=design).status, evaluations, true_yield(run, design), seconds
+        )
+    result = solve(problem, method=method)
+    seconds = time.process_time() - start
+    return Found(result.status, result.evaluations, true_yield(run, result.design), seconds)
+
+
+def as_printed(run: Mapping[str, Any]) -> list[object]:
+    if "final" not in run:
+        return ["not printed", run.get("analyses", "–"), f"{thesis_yield(run):.2f}"]
     problem = thesis_problem(run["id"], proof_effort=1)
-    yield run["id"]
-    if "final" in run:
-        printed = problem.named(np.array(run["final"], dtype=float))
-        status, percent = str(verify(problem, design=printed).status), true_yield(run, printed)
-    else:
-        status, percent = "not printed", thesis_yield(run)
-    yield f"{status}, {run.get('analyses', '–')}, {percent:.2f}"
-    for method in ("classic", "guided"):
-        start = time.process_time()
-        result = solve(problem, method=method)
-        yield cell(result.status, result.evaluations, result.design, time.process_time() - start)
-    start = time.process_time()
-    nominal, evaluations = evolve(run)
-    seconds, design = time.process_time() - start, problem.named(nominal)
-    yield cell(verify(problem, design=design).status, evaluations, design, seconds)
+    printed = problem.named(np.array(run["final"], dtype=float))
+    status = verify(problem, design=printed).status
+    return [status, run.get("analyses", "–"), f"{true_yield(run, printed):.2f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", default="", help="a pattern for the start of a run's name")
-    pattern = parser.parse_args().runs
-    rows = (list(row(run)) for run in RUNS if re.match(pattern, run["id"]))
-    print_table(["run", "thesis", "classic", "guided", "differential evolution"], rows)
+    parser.add_argument("--rivals", action="store_true", help="the printed designs and evolution")
+    arguments, figures = parser.parse_args(), ["evaluations", "yield %", "CPU s"]
+    runs = [run for run in RUNS if re.match(arguments.runs, run["id"])]
+    if arguments.rivals:
+        rows = ([run["id"], *as_printed(run), *solved(run, "evolution").cells()] for run in runs)
+        print_table(["run", "thesis", "analyses", "yield %", "evolution", *figures], rows)
+        return
+    pairs = {run["id"]: (solved(run, "classic"), solved(run, "guided")) for run in runs}
+    rows = ([name, *old.cells(), *new.cells()] for name, (old, new) in pairs.items())
+    print_table(["run", "classic", *figures, "guided", *figures], rows)
+    counts = (median(pair[side].evaluations for pair in pairs.values()) for side in (0, 1))
+    print("Median evaluations: {:,.0f} for classic, {:,.0f} for guided.".format(*counts))
+    share = max(new.seconds / max(2, 3 * old.seconds) for old, new in pairs.values())
+    print(f"The slowest run takes {share:.2f} of 3 times the CPU time of classic, or of 2 s.")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ A generator returns the problem's text and the planted nominals. All tolerances 
 start lies up to 5 tolerances from the planted design along every parameter.
 """
 
+import itertools
+
 import numpy as np
 
 
@@ -84,3 +86,34 @@ def dense(count, seed):
 
 
 GENERATORS = {generator.__name__: generator for generator in (waves, holes, traps, dense)}
+
+PASSBAND = [round(0.04 * k, 2) for k in range(1, 25)]
+
+
+def ladder(count, stop):
+    """An LC low-pass that starts from equal values, from which it tends to lose elements."""
+    entry = "{nominal: 1, tolerance: 1%, bounds: [0.1, 10]}"
+    return "\n".join(
+        [
+            "parameters:",
+            *(f"  g{i}: {entry}" for i in range(1, count + 1)),
+            "define:",
+            "  p0(w): 1 + 0j",
+            "  p1(w): 1 + 1j*w*g1",
+            *(f"  p{i}(w): p{i - 2}(w) + 1j*w*g{i}*p{i - 1}(w)" for i in range(2, count + 1)),
+            f"  loss(w): db((p{count}(w) + p{count - 1}(w))/2)",
+            "constraints:",
+            f"  pass: {{require: loss(w) <= 0.5, for: {{w: {PASSBAND}}}}}",
+            f"  stop: loss(1.2) >= {stop}",
+        ]
+    )
+
+
+def ladder_margin(nominal, stop, tolerance):
+    """The least margin at the corners, in dB."""
+    corners = np.array(list(itertools.product((-1, 1), repeat=len(nominal))))
+    before = now = np.ones((len(corners), len(PASSBAND) + 1), complex)
+    for element in (nominal * (1 + tolerance * corners)).T:
+        before, now = now, before + 1j * np.outer(element, [*PASSBAND, 1.2]) * now
+    loss = 20 * np.log10(abs(before + now) / 2)
+    return min(0.5 - loss[:, :-1].max(), loss[:, -1].min() - stop)

@@ -18,7 +18,7 @@ from cutmap_cli.errors import LimitReached
 
 _PATIENCE = 16
 """Restarts in a row that may bring nothing, before the search for a design that passes ends."""
-_FRUITLESS_STEPS = 50
+_FRUITLESS_STEPS = 40
 """It ends sooner where the restarts take more iterations than this."""
 _RESTARTS_FOR_EACH_OPTIMUM = 5
 """The more local optima have been met, the likelier it is that a better one has not."""
@@ -89,7 +89,8 @@ class Direct(Optimiser):
             if fruitless > _PATIENCE or weary or not len(best.conflicts):
                 return best
             start, self._note = self._restarts.next(best, region), "restart"
-            exchange.scenarios.keep(np.zeros(len(exchange.scenarios.rows), dtype=bool))
+            moved = exchange.cuts.supports[:, best.conflicts.any(axis=0)].any(axis=1)
+            exchange.scenarios.keep(~moved[exchange.scenarios.rows])
             here = yield from exchange.optimised(
                 shortened(self.variables, start, 1e-3), region, best
             )
@@ -202,4 +203,7 @@ class Direct(Optimiser):
                 search = YieldSearch(exchange.model, LeastMargin(variables, np.inf), exchange.rng)
                 for better in search.improvements([self.start, *(j.choice for j in jams[:8])]):
                     self.start = better
+                if self.room == 0:  # The jam of least shortfall was not the one of highest yield.
+                    exchange.search(self.start)
+                    self._measure(self.start)
         return gave_up

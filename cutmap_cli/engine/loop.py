@@ -37,7 +37,7 @@ def iterate(state: State, method: Method) -> Generator[Iteration, None, GiveUp |
             hints = [*finding.hints, *known[-_KNOWN:]]
             verdict = assess(state.evaluator, choice, state.rng, hints, searched=finding.searched)
             state.verdict = verdict
-            if finding.row is not None:  # The method shows margins.
+            if finding.row is not None and len(verdict.survey.offsets):  # The method shows margins.
                 row = (
                     verdict.worst.row if state.has_one_unit or verdict.worst.fails else finding.row
                 )

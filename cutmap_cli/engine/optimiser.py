@@ -32,6 +32,8 @@ _FOR_AN_EASIER_PROOF = 5e-3
 _TIME_FOR_A_VERDICT = 0.12, 0.4
 """The least and the greatest share of a time limit. Between them the model's pace decides."""
 _HINTS = 16
+_TUNED_HINTS = 4
+"""Each takes a search of its trims, and the prover misses nothing."""
 _CUTS_SHOWN = 30
 
 
@@ -246,12 +248,15 @@ class Optimiser(ABC):
         exchange = self.exchange
         assert self.proposal is not None
         offsets = exchange.separation.suspects(self.proposal), exchange.scenarios.offsets
-        parts = design.parts(np.vstack([each[-_HINTS:] for each in offsets]))
+        count = _TUNED_HINTS if len(design.tuned) and exchange.model.exact else _HINTS
+        parts = design.parts(np.vstack([each[-count:] for each in offsets]))
         return tuple(Witness(part, resting_setting(design), np.zeros(1)) for part in parts)
 
     def _kept_back(self) -> float:
         """The evaluations for a verdict, which a search that has an answer must not spend."""
-        return 0.0 if self.answer is None else self.state.evaluator.limits.evaluations_left / 5
+        evaluator = self.state.evaluator
+        ample = 10 * planned_evaluations(evaluator, self._design)
+        return 0.0 if self.answer is None else min((evaluator.limits.max_evals or 0) / 4, ample)
 
     @contextmanager
     def _within_the_search_s_share(self) -> Iterator[None]:

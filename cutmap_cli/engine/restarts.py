@@ -146,7 +146,7 @@ class Restarts:
 
         exchange, variables, probes = self._exchange, self._variables, self._probes(1)
         reach = 10 * variables.lengths(variables.start) * ~variables.logarithmic
-        ends = np.sort(np.outer([0.1, 10.0], variables.start), axis=0) + [-reach, reach]
+        ends = np.sort(np.outer([0.1, 10.0], variables.start), axis=0) + np.outer([-1, 1], reach)
         region = Region(*np.where(self._bounded, region, region.clip(ends)))
         moving = np.flatnonzero(region.moving)
         by_logarithms, options = _EVOLUTIONS[self._turn // 6 % len(_EVOLUTIONS)]
@@ -181,7 +181,7 @@ class Restarts:
         evolved = differential_evolution(
             unfitness,
             [(0.0, 1.0)] * len(moving),
-            maxiter=int(min(_GENERATIONS, affordable)),
+            maxiter=int(min(_GENERATIONS, 20 * len(moving), affordable)),
             tol=1e-4,
             init=first,
             seed=self._rng,

@@ -17,7 +17,7 @@ from cutmap_cli.tuning.settings import Tuned, best_settings
 _SAMPLES = 6000
 _PRECISE_SAMPLES = 30_000
 """Once a sixth of them fail, a target's failure rate is known to within 2 %."""
-_OPERATIONS = 6e7
+_OPERATIONS = 1e8
 _FEW_SAMPLES = 1200
 """A costly model gets fewer samples, down to those that give the rate to within 10 %."""
 _SMOOTHING = 0.15
@@ -91,7 +91,7 @@ class Sampler:
         self._target = allowed * precise
         self._wanted = float(np.log((1 - allowed) / allowed))
         trims, numbers = len(variables.base.tuned), len(model.problem.requirements.rows)
-        count = (_PRECISE_SAMPLES if precise else _SAMPLES) / (4 if trims else 1)
+        count = (_PRECISE_SAMPLES if precise else _SAMPLES) / (3 if trims else 1)
         count = min(count, max(_OPERATIONS / model.formulas.work / (1 + 25 * trims), _FEW_SAMPLES))
         affordable = model.limits.evaluations_left / 30 / (variables.count + 2)
         self._count = int(max(200, min(count, 2e6 / max(numbers, variables.count), affordable)))

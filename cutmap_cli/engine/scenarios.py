@@ -90,7 +90,7 @@ class Scenarios:
     def drop_slack(self, choice: Floats, scales: Floats, favoured: Bools | None) -> None:
         """Keep the master problem small: only the tightest pairs, or tuned scenarios, stay."""
         count, tuned = int(self._variables.region.moving.sum()), bool(self.settings.size)
-        most = 12 + 2 * count if tuned else 60 + 4 * count + min(len(scales), 500)
+        most = 12 + 2 * count if tuned else 60 + 4 * count + min(len(scales), max(500, 3 * count))
         owners = self.scenario if tuned else np.arange(len(self.rows))
         if owners.max(initial=0) >= most:
             levels = self.linearise(choice, self.settings).margins / scales[self.rows]
@@ -135,11 +135,8 @@ class Scenarios:
             return self._evaluated[key]
         variables, design = self._variables, self._variables.design(choice).relaxed()
         own = settings.reshape(self.settings.shape)[self.scenario]
-        parts, at = (
-            design.parts(self.offsets[self.scenario]),
-            self.at if self._model.exact else None,
-        )
-        margins, slopes = self._model.gradients(design.points(parts, own), self.rows, at)
+        parts = design.parts(self.offsets[self.scenario])
+        margins, slopes = self._gradients(design.points(parts, own))
         by_part, by_own = through_tuning(design, parts, own, slopes)
         by_setting = np.zeros((len(margins), *self.settings.shape))
         by_setting[np.arange(len(margins)), self.scenario] = by_own
@@ -152,6 +149,16 @@ class Scenarios:
             del self._evaluated[list(self._evaluated)[1]]
         self._evaluated[key] = local, change
         return local, change
+
+    def _gradients(self, points: Floats) -> tuple[Floats, Floats]:
+        """Of each pair. Where scenarios have many rows each, all rows at once are cheaper."""
+        model, rows = self._model, self.rows
+        if not model.exact:
+            return model.gradients(points, rows)
+        if self.at.size or 3 * len(rows) <= len(self.offsets) * (4 + points.shape[1]):
+            return model.gradients(points, rows, self.at)
+        margins, slopes = model.jacobian(points[np.unique(self.scenario, return_index=True)[1]])
+        return margins[self.scenario, rows], slopes[self.scenario, rows]
 
     def _merge_repeats(self) -> None:
         """Of scenarios that are the same, and of pairs that are, keep the latest."""

@@ -64,12 +64,14 @@ class Separation:
     def plan(self, design: Design, *, fine: bool) -> Plan:
         count, rows = len(design.varied), len(self.cuts.supports)
         steps, precision = (10, 2e-3) if fine else (5, 0.02)
-        descents = min(2 * rows, max(24 + 4 * count, min(4 * rows // 3 + 1, 512)))
+        descents = min(2 * rows, max(24 + 4 * count, min(4 * rows // 3 + 1, max(512, 5 * count))))
         plan = Plan(32 if count <= 5 else 16, 8 + 2 * min(count, 16), descents, steps, precision)
         if not len(design.tuned):
             return plan
         # The best setting of one part costs some forty evaluations, so most looking is untuned.
-        return Plan(8, 4, 6 if fine else 3, steps if fine else 3, precision, scouting=plan)
+        return Plan(
+            8, 4 if fine else 2, 6 if fine else 3, steps if fine else 3, precision, scouting=plan
+        )
 
     def suspects(self, choice: Floats) -> Floats:
         """The offsets of the latest parts in a choice's box that have failed before."""

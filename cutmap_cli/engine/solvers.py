@@ -176,7 +176,8 @@ def least_shortfall(
         if (0 < gain < 1e-3 * sloped and damping < 1) or damping > 1e6:
             break
     else:
-        return _along_valley(margins, point, low, high)
+        if len(point) < _WORTH_A_LINEAR_PROGRAM:  # With more, curvature is learnt too slowly.
+            return _along_valley(margins, point, low, high)
     return point
 
 

@@ -20,6 +20,8 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.sampling import draw_offsets
 from cutmap_cli.tuning.settings import rescue
 
+_FIRST_RADIUS = 0.5
+"""In tolerances. Farther off, other samples fail."""
 _PENALTY = 10.0
 """The price of missing the target by one natural step, in what one such step is worth."""
 _STEEPEST = 20.0
@@ -58,8 +60,11 @@ class YieldSearch:
             found = self.optimised(choice, variables.region.pinned(choice, variables.discrete))
             search = Branching(variables, self.optimised, _RELAXATIONS)
             search.bar = found.cost if found.passes else np.inf
-            for leaf, _ in search.leaves(relaxed, shelf(variables, relaxed.choice)):
-                found, search.bar = leaf, leaf.cost
+            try:
+                for leaf, _ in search.leaves(relaxed, shelf(variables, relaxed.choice)):
+                    found, search.bar = leaf, leaf.cost
+            finally:
+                self.latest = found.choice
         return shortened(variables, backed_off(variables, found.choice, 1e-4), 1e-3)
 
     def improvements(self, starts: Sequence[Floats]) -> Iterator[Floats]:
@@ -85,7 +90,7 @@ class YieldSearch:
         """A local optimum within a region. It `passes` if it meets the target."""
         variables, sampler = self._variables, self.sampler
         here = sampler.focused(region.clip(start))
-        trust = TrustRegion(0.5, growth=3.0, patience=0)
+        trust = TrustRegion(_FIRST_RADIUS, growth=3.0, patience=0)
         for _ in range(30 if self._has_target else 12):
             ahead = self._master(
                 here, variables.around(here.choice, trust.radius, region), trust.radius
@@ -97,12 +102,15 @@ class YieldSearch:
             if promised < -1e-3 and trust.radius > 0.01:  # The solver has lost its way.
                 trust.radius /= 4
                 continue
-            if not promised > (1e-3 if self._has_target else 0.01) or trust.radius < 1e-3:
+            length = variables.distance(here.choice, choice)
+            held_back = length > 0.9 * trust.radius and trust.radius >= _FIRST_RADIUS
+            worthwhile = (1e-3 if self._has_target else 0.01) / (100 if held_back else 1)
+            if not promised > worthwhile or trust.radius < 1e-3:
                 break
             there = sampler.measured(choice, here)
             gained = self._merit(here, here, here.choice) - self._merit(here, there, choice)
             gained = gained if variables.admits(choice[None])[0] else 0.0
-            trust.update(variables.distance(here.choice, choice), promised, gained)
+            trust.update(length, promised, gained)
             if gained > 0:
                 self.latest, here = choice, sampler.focused(choice, there)
         trial = self._master(here, region.pinned(here.choice), 1.0).standing()

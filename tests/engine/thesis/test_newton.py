@@ -78,3 +78,34 @@ def test_the_safe_start_is_always_below_every_singular_point():
         assert level / 2 < depth < level
         others = rng.normal(0, 5)
         assert cut_weight(depth, others) * depth >= max(others, depth)
+
+
+def line(start):
+    """Feasible at 0 and below."""
+    return System(lambda z: z[:1], lambda z: np.array([[1.0, 0.0]])), np.array([start, 0.0])
+
+
+def test_the_overshoot_and_the_longest_step_are_as_set():
+    assert solve_inequalities(*line(3), Algorithm(newton_overshoot=0.2), 1)[0][0] == pytest.approx(
+        -0.2
+    )
+    assert solve_inequalities(*line(3), Algorithm(newton_limit=2), 1)[0][0] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("tolerance", "moves"), [(0.05, True), (0.2, False)])
+def test_a_gain_below_the_jam_tolerance_is_a_jam(tolerance, moves):
+    gentle = System(lambda z: 5 + 0.1 * z[:1], lambda z: np.array([[0.1, 0.0]]))
+    point, _ = solve_inequalities(gentle, np.zeros(2), Algorithm(jam_tolerance=tolerance), 1)
+    assert (point[0] < 0) == moves
+
+
+@pytest.mark.parametrize(
+    ("decrease", "backtrack", "share"), [(0.1, 0.5, 1), (0.45, 0.5, 0.5), (0.45, 0.2, 0.2)]
+)
+def test_a_step_that_gains_too_little_is_shortened(decrease, backtrack, share):
+    """The whole step gains 0.3 of the 1 that is predicted."""
+    bowl = System(lambda z: 1 + z[:1] + 0.7 * z[:1] ** 2, lambda z: np.array([[1 + 1.4 * z[0], 0]]))
+    settings = Algorithm(newton_decrease=decrease, newton_backtrack=backtrack)
+    assert solve_inequalities(bowl, np.zeros(2), settings, 1)[0][0] == pytest.approx(
+        -share, rel=0.02
+    )
