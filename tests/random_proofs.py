@@ -4,13 +4,19 @@ Each asks for `abs(value) <= limit`. `need(parts)` is the least limit that those
 """
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import yaml
 
 from cutmap_cli.models.evaluator import Evaluator
+from cutmap_cli.models.limits import Limits
+from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.loader import loads
+from cutmap_cli.proof.budget import DEFAULT_WORK, Budget
+from cutmap_cli.proof.decoupling import decoupled_proof
 from cutmap_cli.proof.prover import prove
+from cutmap_cli.proof.subject import Subject
 
 NAMES = "sin", "exp", "floor", "ceil", "sign", "mod", "abs", "sqrt"
 FUNCTIONS = {name: getattr(np, name) for name in NAMES}
@@ -156,3 +162,41 @@ class Implicit(RandomProblem):
         x, y = parts[owners].T
         np.maximum.at(sizes, owners, abs(computed(self.value, u=u, x=x, y=y)))
         return np.where(sizes < 0, np.inf, sizes)
+
+
+class Coupled(RandomProblem):
+    """Two trims that both move two values, one of them perhaps under a condition."""
+
+    slack = 0.02
+
+    def __init__(self, seed):
+        rng, self.seed = np.random.default_rng(seed), seed
+        a, b, c, d, e = rng.uniform(-1, 1, 5).round(2)
+        self.reach = float(rng.choice([0.7, 1, 1.5]))
+        extra = rng.choice(["c*s", "c*x", "floor(s + y)"])
+        self.values = [
+            f"t + {a}*s/2 + 0.6*x + 0.2*sin(t*y + {b}) + 0.05*{extra}",
+            f"s*exp({c}*x/4) + {d}*t/2 + 0.6*y + 0.2*{e}*(t - x)^2 + 0.01*c",
+        ]
+        unit, trim = {"nominal": 0, "tolerance": 1}, {"nominal": 0, "tuning": self.reach}
+        self.file = {"parameters": {"x": unit, "y": dict(unit), "t": trim, "s": dict(trim)}}
+        self.file["conditions"] = {"c": {"from": -1, "to": 1} if seed % 2 else [-1, 1]}
+        self.worst = self.need(self.parts(rng, 40)).max()
+
+    def attempt(self, limit, effort):
+        """By the rule for all trims together, which the prover itself tries only second."""
+        rows = [f"abs({value}) <= {limit}" for value in self.values]
+        problem = loads(yaml.safe_dump(self.file | {"constraints": rows}, sort_keys=False))
+        subject = Subject(problem, Margins(problem.requirements), problem.design)
+        bounds = decoupled_proof(subject, Budget(DEFAULT_WORK * effort, Limits()))
+        assert bounds is None or bounds.min() <= limit - self.worst + self.slack
+        return SimpleNamespace(proved=bounds is not None)
+
+    def need(self, parts):
+        grid = np.linspace(-self.reach, self.reach, 201)
+        t, s, c = np.ix_(grid, grid, [-1.0, 1.0])
+        sizes = (
+            np.maximum(*(abs(computed(value, x=x, y=y, t=t, s=s, c=c)) for value in self.values))
+            for x, y in parts
+        )
+        return np.array([each.max(axis=2).min() for each in sizes])
