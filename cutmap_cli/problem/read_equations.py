@@ -62,7 +62,7 @@ class Unknowns:
         return Parameter(key.text, low / 2 + high / 2, bounds=(low, high), unit=values.unit)
 
 
-class _Block(NamedTuple):
+class _EquationBlock(NamedTuple):
     """Unknowns, by their keys, and the equations that read them. No others do."""
 
     unknowns: list[str]
@@ -84,7 +84,7 @@ class Equations:
                 raise statement.source.error("this equation has no unknown", hint)
         order = {key: number for number, key in enumerate(self._keys)}
         self._blocks = [
-            _Block([key for key in self._keys if any(key in read[i] for i in group)], group)
+            _EquationBlock([key for key in self._keys if any(key in read[i] for i in group)], group)
             for group in connected([[order[key] for key in own] for own in read])
         ]
         self._refuse_imbalance()
@@ -175,7 +175,7 @@ class Equations:
     def _is_copy(self, statement: Statement) -> bool:
         return any(statement.comparison is each.comparison for each in self._statements)
 
-    def _blocks_of(self, statement: Statement) -> list[_Block]:
+    def _blocks_of(self, statement: Statement) -> list[_EquationBlock]:
         read = mentioned_in(statement, self._names.definitions) if self._blocks else set()
         return [block for block in self._blocks if not read.isdisjoint(block.unknowns)]
 

@@ -11,6 +11,7 @@ _FINEST = 2.0**-64
 _WORTH_A_PASS = 96
 """A pass over fewer boxes than this costs about as much as a pass over this many."""
 _MOST_ROUNDS = 4
+"""Of halving in one go. More would split sides on scores that are out of date."""
 
 
 class Boxes(NamedTuple):

@@ -23,11 +23,11 @@ from cutmap_cli.problem.parameter import MOST_TRIM_VALUES
 from cutmap_cli.proof.boxes import Boxes, Stack, split
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.cases import cases_of
-from cutmap_cli.proof.pieces import Template, solver_work
+from cutmap_cli.proof.proof_problem import ProofProblem
 from cutmap_cli.proof.rules import after_tuning
 from cutmap_cli.proof.solutions import has_one_solution
-from cutmap_cli.proof.staircase import Attempt, Cases, climb_staircase
-from cutmap_cli.proof.subject import Subject
+from cutmap_cli.proof.staircase import CaseBounds, Cases, climb_staircase
+from cutmap_cli.proof.summands import Template, solver_work
 from cutmap_cli.proof.windows import Window, windows
 from cutmap_cli.tuning.discrete import count_settings, every_setting
 
@@ -37,7 +37,7 @@ _MOST_BOXES, _MOST_ROUNDS = 4096, 24
 """No number of boxes shows continuity across a jump, so the attempt must end soon."""
 
 
-def bracket(subject: Subject, budget: Budget) -> Attempt:
+def bracket(subject: ProofProblem, budget: Budget) -> CaseBounds:
     """A bound of 0 or more for each row of one group of trims, if this argument gives them."""
     design, first = subject.design, subject.box.shape[1]
     graph, rows = trimmed_cases(subject)
@@ -50,26 +50,26 @@ def bracket(subject: Subject, budget: Budget) -> Attempt:
         swept = _assigned(found, graph, box, first, design.discrete) if found else {}
         varying = frozenset(np.flatnonzero(box[0] < box[1]).tolist())
         cases = Cases(graph, _faces(graph, box, swept), subject.parameters, varying)
-        attempt = Attempt()
+        attempt = CaseBounds()
         if len(discrete) and count_settings(design) <= MOST_TRIM_VALUES:
             values = design.trims(every_setting(design))[:, design.discrete]
             attempt = climb_staircase(cases, discrete, values, budget)
         elif swept:
             every = np.arange(len(rows))
-            shown = cases.findings(every, cases.cells, np.zeros_like(every), budget)
-            attempt = Attempt(shown.bounds if shown.holds.all() else None)
+            shown = cases.bounds(every, cases.cells, np.zeros_like(every), budget)
+            attempt = CaseBounds(shown.bounds if shown.holds.all() else None)
         if (bounds := attempt.bounds) is None:
             return attempt
         for a, b, width in swept.values():
             if not is_continuous(graph.select([a, b]), box, list(swept), budget):
-                return Attempt()
+                return CaseBounds()
             bounds[[a, b]] = min(bounds[a], bounds[b], width / 2)
     least = np.full(len(subject.graph.outputs), np.inf)
     np.minimum.at(least, rows, bounds)
-    return Attempt(least)
+    return CaseBounds(least)
 
 
-def trimmed_cases(subject: Subject) -> tuple[Graph, Ints]:
+def trimmed_cases(subject: ProofProblem) -> tuple[Graph, Ints]:
     """The cases of all rows, with the trims' deviations as further inputs; the row of each."""
     design = subject.design
     trims = tuple(zip(design.tuned.tolist(), design.tuning.relative.tolist(), strict=True))

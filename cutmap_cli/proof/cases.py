@@ -5,6 +5,7 @@ import numpy as np
 from cutmap_cli.expressions.graph import GraphBuilder
 
 _DEEPEST = 12
+"""Levels below a margin. Users write `max` and `abs` near the top of a formula."""
 _MOST_CHOICES = 2
 """In one sum, whose cases multiply: enough for a spread, `max(...) - min(...)`."""
 _MOST_CASES = 1024

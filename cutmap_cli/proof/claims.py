@@ -1,4 +1,4 @@
-"""Branch and bound: does each piece stay at or above its target throughout its box?"""
+"""Branch and bound: does each summand stay at or above its target throughout its box?"""
 
 from collections.abc import Sequence
 
@@ -7,26 +7,26 @@ import numpy as np
 from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.expressions.calls import has_calls
+from cutmap_cli.proof.box_bounds import BoxBounds
 from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
-from cutmap_cli.proof.inspection import Inspection
 from cutmap_cli.proof.outcome import Doubt
-from cutmap_cli.proof.pieces import LITERAL, TARGET, Piece, Template, solver_work
+from cutmap_cli.proof.summands import LITERAL, TARGET, Summand, Template, solver_work
 
 _BLAMELESS = 0.02
 """A side that no solver blames is split too, if long: a jump has no slope that could show it."""
 
 
 class Claims:
-    """Pieces with targets, each over one of some cells: (2, cells, inputs).
+    """Summands with targets, each over one of some cells: (2, cells, inputs).
 
     Claims with the same owner stand or fall together: the first refutation ends them all.
     """
 
     def __init__(
-        self, pieces: Sequence[Piece], cells: Floats, which: Ints, targets: Floats, owners: Ints
+        self, summands: Sequence[Summand], cells: Floats, which: Ints, targets: Floats, owners: Ints
     ) -> None:
-        count, cells = len(pieces), covering(cells)
+        count, cells = len(summands), covering(cells)
         self.targets, self.owners = targets, owners
         self.fallen = np.zeros(owners.max(initial=0) + 1, dtype=bool)
         self.first_bounds = np.full(count, -np.inf)
@@ -35,16 +35,18 @@ class Claims:
         self.least = np.full(count, np.inf)
         """The least value that was met; -inf for NaN."""
         self.points: list[Floats] = [
-            cells[0, c, p.variables] for p, c in zip(pieces, which, strict=True)
+            cells[0, c, p.variables] for p, c in zip(summands, which, strict=True)
         ]
-        """Where, along the piece's variables."""
+        """Where, along the summand's variables."""
         self.open = np.zeros(count)
         self.doubts = np.zeros(count, dtype=np.intp)
         members: dict[Template, list[int]] = {}
-        for index, piece in enumerate(pieces):
-            members.setdefault(piece.template, []).append(index)
+        for index, summand in enumerate(summands):
+            members.setdefault(summand.template, []).append(index)
         self._searches = [
-            _search_for(template)(self, np.array(own), [pieces[i] for i in own], cells, which[own])
+            _search_for(template)(
+                self, np.array(own), [summands[i] for i in own], cells, which[own]
+            )
             for template, own in members.items()
         ]
 
@@ -80,17 +82,17 @@ class Claims:
         return all(np.isin(self.owners[claims], doubted).all() for claims in waiting)
 
 
-class Search:
+class BoxSearch:
     """The claims that share a template."""
 
     def __init__(
-        self, claims: Claims, members: Ints, pieces: Sequence[Piece], cells: Floats, which: Ints
+        self, claims: Claims, members: Ints, summands: Sequence[Summand], cells: Floats, which: Ints
     ) -> None:
-        self._claims, self.members, self.template = claims, members, pieces[0].template
+        self._claims, self.members, self.template = claims, members, summands[0].template
         self.batch = self.template.batch
         self._targets = claims.targets[members]
-        self._constants = constants_of(pieces, cells, which, self._targets)
-        ends = cells[:, which, np.array([piece.variables for piece in pieces]).T]
+        self._constants = constants_of(summands, cells, which, self._targets)
+        ends = cells[:, which, np.array([summand.variables for summand in summands]).T]
         self._lengths = ends[1] - ends[0]
         self._seen = np.zeros(len(members), dtype=bool)
         self._allowances = np.full(len(members), -np.inf)
@@ -124,9 +126,9 @@ class Search:
 
     def inspect(
         self, boxes: Boxes, constants: Floats, targets: Floats, budget: Budget
-    ) -> Inspection:
+    ) -> BoxBounds:
         """Enclose a batch of boxes, and pay for it."""
-        look = Inspection(self.template, boxes.ends, constants, targets)
+        look = BoxBounds(self.template, boxes.ends, constants, targets)
         budget.spend(self.template.work(boxes.size) + solver_work(look.enclosure))
         return look
 
@@ -157,7 +159,7 @@ class Search:
         claims.fallen[claims.owners[claims.refuted]] = True
         return better
 
-    def _give_up(self, boxes: Boxes, look: Inspection, values: Floats) -> Bools:
+    def _give_up(self, boxes: Boxes, look: BoxBounds, values: Floats) -> Bools:
         """Set aside the open boxes that splitting cannot help, and say which they are."""
         local = boxes.claims
         shortfall = self._targets[local] - look.lower
@@ -176,7 +178,7 @@ class Search:
         self.set_aside(boxes.select(final & ~zero & ~look.defined), Doubt.UNDEFINED)
         return final | zero
 
-    def _children(self, boxes: Boxes, look: Inspection, order: Ints) -> Boxes:
+    def _children(self, boxes: Boxes, look: BoxBounds, order: Ints) -> Boxes:
         ends, scores, face = look.remainder()
         before, after = boxes.ends[1] - boxes.ends[0], ends[1] - ends[0]
         kept = np.where(before > 0, after / before, 1.0)
@@ -199,17 +201,19 @@ class Search:
         return split(smaller, scores, self._lengths, self.batch)
 
 
-def _search_for(template: Template) -> type[Search]:
+def _search_for(template: Template) -> type[BoxSearch]:
     if not has_calls(template.graph):
-        return Search
+        return BoxSearch
     from cutmap_cli.proof.circuit.search import CircuitSearch, reads_circuit
 
-    return CircuitSearch if reads_circuit(template) else Search
+    return CircuitSearch if reads_circuit(template) else BoxSearch
 
 
-def constants_of(pieces: Sequence[Piece], cells: Floats, which: Ints, targets: Floats) -> Floats:
-    """Intervals, (2, constants, pieces), for pieces of one template, each in one of the cells."""
-    sources = np.array([piece.sources for piece in pieces]).T
-    literals = np.stack([piece.literals for piece in pieces], axis=-1)
+def constants_of(
+    summands: Sequence[Summand], cells: Floats, which: Ints, targets: Floats
+) -> Floats:
+    """Intervals, (2, constants, summands), of one template, each in one of the cells."""
+    sources = np.array([summand.sources for summand in summands]).T
+    literals = np.stack([summand.literals for summand in summands], axis=-1)
     given = np.where(sources == TARGET, targets, cells[:, which, np.maximum(sources, 0)])
     return np.where(sources == LITERAL, literals, given)

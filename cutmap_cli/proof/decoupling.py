@@ -26,8 +26,8 @@ from cutmap_cli.problem.design import Bands, Design
 from cutmap_cli.problem.problem import Row
 from cutmap_cli.proof.bracketing import trimmed_cases
 from cutmap_cli.proof.budget import Budget
-from cutmap_cli.proof.subject import Subject
-from cutmap_cli.proof.tuned import Cover
+from cutmap_cli.proof.proof_problem import ProofProblem
+from cutmap_cli.proof.rule_search import RuleSearch
 
 _OVERTRAVEL = 0.25
 """Solutions are sought this share beyond each end of a range, so that a rule can be led back."""
@@ -39,7 +39,7 @@ _INDEPENDENT = 0.02
 """The least share of a case's slopes that must be left once those chosen before are taken out."""
 
 
-class _Reading(NamedTuple):
+class _TrimReading(NamedTuple):
     """A case whose margin, from 0 to `top`, takes the place of a trim."""
 
     case: int
@@ -51,7 +51,7 @@ class _Reading(NamedTuple):
     """Within which the old trim's deviation is sought."""
 
 
-def decoupled_proof(subject: Subject, budget: Budget) -> Floats | None:
+def decoupled_proof(subject: ProofProblem, budget: Budget) -> Floats | None:
     """A bound of 0 or more for each row, if trims that follow their readings give them."""
     if budget.exhausted or bounds_only_signs(subject.graph):
         return None
@@ -67,15 +67,17 @@ def decoupled_proof(subject: Subject, budget: Budget) -> Floats | None:
         return None
     for reading in readings:
         setting[reading.trim] = 2 * reading.margin / reading.top - 1
-    found = Cover(_new_subject(subject, margins, owners, readings), budget, setting).run().bounds
+    found = (
+        RuleSearch(_new_subject(subject, margins, owners, readings), budget, setting).run().bounds
+    )
     bounds = np.full(len(subject.graph.outputs), np.inf)
     np.minimum.at(bounds, owners, found[: len(owners)])
     return bounds if (found >= 0).all() else None
 
 
 def _new_subject(
-    subject: Subject, margins: Graph, owners: Ints, readings: list[_Reading]
-) -> Subject:
+    subject: ProofProblem, margins: Graph, owners: Ints, readings: list[_TrimReading]
+) -> ProofProblem:
     """`owners` has the old row that each of the first margins belongs to."""
     requirements, count = subject.model.formulas.requirements, len(subject.design.tuned)
     rows = [requirements.rows[row] for row in owners.tolist()]
@@ -88,10 +90,10 @@ def _new_subject(
         ranges=tuple(replace(span, input=span.input + count) for span in requirements.ranges),
     )
     design = _with_new_trims(subject.design, readings)
-    return Subject(subject.model.problem, Margins(requirements), design)
+    return ProofProblem(subject.model.problem, Margins(requirements), design)
 
 
-def _readings(subject: Subject, graph: Graph, setting: Floats) -> list[_Reading]:
+def _readings(subject: ProofProblem, graph: Graph, setting: Floats) -> list[_TrimReading]:
     """By Gaussian elimination on the slopes at the middle part, the most urgent cases first.
 
     A case is urgent if the tolerances move it by more than its margin.
@@ -108,14 +110,14 @@ def _readings(subject: Subject, graph: Graph, setting: Floats) -> list[_Reading]
     urgency = np.nan_to_num(moves / margins * (sizes > 0), posinf=0.0)
     crowd = np.where(urgency * _COMPARABLE >= urgency.max(), (by_trim != 0).sum(axis=1), np.inf)
     directions = np.nan_to_num(by_trim / sizes[:, None])
-    left, found = directions.copy(), list[_Reading]()
+    left, found = directions.copy(), list[_TrimReading]()
     for case in np.lexsort((-urgency, crowd)).tolist():
         trim = int(abs(left[case]).argmax())
         if urgency[case] > 1 and abs(left[case, trim]) > _INDEPENDENT:
             left -= np.outer(left[:, trim] / left[case, trim], left[case])
             opposed = directions @ directions[case] < -0.999
             room = (margins * sizes[case] / sizes).min(where=opposed, initial=moves[case])
-            found.append(_Reading(case, trim, margins[case], margins[case] + max(room, 0.0)))
+            found.append(_TrimReading(case, trim, margins[case], margins[case] + max(room, 0.0)))
     cases, trims = [reading.case for reading in found], [reading.trim for reading in found]
     inverse = np.linalg.inv(slopes[cases][:, first:][:, trims])
     travel = abs(inverse @ slopes[cases, :first]) @ radius + abs(inverse) @ [r.top for r in found]
@@ -127,7 +129,7 @@ def _readings(subject: Subject, graph: Graph, setting: Floats) -> list[_Reading]
     return [r._replace(bounds=(a, b)) for r, a, b in zip(found, lows, highs, strict=True)]
 
 
-def _rewritten(subject: Subject, graph: Graph, readings: list[_Reading]) -> Graph:
+def _rewritten(subject: ProofProblem, graph: Graph, readings: list[_TrimReading]) -> Graph:
     """The cases, then both ends of each replaced trim's range. New trims follow the parameters."""
     design, count, first = subject.design, len(subject.design.tuned), subject.box.shape[1]
     builder, trims = GraphBuilder(), [reading.trim for reading in readings]
@@ -194,7 +196,7 @@ def _cancelled(
     return found
 
 
-def _with_new_trims(design: Design, readings: list[_Reading]) -> Design:
+def _with_new_trims(design: Design, readings: list[_TrimReading]) -> Design:
     """The design with a further parameter of 0 for each trim, which alone is tuned."""
     count, tuned = len(design.tuned), design.tuned.tolist()
     lower, upper = design.tuning.lower.copy(), design.tuning.upper.copy()

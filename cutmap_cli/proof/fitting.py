@@ -12,25 +12,30 @@ from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.maximin import maximin
 from cutmap_cli.proof.rules import Rules
-from cutmap_cli.proof.samples import UNDEFINED, Sampler, Samples, Tangents, scaled
+from cutmap_cli.proof.samples import UNDEFINED, RowSamples, RuleSampler, Tangents, scaled
 
 HINTS = 8
+"""The samples that a cell keeps from one fit to the next."""
 _ROUNDS = 12
+"""Of the exchange method. A cell that needs more is cheaper to split."""
 _POOL = 64
+"""The samples in one linear program, unless there are many trims."""
 _MOST_DIRECTIONS = 12
 _MOST_UNKNOWNS = 120
+"""Free terms in the rule of one trim, and of all: a program costs the cube of their number."""
 _AMPLE = 0.1
 """A rule with this much scaled margin is not worth improving."""
 _STRIDES = np.array([1.0, 0.4, 0.1, 0.0])
+"""The shares of a step that the line search tries."""
 
 
-class Fit(NamedTuple):
+class FittedRules(NamedTuple):
     """For each cell."""
 
     rule: Floats
     margin: Floats
     """The least that was found, scaled."""
-    hints: Samples
+    hints: RowSamples
     """The samples that limit the rule. The first is their weighted mean."""
     scores: Floats
     """How much a split along each variable promises."""
@@ -40,23 +45,23 @@ def fit(
     rules: Rules,
     cells: Floats,
     start: Floats,
-    hints: Samples,
+    hints: RowSamples,
     rng: np.random.Generator,
     budget: Budget,
-) -> Fit:
+) -> FittedRules:
     count = len(start)
-    result = Fit(
+    result = FittedRules(
         start.copy(),
         np.empty(count),
         hints.of(np.arange(count)),
         np.empty((count, len(rules.variables))),
     )
     live, trust, rule, pool = np.arange(count), np.ones(count), start, hints
-    sampler = Sampler(rules, cells, budget)
+    sampler = RuleSampler(rules, cells, budget)
     seekers = sampler.closest(hints.inputs, rule, rng)
     for left in range(_ROUNDS, 0, -1):
         fresh = sampler.scattered(seekers.inputs, rng)
-        found = seekers.beside(Samples(fresh, seekers.rows))
+        found = seekers.beside(RowSamples(fresh, seekers.rows))
         found = sampler.descend(found.beside(pool.take(_first(pool, HINTS))), rule, 2)
         seekers = found.take(_first(found, seekers.rows.shape[1]))
         pool, tangents = _lowest(sampler, pool.beside(found), rule)
@@ -74,7 +79,7 @@ def fit(
         if not len(going):
             break
         live, pool, seekers = live[going], pool.of(going), seekers.of(going)
-        sampler = Sampler(rules, cells[:, live], budget)
+        sampler = RuleSampler(rules, cells[:, live], budget)
         trials = rule[going] + _STRIDES[:, None, None, None] * step[going]
         margins = scaled(sampler.margins(*pool, trials), tangents.scales[going])
         best = margins.min(axis=2).argmax(axis=0)
@@ -86,11 +91,11 @@ def fit(
     return result
 
 
-def _first(samples: Samples, count: int) -> Ints:
+def _first(samples: RowSamples, count: int) -> Ints:
     return np.tile(np.arange(count), (len(samples.rows), 1))
 
 
-def _lowest(sampler: Sampler, pool: Samples, rule: Floats) -> tuple[Samples, Tangents]:
+def _lowest(sampler: RuleSampler, pool: RowSamples, rule: Floats) -> tuple[RowSamples, Tangents]:
     """The samples with the least margins, in rising order, with repetitions last."""
     tangents = sampler.tangents(pool, rule)
     each = np.arange(len(rule))[:, None]
@@ -168,8 +173,8 @@ def _directions(rules: Rules, tangents: Tangents, rule: Floats) -> tuple[Floats,
 
 
 def _limits(
-    sampler: Sampler, pool: Samples, tangents: Tangents, weights: Floats
-) -> tuple[Samples, Floats]:
+    sampler: RuleSampler, pool: RowSamples, tangents: Tangents, weights: Floats
+) -> tuple[RowSamples, Floats]:
     """The samples that conflict, and the variables along which they are far apart and matter."""
     offsets = sampler.offsets(pool.inputs)
     mean = weights[:, None] @ offsets

@@ -28,7 +28,7 @@ class UnknownInput(Exception):
     """A row reads an input of no `Kind`, such as a model's output. That bars every proof."""
 
 
-class Inputs(NamedTuple):
+class InputTable(NamedTuple):
     """For each graph input. One that no row reads has no kind, and its ends are 0."""
 
     kinds: tuple[Kind | None, ...]
@@ -39,7 +39,7 @@ class Inputs(NamedTuple):
         return np.flatnonzero([each is kind for each in self.kinds])
 
 
-def input_table(requirements: Requirements, design: Design) -> Inputs:
+def input_table(requirements: Requirements, design: Design) -> InputTable:
     """Raises `UnknownInput` if the table leaves out an input that some row reads."""
     table = {i: (Kind.PARAMETER, *ends) for i, ends in enumerate(_tolerance_bands(design))}
     table |= {span.input: (Kind.RANGE, span.low, span.high) for span in requirements.ranges}
@@ -49,7 +49,7 @@ def input_table(requirements: Requirements, design: Design) -> Inputs:
     kinds, lows, highs = zip(
         *(table.get(number, (None, 0.0, 0.0)) for number in range(requirements.inputs)), strict=True
     )
-    return Inputs(kinds, np.array([lows, highs], dtype=float))
+    return InputTable(kinds, np.array([lows, highs], dtype=float))
 
 
 def _tolerance_bands(design: Design) -> list[tuple[float, float]]:

@@ -38,7 +38,7 @@ class Doubt(IntEnum):
     UNDEFINED = 4
 
 
-class Outcome(NamedTuple):
+class PartialProof(NamedTuple):
     """What was established of some of the rows."""
 
     bounds: Floats

@@ -11,10 +11,10 @@ from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.proof.bracketing import bracket
 from cutmap_cli.proof.budget import DEFAULT_WORK, Budget
-from cutmap_cli.proof.outcome import Doubt, Outcome, Proof
-from cutmap_cli.proof.rescue import examine, examine_group
-from cutmap_cli.proof.subject import Subject
-from cutmap_cli.proof.tuned import Cover
+from cutmap_cli.proof.outcome import Doubt, PartialProof, Proof
+from cutmap_cli.proof.proof_problem import ProofProblem
+from cutmap_cli.proof.rule_search import RuleSearch
+from cutmap_cli.proof.untunable import examine, examine_group
 from cutmap_cli.proof.untuned import FINE_GAP, MOST_ROUNDS, decide, plain_bounds, tighten
 
 _REASONS = {
@@ -25,6 +25,7 @@ _REASONS = {
     Doubt.UNDEFINED: "{name} may be undefined for some part",
 }
 _WORK_ON_BOUNDS = 1.0
+"""Close bounds decide no verdict, so they get a twelfth of the default budget."""
 _WORK_BEFORE_DECOUPLING = 0.7
 """Affine rules cost less, and most proofs that they can give take less work than this."""
 _OUT_OF_TIME = "the time limit was reached with {share} of the box still open"
@@ -38,7 +39,7 @@ def prove(
     `effort` multiplies the budget. Given the least margin seen in each row as `worst`, a little
     more work goes into bounds close to those.
     """
-    subject = Subject(evaluator.problem, evaluator.formulas, design)
+    subject = ProofProblem(evaluator.problem, evaluator.formulas, design)
     budget = Budget(DEFAULT_WORK * effort, evaluator.limits)
     outcomes = [decide(subject, budget)]
     bounds = np.full(len(subject.graph.outputs), -np.inf)
@@ -68,7 +69,7 @@ def bound_worst(
     This adds to what `prove` gave, if it has run. Of the rows that share a trim, only the least
     margin is pursued, since the best setting trades the others for it.
     """
-    subject = Subject(evaluator.problem, evaluator.formulas, design)
+    subject = ProofProblem(evaluator.problem, evaluator.formulas, design)
     work = _WORK_ON_BOUNDS * evaluator.problem.algorithm.proof_effort
     budget = Budget(2 * work, evaluator.limits)
     proof = proof or Proof(False, None, np.full(len(worst), -np.inf), 1, 1.0)
@@ -97,13 +98,15 @@ def examine_part(evaluator: Evaluator, design: Design, witness: Witness) -> tupl
     """The part at the best setting found, and whether it is shown to fail at every setting."""
     work = DEFAULT_WORK / 4 * max(evaluator.problem.algorithm.proof_effort, 1.0)
     return examine(
-        Subject(evaluator.problem, evaluator.formulas, design),
+        ProofProblem(evaluator.problem, evaluator.formulas, design),
         witness,
         Budget(work, evaluator.limits),
     )
 
 
-def _decide_group(subject: Subject, group: Group, budget: Budget, goal: float = 0.0) -> Outcome:
+def _decide_group(
+    subject: ProofProblem, group: Group, budget: Budget, goal: float = 0.0
+) -> PartialProof:
     """One group's outcome, in terms of the whole design. Bounds count from the goal."""
     alone = subject.only(group).above(goal) if goal else subject.only(group)
     outcome = _tuned_outcome(alone, budget)
@@ -115,27 +118,29 @@ def _decide_group(subject: Subject, group: Group, budget: Budget, goal: float = 
     return outcome._replace(row=int(group.rows[outcome.row]), counterexample=found)
 
 
-def _tuned_outcome(subject: Subject, budget: Budget) -> Outcome:
+def _tuned_outcome(subject: ProofProblem, budget: Budget) -> PartialProof:
     """The arguments that cover the whole box at once come first, and then cells with rules."""
     share = 2 if subject.design.discrete.any() else 8
     bounds, suspect = bracket(subject, budget.share(budget.work / share))
     if bounds is not None:
-        return Outcome(bounds)
+        return PartialProof(bounds)
     if suspect is not None and (witness := subject.tuned(suspect)).fails:
         witness, shown = examine_group(subject, witness, budget.share(budget.work / 8))
         if shown:
-            return Outcome(np.full(len(witness.margins), -np.inf), 1.0, counterexample=witness)
-    cover = Cover(subject, budget)
-    if not cover.advance(_WORK_BEFORE_DECOUPLING):
+            return PartialProof(np.full(len(witness.margins), -np.inf), 1.0, counterexample=witness)
+    search = RuleSearch(subject, budget)
+    if not search.advance(_WORK_BEFORE_DECOUPLING):
         from cutmap_cli.proof.decoupling import decoupled_proof
 
         bounds = decoupled_proof(subject, budget.share(budget.work / 2))
         if bounds is not None:
-            return Outcome(bounds)
-    return cover.run()
+            return PartialProof(bounds)
+    return search.run()
 
 
-def _reason(evaluator: Evaluator, outcomes: list[Outcome], share: float, budget: Budget) -> str:
+def _reason(
+    evaluator: Evaluator, outcomes: list[PartialProof], share: float, budget: Budget
+) -> str:
     gravest = max(outcomes, key=lambda outcome: outcome.doubt)
     doubt = max(gravest.doubt, Doubt.UNFINISHED)
     requirements = evaluator.problem.requirements

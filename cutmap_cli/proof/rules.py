@@ -16,15 +16,16 @@ from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.structure import bits, supports
-from cutmap_cli.proof.subject import Subject
+from cutmap_cli.proof.proof_problem import ProofProblem
 
 _MOST_SLOPES = 1000
+"""Up to so many, every trim follows every variable. Each slope adds nodes to all its rows."""
 
 
 class Rules:
     """The rules of one group of trims, and its rows with a rule built in."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: ProofProblem) -> None:
         self.subject = subject
         self.tuned, self.tuning = subject.design.tuned, subject.design.tuning
         varied = subject.varying - set(subject.ranges.tolist())

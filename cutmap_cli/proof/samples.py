@@ -11,26 +11,30 @@ from cutmap_cli.proof.rules import Rules
 UNDEFINED = -1e6
 """The scaled margin of a sample at which its row has no value."""
 _ROWS = 12
+"""The rows closest to failing that are followed in a cell, unless there are many trims."""
 _PROBES = 8
 _STRIDES = np.array([0.0, 1.0, 0.3, 0.08, 0.02])
+"""The shares of a step that the descent tries."""
 
 
-class Samples(NamedTuple):
+class RowSamples(NamedTuple):
     """For each cell, some graph inputs before tuning, each with the row that it stands for."""
 
     inputs: Floats
     """(cells, samples, inputs)."""
     rows: Ints
 
-    def of(self, cells: Ints) -> "Samples":
-        return Samples(self.inputs[cells], self.rows[cells])
+    def of(self, cells: Ints) -> "RowSamples":
+        return RowSamples(self.inputs[cells], self.rows[cells])
 
-    def take(self, chosen: Ints) -> "Samples":
+    def take(self, chosen: Ints) -> "RowSamples":
         each = np.arange(len(chosen))[:, None]
-        return Samples(self.inputs[each, chosen], self.rows[each, chosen])
+        return RowSamples(self.inputs[each, chosen], self.rows[each, chosen])
 
-    def beside(self, other: "Samples") -> "Samples":
-        return Samples(np.hstack([self.inputs, other.inputs]), np.hstack([self.rows, other.rows]))
+    def beside(self, other: "RowSamples") -> "RowSamples":
+        return RowSamples(
+            np.hstack([self.inputs, other.inputs]), np.hstack([self.rows, other.rows])
+        )
 
 
 class Tangents(NamedTuple):
@@ -43,7 +47,7 @@ class Tangents(NamedTuple):
     scales: Floats
 
 
-class Sampler:
+class RuleSampler:
     """Evaluates samples in some cells, (2, cells, inputs), each under its rule."""
 
     def __init__(self, rules: Rules, cells: Floats, budget: Budget) -> None:
@@ -71,7 +75,7 @@ class Sampler:
         """The hints, and a few inputs from all over each cell."""
         return np.hstack([hints, self.scattered(np.repeat(hints[:, :1], _PROBES, axis=1), rng)])
 
-    def closest(self, hints: Floats, rule: Floats, rng: np.random.Generator) -> Samples:
+    def closest(self, hints: Floats, rule: Floats, rng: np.random.Generator) -> RowSamples:
         """A low sample for each of the rows that come closest to failing."""
         inputs = self.probes(hints, rng)
         margins = self.every_row(inputs, rule)
@@ -79,7 +83,7 @@ class Sampler:
         closeness = np.nan_to_num(least / (greatest - least + 1e-300), nan=-np.inf)
         rows = np.argsort(closeness, axis=1, kind="stable")[:, : max(_ROWS, 4 * rule.shape[1])]
         each = np.arange(len(rule))[:, None]
-        return Samples(inputs[each, margins.argmin(axis=1)[each, rows]], rows)
+        return RowSamples(inputs[each, margins.argmin(axis=1)[each, rows]], rows)
 
     def points(self, inputs: Floats, rule: Floats) -> Floats:
         """The inputs after tuning."""
@@ -98,7 +102,7 @@ class Sampler:
         rows = np.broadcast_to(rows, values.shape[:-1])
         return np.take_along_axis(values, rows[..., None], axis=-1)[..., 0]
 
-    def tangents(self, samples: Samples, rule: Floats) -> Tangents:
+    def tangents(self, samples: RowSamples, rule: Floats) -> Tangents:
         rules, design, (inputs, rows) = self._rules, self._rules.subject.design, samples
         settings = self._settings(inputs, rule)
         points = design.points(inputs, settings)
@@ -115,7 +119,7 @@ class Sampler:
         shares = scales[..., None]
         return Tangents(scaled(values, scales), by_offset / shares, by_setting / shares, scales)
 
-    def descend(self, samples: Samples, rule: Floats, steps: int) -> Samples:
+    def descend(self, samples: RowSamples, rule: Floats, steps: int) -> RowSamples:
         """Move each sample down its row, towards a corner or along the slope."""
         for _ in range(steps):
             samples = self._located(samples, rule)
@@ -128,10 +132,10 @@ class Sampler:
             inputs = self.placed(samples.inputs, trials)
             best = self.margins(inputs, samples.rows, rule).argmin(axis=0)
             moved = np.take_along_axis(inputs, best[None, ..., None], axis=0)[0]
-            samples = Samples(moved, samples.rows)
+            samples = RowSamples(moved, samples.rows)
         return samples
 
-    def _located(self, samples: Samples, rule: Floats) -> Samples:
+    def _located(self, samples: RowSamples, rule: Floats) -> RowSamples:
         """The samples, with each continuous range where the row is worst."""
         subject, (inputs, rows) = self._rules.subject, samples
         if not len(subject.ranges):
@@ -143,7 +147,7 @@ class Sampler:
         moved[..., subject.ranges] = at.reshape(*rows.shape, -1)
         # A proof may have supplied a peak that is too narrow for the model's own search.
         before, after = self.margins(np.array([inputs, moved]), rows, rule)
-        return Samples(np.where((after < before)[..., None], moved, inputs), rows)
+        return RowSamples(np.where((after < before)[..., None], moved, inputs), rows)
 
     def _settings(self, inputs: Floats, rule: Floats) -> Floats:
         return rule[..., None, :, 0] + self.offsets(inputs) @ rule[..., 1:].swapaxes(-1, -2)

@@ -21,16 +21,18 @@ from cutmap_cli.expressions.exact import collected
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.proof.budget import Budget
-from cutmap_cli.proof.goals import Findings
-from cutmap_cli.proof.pieces import pieces_of
+from cutmap_cli.proof.row_bounds import RowBounds
+from cutmap_cli.proof.summands import summands_of
 from cutmap_cli.proof.sums import Tasks
 
 _FIRST_LINKS = 64
 """A longer chain starts with settings left out, which are put back where a link fails."""
 _DIVISIONS = 16
+"""Of a long link that fails: three rounds then reach each code of a 16-bit trim."""
 _MOST_TASKS = 1 << 17
 """Enough for each code of a 16-bit trim. More would not fit the default budget."""
 _SUSPECTS = 256
+"""The failed links, worst first, that are searched for a part between two steps."""
 
 
 class Cases(NamedTuple):
@@ -42,37 +44,37 @@ class Cases(NamedTuple):
     parameters: int
     varying: frozenset[int]
 
-    def findings(self, outputs: Ints, cells: Floats, owners: Ints, budget: Budget) -> Findings:
+    def bounds(self, outputs: Ints, cells: Floats, owners: Ints, budget: Budget) -> RowBounds:
         tasks = Tasks(outputs, np.arange(len(outputs)), np.zeros(len(outputs)), owners)
-        return Findings(pieces_of(self.graph, self.varying), cells, tasks, budget, exact=True)
+        return RowBounds(summands_of(self.graph, self.varying), cells, tasks, budget, exact=True)
 
 
-class Attempt(NamedTuple):
+class CaseBounds(NamedTuple):
     """A bound of 0 or more for each output, or else a part that no setting seems to serve."""
 
     bounds: Floats | None = None
     suspect: Floats | None = None
 
 
-def climb_staircase(cases: Cases, trims: Ints, settings: Floats, budget: Budget) -> Attempt:
+def climb_staircase(cases: Cases, trims: Ints, settings: Floats, budget: Budget) -> CaseBounds:
     """`settings` has a row for each combination of values that the inputs `trims` can take."""
     every = np.arange(len(cases.graph.outputs))
-    anywhere = cases.findings(every, cases.cells, every, budget.share(budget.work / 8))
+    anywhere = cases.bounds(every, cases.cells, every, budget.share(budget.work / 8))
     bounds, left = anywhere.bounds, np.flatnonzero(~anywhere.holds)
     if not len(left):
-        return Attempt(bounds)
+        return CaseBounds(bounds)
     chain = _Chain(cases, trims, settings, left)
     ends = np.where(chain.rises[left] > 0, len(settings) - 1, 0)
-    at_ends = cases.findings(left, chain.cells(left, ends), np.zeros_like(left), budget)
+    at_ends = cases.bounds(left, chain.cells(left, ends), np.zeros_like(left), budget)
     if not at_ends.holds.all():
         lowest = at_ends.lowest_point(int(at_ends.least.argmin()))
-        return Attempt(suspect=lowest[: cases.parameters] if at_ends.refuted.any() else None)
+        return CaseBounds(suspect=lowest[: cases.parameters] if at_ends.refuted.any() else None)
     links = _Links(chain, left).prove(budget) if 0 < ends.astype(bool).sum() < len(left) else None
     if links is not None and links.bounds is None:
         return links
     least = at_ends.bounds.min()
     bounds[left] = least if links is None or links.bounds is None else min(least, *links.bounds)
-    return Attempt(bounds)
+    return CaseBounds(bounds)
 
 
 class _Chain:
@@ -128,15 +130,15 @@ class _Links:
         if np.isfinite(plain_ranges(self._sums, box)).all():
             self._sums = collected(self._sums)
 
-    def prove(self, budget: Budget) -> Attempt:
+    def prove(self, budget: Budget) -> CaseBounds:
         """The bounds that come back hold for the better of the two cases, at every link."""
         last, count = len(self._chain.settings) - 1, len(self._pairs)
         links = _divided(np.array([np.arange(count), [0] * count, [last] * count]), _FIRST_LINKS)
         bounds, hard = [], []
         while links.shape[1]:
             if links.shape[1] > _MOST_TASKS or budget.exhausted:
-                return Attempt()
-            found = self._findings(self._sums, links, True, budget.share(budget.work / 3))
+                return CaseBounds()
+            found = self._row_bounds(self._sums, links, True, budget.share(budget.work / 3))
             bounds.append(self._unweighted(found.bounds / 2, links, found.holds))
             long = links[2] - links[1] > 1
             short = np.flatnonzero(~found.holds & ~long)
@@ -145,25 +147,25 @@ class _Links:
             if len(short):
                 starts = np.array([found.lowest_point(task) for task in short.tolist()])
                 if (suspect := self._between_steps(links[:, short], starts)) is not None:
-                    return Attempt(suspect=suspect)
+                    return CaseBounds(suspect=suspect)
             links = _divided(links[:, ~found.holds & long], _DIVISIONS)
         if (links := np.hstack(hard)).shape[1]:
-            found = self._findings(self._either, links, False, budget)
+            found = self._row_bounds(self._either, links, False, budget)
             if not found.holds.all():
                 lowest = found.lowest_point(int(found.least.argmin()))[: self._shared]
-                return Attempt(suspect=lowest if found.refuted.any() else None)
+                return CaseBounds(suspect=lowest if found.refuted.any() else None)
             bounds.append(self._unweighted(found.bounds, links, found.holds))
-        return Attempt(np.array(bounds))
+        return CaseBounds(np.array(bounds))
 
     def _cells(self, links: Ints) -> Floats:
         """`links` has rows for the pair of cases, and the places before and after."""
         first, second = map(self._chain.cells, self._pairs[links[0]].T, links[1:])
         return np.concatenate([first, second[..., self._shared :]], axis=2)
 
-    def _findings(self, graph: Graph, links: Ints, apart: bool, budget: Budget) -> Findings:
+    def _row_bounds(self, graph: Graph, links: Ints, apart: bool, budget: Budget) -> RowBounds:
         claims = self._chain.cases._replace(graph=graph, varying=self._varying)
         owners = np.arange(links.shape[1]) * apart
-        return claims.findings(links[0], self._cells(links), owners, budget)
+        return claims.bounds(links[0], self._cells(links), owners, budget)
 
     def _unweighted(self, bounds: Floats, links: Ints, proved: Bools) -> float:
         scaled = bounds / np.maximum(self._weights[links[0]], 1.0) * (1 - 4 * EPSILON)

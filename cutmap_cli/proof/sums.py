@@ -1,4 +1,4 @@
-"""Bounds on a case from bounds on the pieces that add up to it."""
+"""Bounds on a case from bounds on the summands that add up to it."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.claims import Claims
 from cutmap_cli.proof.outcome import Doubt
-from cutmap_cli.proof.pieces import Pieces
+from cutmap_cli.proof.summands import Summands
 
 _MOST_ROUNDS = 60
 
@@ -23,23 +23,23 @@ class Tasks(NamedTuple):
     owners: Ints
 
 
-class Sums:
-    """Tasks whose rows are cases, each a sum of pieces.
+class SumBounds:
+    """Tasks whose rows are cases, each a sum of summands.
 
-    The least value of a sum of pieces is the sum of their least values. So each piece gets a
+    The least value of a sum of summands is the sum of their least values. So each summand gets a
     target a little below the least value known of it, until the bounds add up to the goal.
     """
 
-    def __init__(self, pieces: Pieces, cells: Floats, tasks: Tasks, budget: Budget) -> None:
+    def __init__(self, summands: Summands, cells: Floats, tasks: Tasks, budget: Budget) -> None:
         self.cells, self.tasks = cells, tasks
-        grouped = [pieces.of(int(row)) for row in tasks.rows]
+        grouped = [summands.of(int(row)) for row in tasks.rows]
         self._counts = np.array([len(group) for group in grouped], dtype=np.intp)
-        self._pieces = [piece for group in grouped for piece in group]
+        self._summands = [summand for group in grouped for summand in group]
         budget.spend(
             sum(
-                2e-5 + 4e-6 * len(piece.template.graph.nodes)
+                2e-5 + 4e-6 * len(summand.template.graph.nodes)
                 for case in set(tasks.rows.tolist())
-                for piece in pieces.of(case)
+                for summand in summands.of(case)
             )
         )
         self._task = np.repeat(np.arange(len(grouped)), self._counts)
@@ -76,7 +76,7 @@ class Sums:
         point = low / 2 + high / 2
         for index in range(*np.searchsorted(self._task, [task, task + 1])):
             if index in self._points:
-                point[self._pieces[index].variables] = self._points[index]
+                point[self._summands[index].variables] = self._points[index]
         return np.asarray(np.clip(point, low, high))
 
     def _settle(self, budget: Budget) -> None:
@@ -101,8 +101,8 @@ class Sums:
         # A term that misses its target refutes nothing: it only gets a lower one.
         separate = self.tasks.owners.max() + 1 + np.arange(len(chosen))
         owners = np.where(self._alone[chosen], self.tasks.owners[tasks], separate)
-        pieces = [self._pieces[index] for index in chosen]
-        claims = Claims(pieces, self.cells, self.tasks.cells[tasks], targets, owners)
+        summands = [self._summands[index] for index in chosen]
+        claims = Claims(summands, self.cells, self.tasks.cells[tasks], targets, owners)
         claims.decide(budget)
         self._bounds[chosen] = np.maximum(self._bounds[chosen], claims.bounds)
         self._doubts[chosen] = np.where(claims.refuted, Doubt.NONE, claims.doubts)
@@ -116,7 +116,7 @@ class Sums:
         return np.where(np.isnan(sums), -np.inf, sums)
 
     def _rounding(self) -> Floats:
-        """How far a sum over pieces may be off, here or in the model's own order of adding."""
+        """How far a sum over summands may be off, here or in the model's own order of adding."""
         sizes = np.where(np.isfinite(self._bounds), abs(self._bounds), 0.0)
         return np.asarray(np.bincount(self._task, sizes) * (self._counts - 1) * 2 * EPSILON)
 

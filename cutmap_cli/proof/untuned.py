@@ -7,10 +7,10 @@ from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.enclosures import plain_ranges
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.proof.budget import Budget
-from cutmap_cli.proof.goals import Findings
-from cutmap_cli.proof.outcome import Doubt, Outcome
-from cutmap_cli.proof.pieces import pieces_of
-from cutmap_cli.proof.subject import Subject
+from cutmap_cli.proof.outcome import Doubt, PartialProof
+from cutmap_cli.proof.proof_problem import ProofProblem
+from cutmap_cli.proof.row_bounds import RowBounds
+from cutmap_cli.proof.summands import summands_of
 from cutmap_cli.proof.sums import Tasks
 
 FINE_GAP, _COARSE_GAP = 0.01, 0.2
@@ -18,36 +18,39 @@ FINE_GAP, _COARSE_GAP = 0.01, 0.2
 MOST_ROUNDS = 12
 """How often a part with a lower margin may move the goal."""
 _MOST_WORSE_PARTS = 16
+"""Each that is handed back costs a search of its trims."""
 
 
-def plain_bounds(subject: Subject) -> Floats:
+def plain_bounds(subject: ProofProblem) -> Floats:
     """What intervals alone say of the rows."""
     low, high = plain_ranges(subject.graph, covering(subject.box))[:, subject.plain_rows]
     return np.where(low <= high, low, -np.inf)
 
 
-def decide(subject: Subject, budget: Budget) -> Outcome:
+def decide(subject: ProofProblem, budget: Budget) -> PartialProof:
     if not len(subject.plain_rows):
-        return Outcome(np.empty(0))
+        return PartialProof(np.empty(0))
     bounds = plain_bounds(subject)
     left = np.flatnonzero(bounds < 0)
     if not len(left):
-        return Outcome(bounds)
+        return PartialProof(bounds)
     rows = subject.plain_rows[left]
-    found = _findings(subject, rows, np.zeros(len(rows)), np.zeros_like(rows), budget)
+    found = _row_bounds(subject, rows, np.zeros(len(rows)), np.zeros_like(rows), budget)
     bounds[left] = np.maximum(bounds[left], found.bounds)
     share = float(found.open.sum())
     if found.refuted.any():
         task = int(found.least.argmin())
         witness = _witness(subject, found.lowest_point(task), int(rows[task]), found.least[task])
         if witness.margins[rows[task]] < 0:
-            return Outcome(bounds, share, counterexample=witness)
-        return Outcome(bounds, share, Doubt.ZERO, int(rows[task]))
+            return PartialProof(bounds, share, counterexample=witness)
+        return PartialProof(bounds, share, Doubt.ZERO, int(rows[task]))
     task = int(found.doubts.argmax())
-    return Outcome(bounds, share, Doubt(found.doubts[task]), int(rows[task]))
+    return PartialProof(bounds, share, Doubt(found.doubts[task]), int(rows[task]))
 
 
-def tighten(subject: Subject, bounds: Floats, worst: Floats, budget: Budget) -> tuple[Witness, ...]:
+def tighten(
+    subject: ProofProblem, bounds: Floats, worst: Floats, budget: Budget
+) -> tuple[Witness, ...]:
     """Raise proved bounds, in place, towards each constraint's least margin.
 
     Returns the parts that turn out to have less margin than `worst`.
@@ -62,7 +65,7 @@ def tighten(subject: Subject, bounds: Floats, worst: Floats, budget: Budget) -> 
         rows = subject.plain_rows[((bounds < goals) & np.isfinite(goals))[subject.plain_rows]]
         before = least.copy()
         if len(rows) and not budget.exhausted:
-            found = _findings(subject, rows, goals[rows], np.arange(len(rows)), budget)
+            found = _row_bounds(subject, rows, goals[rows], np.arange(len(rows)), budget)
             bounds[rows] = np.maximum(bounds[rows], found.bounds)
             for task in np.flatnonzero(found.refuted).tolist():
                 owner = int(owners[rows[task]])
@@ -75,14 +78,14 @@ def tighten(subject: Subject, bounds: Floats, worst: Floats, budget: Budget) -> 
     return tuple(_witness(subject, *worse[owner], least[owner]) for owner in closest)
 
 
-def _findings(
-    subject: Subject, rows: Ints, goals: Floats, owners: Ints, budget: Budget
-) -> Findings:
+def _row_bounds(
+    subject: ProofProblem, rows: Ints, goals: Floats, owners: Ints, budget: Budget
+) -> RowBounds:
     tasks = Tasks(rows, np.zeros_like(rows), goals, owners)
-    pieces = pieces_of(subject.graph, subject.varying)
-    return Findings(pieces, subject.box[:, None], tasks, budget, exact=not goals.any())
+    summands = summands_of(subject.graph, subject.varying)
+    return RowBounds(summands, subject.box[:, None], tasks, budget, exact=not goals.any())
 
 
-def _witness(subject: Subject, inputs: Floats, row: int, margin: float) -> Witness:
+def _witness(subject: ProofProblem, inputs: Floats, row: int, margin: float) -> Witness:
     subject.watch(inputs, row, margin)
     return subject.tuned(inputs[: subject.parameters])

@@ -15,6 +15,7 @@ from cutmap_cli.expressions.structure import supports
 from cutmap_cli.proof.solutions import with_unknowns
 
 _MOST_RIVALS = 4
+"""Earlier cases with the opposite terms that one is paired with, so that the work is linear."""
 
 
 class Window(NamedTuple):

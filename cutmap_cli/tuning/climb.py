@@ -10,7 +10,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.tuning.step import best_step
-from cutmap_cli.tuning.trials import Trials
+from cutmap_cli.tuning.trials import SettingTrials
 
 _HUGE = 1e30
 _FLAT = 1e-6
@@ -34,7 +34,7 @@ class _Climbers:
 
 
 def climb(
-    trials: Trials, owners: Ints, starts: Floats, scales: Floats | None, radius: float
+    trials: SettingTrials, owners: Ints, starts: Floats, scales: Floats | None, radius: float
 ) -> None:
     """Raise the least margin from each start to a local maximum.
 
@@ -68,7 +68,7 @@ def plan_step(margins: Floats, slopes: Floats, scales: Floats, settings: Floats)
     return np.clip(settings + steps, -1.0, 1.0)
 
 
-def _advance(trials: Trials, old: _Climbers) -> tuple[_Climbers, Bools]:
+def _advance(trials: SettingTrials, old: _Climbers) -> tuple[_Climbers, Bools]:
     """One step of every climb that expects a gain, and whether each goes on."""
     reach = old.radius[:, None]
     low, high = np.maximum(-1 - old.settings, -reach), np.minimum(1 - old.settings, reach)

@@ -12,9 +12,9 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.problem.design import Design
-from cutmap_cli.tuning.trials import Trials, with_trims
+from cutmap_cli.tuning.trials import SettingTrials, with_trims
 
-Search = Callable[[Trials], None]
+Search = Callable[[SettingTrials], None]
 
 _BRANCHING_TRIMS = 4
 """For formulas. Each of them doubles the search, by trying the values on both sides."""
@@ -57,7 +57,7 @@ def every_setting(design: Design) -> Floats:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
-def search_discrete(trials: Trials, density: int, search: Search) -> None:
+def search_discrete(trials: SettingTrials, density: int, search: Search) -> None:
     """`density` multiplies the settings tried. `search` serves any design with fewer discrete."""
     design, effort = trials.design, trials.effort
     if design.discrete.all() and count_settings(design) <= effort.codes * density:
@@ -71,7 +71,7 @@ def search_discrete(trials: Trials, density: int, search: Search) -> None:
         _dive(trials, search)
 
 
-def _refine_grid(trials: Trials, steps: int) -> None:
+def _refine_grid(trials: SettingTrials, steps: int) -> None:
     """This ends at the best value wherever the least margin has a single peak."""
     levels = trials.design.levels(0)
     grid = np.unique(np.linspace(0, len(levels) - 1, steps + 1).round().astype(np.intp))
@@ -96,7 +96,7 @@ def _refine_grid(trials: Trials, steps: int) -> None:
         peak, height = np.where(better, tried, peak), np.maximum(found, height)
 
 
-def _dive(trials: Trials, search: Search) -> None:
+def _dive(trials: SettingTrials, search: Search) -> None:
     design, owners = trials.design, trials.remaining()
     relaxed = trials.branch(design.relaxed(), trials.parts[owners], trials.settings[owners])
     # The best setting leaves the most room for rounding.
@@ -120,7 +120,7 @@ def _dive(trials: Trials, search: Search) -> None:
         trials.keep(owners[left], settings, inner.margins)
 
 
-def _coarsest(relaxed: Trials, design: Design) -> int:
+def _coarsest(relaxed: SettingTrials, design: Design) -> int:
     """The discrete trim one of whose steps moves some row of the first part furthest."""
     slopes = abs(relaxed.linearise(np.zeros(1, dtype=np.intp), relaxed.settings[:1])[1][0])
     shares = (slopes / (slopes.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0)

@@ -17,19 +17,20 @@ from cutmap_cli.models.ranges import with_ends
 from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Requirements
 from cutmap_cli.tuning.polynomials import trimmed
-from cutmap_cli.tuning.trials import Trials, row_scales
+from cutmap_cli.tuning.trials import SettingTrials, row_scales
 
 _NARROWEST = 4e-16
+"""Two ulp of a setting near 1."""
 _FEATURE_STEPS = 64
 
 
-def search_line(trials: Trials, steps: int) -> None:
+def search_line(trials: SettingTrials, steps: int) -> None:
     """Search the whole range of the one trim, starting from a grid of so many steps."""
     owners, margins = trials.survey(np.linspace(-1.0, 1.0, steps + 1)[:, None])
     _subdivide(trials, owners, np.tile([-1.0, 2.0 / steps], (len(owners), 1)), margins)
 
 
-def search_features(trials: Trials, features: Features) -> None:
+def search_features(trials: SettingTrials, features: Features) -> None:
     """Look closely where the formulas may change too quickly along the trim for any grid."""
     owners, split = trials.remaining(), trials.effort.split
     inputs = np.column_stack([trials.parts[owners], np.zeros(len(owners))])
@@ -54,7 +55,7 @@ def trim_features(requirements: Requirements, design: Design) -> Features:
     return Features(graph, count, unknown=[count + 1])
 
 
-def _subdivide(trials: Trials, owners: Ints, grids: Floats, margins: Floats) -> None:
+def _subdivide(trials: SettingTrials, owners: Ints, grids: Floats, margins: Floats) -> None:
     """Go on from the margins on even grids, each given by its start and the width of a step."""
     effort, (starts, widths) = trials.effort, grids.T
     scales = np.ones(trials.margins.shape)
@@ -110,7 +111,7 @@ def _ceilings(margins: Floats) -> tuple[Floats, Floats]:
     return ceilings, np.where(crossed, crossings, 0.382)
 
 
-def _worth_a_look(trials: Trials, owners: Ints, ceilings: Floats, scales: Floats) -> Bools:
+def _worth_a_look(trials: SettingTrials, owners: Ints, ceilings: Floats, scales: Floats) -> Bools:
     least = trials.least[owners, None]
     may_pass = (least < 0) & (ceilings >= 0)
     if trials.until_pass:

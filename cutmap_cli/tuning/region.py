@@ -6,10 +6,10 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.tuning.climb import climb
-from cutmap_cli.tuning.trials import Effort, Trials, row_scales
+from cutmap_cli.tuning.trials import Effort, SettingTrials, row_scales
 
 
-def search_region(trials: Trials, count: int) -> None:
+def search_region(trials: SettingTrials, count: int) -> None:
     """Search all of Q, starting from so many points."""
     trims = trials.settings.shape[1]
     points = spread_points(trims, count)

@@ -14,11 +14,13 @@ from cutmap_cli.tuning.climb import plan_step
 from cutmap_cli.tuning.discrete import search_discrete, snapped
 from cutmap_cli.tuning.line import search_features, search_line, trim_features
 from cutmap_cli.tuning.region import search_region
-from cutmap_cli.tuning.trials import Rows, Trials, effort_for, with_trims
+from cutmap_cli.tuning.trials import Rows, SettingTrials, effort_for, with_trims
 
 _BLOCK_ELEMENTS = 1 << 20
 _AIMED_STEPS = 3
+"""With slopes that are shared and not renewed, later steps gain little."""
 _MOST_SPREAD = 2048
+"""Points over Q. Finding their neighbours costs the square of this."""
 _BOOLEAN_FACTOR = 4
 """A true-or-false row gives no hint between the points tried, so it gets this many more."""
 
@@ -106,7 +108,7 @@ def _search(
         step = max(1, _BLOCK_ELEMENTS // width)
         for start in range(0, len(parts), step):
             block = slice(start, start + step)
-            trials = Trials(evaluator, alone, parts[block], rows, until_pass, effort)
+            trials = SettingTrials(evaluator, alone, parts[block], rows, until_pass, effort)
             trials.keep(np.arange(len(trials.parts)), first[block, group], margins[block, rows])
             _search_further(trials)
             if features is not None and len(trials.remaining()):
@@ -133,7 +135,7 @@ def _independent(evaluator: Evaluator, design: Design) -> Iterator[tuple[Rows, I
         yield slice(None), every, design
 
 
-def _search_further(trials: Trials) -> None:
+def _search_further(trials: SettingTrials) -> None:
     """Go on from the first tries: locally if any pass will do, and then over all of Q."""
     evaluator, effort, trims = trials.evaluator, trials.effort, trials.settings.shape[1]
     discrete = trials.design.discrete.any()
@@ -151,7 +153,7 @@ def _search_further(trials: Trials) -> None:
         search_region(trials, min(effort.spread * trims * factor, _MOST_SPREAD))
 
 
-def _aim(trials: Trials) -> None:
+def _aim(trials: SettingTrials) -> None:
     """Step to where linear rows would pass, with the slopes of one part standing in for all."""
     owners = np.flatnonzero(np.isfinite(trials.least) & (trials.least < 0))
     if not len(owners):

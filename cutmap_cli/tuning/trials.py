@@ -57,7 +57,7 @@ def effort_for(evaluator: Evaluator, deep: bool) -> Effort:
     return DEEP_FRUGAL if deep else FRUGAL
 
 
-class Trials:
+class SettingTrials:
     """Tries settings on parts. `owners` always names, for each setting, the part it is for."""
 
     def __init__(
@@ -82,9 +82,11 @@ class Trials:
         self.margins = np.full((len(parts), count), -np.inf)
         self.least = np.full(len(parts), -np.inf)
 
-    def branch(self, design: Design, parts: Floats, first: Floats) -> "Trials":
+    def branch(self, design: Design, parts: Floats, first: Floats) -> "SettingTrials":
         """A search of the same rows with other trims, which has tried these first settings."""
-        other = Trials(self.evaluator, design, parts, self._rows, self.until_pass, self.effort)
+        other = SettingTrials(
+            self.evaluator, design, parts, self._rows, self.until_pass, self.effort
+        )
         other.attempt(np.arange(len(parts)), first[:, None])
         return other
 

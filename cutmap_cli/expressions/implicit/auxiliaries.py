@@ -12,6 +12,7 @@ from cutmap_cli.expressions.calls import PAIR
 from cutmap_cli.expressions.graph import GraphBuilder
 
 _MOST = 60
+"""Further unknowns. Each step of a solver costs the cube of their number."""
 _LEAST_FACTOR = 1e-200
 """Any factor c is `clip(c/this, -1, 1) * max(abs(c), this)`, and the latter has a logarithm."""
 

@@ -35,7 +35,7 @@ class ImplicitRow(NamedTuple):
     """Their input numbers, as many as there are residuals."""
 
 
-class _Cut(NamedTuple):
+class _Subgraph(NamedTuple):
     """Some nodes as functions of the unknowns and of `leaves`. Equal shapes compute alike."""
 
     shape: tuple[tuple[str, tuple[int, ...]], ...]
@@ -53,9 +53,9 @@ def eliminate(
     """
     cutter = _Cutter(builder, unknowns)
     rows = [cutter.with_auxiliaries(row) for row in rows]
-    alike: dict[tuple[tuple[Unknown, ...], Hashable, Hashable], list[tuple[int, _Cut, _Cut]]] = (
-        defaultdict(list)
-    )
+    alike: dict[
+        tuple[tuple[Unknown, ...], Hashable, Hashable], list[tuple[int, _Subgraph, _Subgraph]]
+    ] = defaultdict(list)
     for index, row in enumerate(rows):
         equations = cutter.cut(row.residuals, row.unknowns, disjoint=True)
         own = cutter.cut(row.outputs, row.unknowns, disjoint=False)
@@ -91,7 +91,9 @@ def eliminate(
     return found
 
 
-def _template(source: GraphBuilder, cuts: Sequence[_Cut], first: int) -> tuple[Graph, list[int]]:
+def _template(
+    source: GraphBuilder, cuts: Sequence[_Subgraph], first: int
+) -> tuple[Graph, list[int]]:
     """The graph of one shape, and the leaves that are its inputs from `first` on.
 
     The other leaves are constants that all these cuts have in common.
@@ -143,7 +145,7 @@ class _Cutter:
             (*row.unknowns, *range(first, first + len(auxiliaries.residuals))),
         )
 
-    def cut(self, outputs: Sequence[int], unknowns: Sequence[int], *, disjoint: bool) -> _Cut:
+    def cut(self, outputs: Sequence[int], unknowns: Sequence[int], *, disjoint: bool) -> _Subgraph:
         """The leaves are the largest parts without unknowns.
 
         With `disjoint` they share no input, since a solver takes their ranges as independent.
@@ -165,7 +167,7 @@ class _Cutter:
                 return found
             opened |= entangled
 
-    def _walk(self, outputs: Sequence[int], unknowns: Sequence[int], opened: set[int]) -> _Cut:
+    def _walk(self, outputs: Sequence[int], unknowns: Sequence[int], opened: set[int]) -> _Subgraph:
         shape: list[tuple[str, tuple[int, ...]]] = []
         leaves: list[int] = []
         steps: dict[int, int] = {}
@@ -185,4 +187,4 @@ class _Cutter:
             else:
                 shape.append((op, tuple(steps[arg] for arg in args)))
             steps[node] = len(shape) - 1
-        return _Cut(tuple(shape), tuple(steps[output] for output in outputs), tuple(leaves))
+        return _Subgraph(tuple(shape), tuple(steps[output] for output in outputs), tuple(leaves))

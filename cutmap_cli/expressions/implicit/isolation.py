@@ -14,6 +14,7 @@ from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.expressions.implicit.system import Linearisation, Meter, System, excludes_zero
 
 _SLABS = 8
+"""Into which each side is cut. One pass encloses them all, and can gain this factor."""
 _SLABS_AT_ONCE = 1 << 15
 _MOST_ROUNDS = 60
 _MOST_BOXES = 1024
@@ -21,9 +22,11 @@ _MOST_BOXES = 1024
 _SHRINKING = 0.6
 """A box that keeps more than this share of every side in a round is split, or left as it is."""
 _FINEST = 1e-11
+"""The relative width at which a side is left alone: well above what rounding adds."""
 _FELT = 10
 """Arguments count once they move some residual by one part in so many of what the box does."""
 _INFLATIONS = (1.1, 1.2, 1.3)
+"""A box must be a little wider than its solutions to be mapped into itself."""
 _LARGEST = 1e300
 
 

@@ -17,6 +17,7 @@ _MOST_STEPS = 60
 _CLOSE = 1e-6
 """After a relative step this small, two more reach the precision of doubles."""
 _NOISE = 1e-13
+"""What rounding leaves of a step, as a share of the scale of its unknown."""
 _SHORTEST = 1e-4
 """The least share of a step that damping tries."""
 _MOST_REGIONS = 128

@@ -13,7 +13,7 @@ from cutmap_cli.circuit.phasors import Phasors
 from cutmap_cli.expressions.calls import Call, flattened
 from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.expressions.graph import Graph, Node
-from cutmap_cli.proof.pieces import Template
+from cutmap_cli.proof.summands import Template
 
 _MONOTONE = ("add", "sub", "mul", "div", "neg")
 """A finite formula of these is monotone in a variable that it reads once."""

@@ -10,14 +10,14 @@ from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.circuit.phasors import Phasors
 from cutmap_cli.circuit.stability import Stability
 from cutmap_cli.expressions.calls import Call, bounds_only_signs
+from cutmap_cli.proof.box_bounds import BoxBounds, Remainder
 from cutmap_cli.proof.boxes import Boxes
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.circuit.faces import Faces
 from cutmap_cli.proof.circuit.rewriting import with_whole_probes
-from cutmap_cli.proof.claims import Claims, Search
-from cutmap_cli.proof.inspection import Inspection, Remainder
+from cutmap_cli.proof.claims import BoxSearch, Claims
 from cutmap_cli.proof.outcome import Doubt
-from cutmap_cli.proof.pieces import Piece, Template, solver_work
+from cutmap_cli.proof.summands import Summand, Template, solver_work
 
 _FACE = 2.0
 """Faces remove a side where halves only shorten it, so its score counts this much more."""
@@ -52,7 +52,7 @@ def _adapted(template: Template) -> CircuitTemplate:
     return CircuitTemplate(with_whole_probes(template.graph), template.variables)
 
 
-class CircuitInspection(Inspection):
+class CircuitBounds(BoxBounds):
     @cached_property
     def _remainder(self) -> Remainder:
         return super().remainder()
@@ -67,11 +67,11 @@ class CircuitInspection(Inspection):
         return scores
 
 
-class CircuitSearch(Search):
+class CircuitSearch(BoxSearch):
     def __init__(
-        self, claims: Claims, members: Ints, pieces: Sequence[Piece], cells: Floats, which: Ints
+        self, claims: Claims, members: Ints, summands: Sequence[Summand], cells: Floats, which: Ints
     ) -> None:
-        super().__init__(claims, members, pieces, cells, which)
+        super().__init__(claims, members, summands, cells, which)
         self.template = adapted = _adapted(self.template)
         self.batch, self._faces = adapted.batch, adapted.faces
         if bounds_only_signs(adapted.graph):
@@ -82,8 +82,8 @@ class CircuitSearch(Search):
 
     def inspect(
         self, boxes: Boxes, constants: Floats, targets: Floats, budget: Budget
-    ) -> Inspection:
-        look = CircuitInspection(self.template, boxes.ends, constants, targets)
+    ) -> BoxBounds:
+        look = CircuitBounds(self.template, boxes.ends, constants, targets)
         budget.spend(self.template.work(boxes.size) + solver_work(look.enclosure))
         return look
 
@@ -91,7 +91,7 @@ class CircuitSearch(Search):
         if self.stack.batches:
             super().step(budget)
 
-    def _children(self, boxes: Boxes, look: Inspection, order: Ints) -> Boxes:
+    def _children(self, boxes: Boxes, look: BoxBounds, order: Ints) -> Boxes:
         """A box gives way to two of its faces, and not two halves, where those stand for it."""
         faces = self._faces
         if faces is None:

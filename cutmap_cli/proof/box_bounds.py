@@ -10,7 +10,7 @@ from cutmap_cli.arithmetic.minima import Minimum, minimum
 from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.expressions.functions import OPERATIONS
-from cutmap_cli.proof.pieces import Template
+from cutmap_cli.proof.summands import Template
 
 
 class Remainder(NamedTuple):
@@ -21,10 +21,10 @@ class Remainder(NamedTuple):
     scores: Floats
     """How much a split along each variable promises."""
     face: Bools
-    """The variables that were fixed because the piece is monotone in them."""
+    """The variables that were fixed because the summand is monotone in them."""
 
 
-class Inspection:
+class BoxBounds:
     """One template over boxes, (2, variables, boxes), each with its constants and its target.
 
     The constants are intervals too: (2, constants, boxes).

@@ -13,25 +13,29 @@ from cutmap_cli.models.margins import Margins
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Problem
-from cutmap_cli.proof.inputs import Inputs, Kind, input_table
+from cutmap_cli.proof.inputs import InputTable, Kind, input_table
 from cutmap_cli.tuning.settings import best_settings, resting_setting
 from cutmap_cli.tuning.trials import with_trims
 
 
-class Subject:
+class ProofProblem:
     """What a proof is about: a whole design, or one group of its trims with their rows.
 
     Raises `UnknownInput` for rows that read an input which no proof covers.
     """
 
     def __init__(
-        self, problem: Problem, formulas: Margins, design: Design, whole: "Subject | None" = None
+        self,
+        problem: Problem,
+        formulas: Margins,
+        design: Design,
+        whole: "ProofProblem | None" = None,
     ) -> None:
         requirements = formulas.requirements
         self.design, self.graph, self._whole = design, requirements.margins, whole
         self.model = _model_of(problem, formulas)
         self.parameters = len(design.nominal)
-        self.inputs: Inputs = whole.inputs if whole else input_table(requirements, design)
+        self.inputs: InputTable = whole.inputs if whole else input_table(requirements, design)
         self.box, self.ranges = self.inputs.box, self.inputs.of(Kind.RANGE)
         self.varying = frozenset(np.flatnonzero(self.box[0] < self.box[1]).tolist())
 
@@ -48,16 +52,18 @@ class Subject:
     def _structure(self) -> tuple[Ints, list[Group]]:
         return grouped(self.graph, self.design.tuned)
 
-    def only(self, group: Group) -> "Subject":
+    def only(self, group: Group) -> "ProofProblem":
         formulas = _selected(self.model.formulas, tuple(group.rows.tolist()))
-        return Subject(self.model.problem, formulas, with_trims(self.design, group.trims), self)
+        return ProofProblem(
+            self.model.problem, formulas, with_trims(self.design, group.trims), self
+        )
 
-    def above(self, goal: float) -> "Subject":
+    def above(self, goal: float) -> "ProofProblem":
         """The subject whose rows pass where these reach a goal."""
         build, margins = reopened(self.graph)
         graph = build.finish([build.apply("sub", row, build.constant(goal)) for row in margins])
         formulas = Margins(replace(self.model.formulas.requirements, margins=graph))
-        return Subject(self.model.problem, formulas, self.design, self)
+        return ProofProblem(self.model.problem, formulas, self.design, self)
 
     def witness(self, part: Floats, setting: Floats) -> Witness:
         margins = self.model.margins(self.design.points(part, setting)[None])
@@ -77,7 +83,7 @@ class Subject:
             return
         found = self.model.margins(point[None, : self.parameters])[0, row]
         if found > margin and not np.isclose(found, margin, rtol=0.01, atol=0):
-            subject: Subject | None = self
+            subject: ProofProblem | None = self
             while subject is not None:
                 subject.model.formulas.watch(point[self.ranges])
                 subject = subject._whole

@@ -8,20 +8,21 @@ from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.proof.boxes import splittable
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
-from cutmap_cli.proof.fitting import HINTS, Fit, fit
-from cutmap_cli.proof.goals import Findings
-from cutmap_cli.proof.outcome import Doubt, Outcome
-from cutmap_cli.proof.pieces import pieces_of
-from cutmap_cli.proof.rescue import examine_group
+from cutmap_cli.proof.fitting import HINTS, FittedRules, fit
+from cutmap_cli.proof.outcome import Doubt, PartialProof
+from cutmap_cli.proof.proof_problem import ProofProblem
+from cutmap_cli.proof.row_bounds import RowBounds
 from cutmap_cli.proof.rules import Rules
-from cutmap_cli.proof.samples import Sampler, Samples
+from cutmap_cli.proof.samples import RowSamples, RuleSampler
 from cutmap_cli.proof.starts import compensating, constant, most_promising
-from cutmap_cli.proof.subject import Subject
+from cutmap_cli.proof.summands import summands_of
 from cutmap_cli.proof.sums import Tasks
+from cutmap_cli.proof.untunable import examine_group
 from cutmap_cli.tuning.settings import best_settings, resting_setting
 
 _BATCH = 128
 _MOST_HALVINGS = 3
+"""Of a cell in one round, while there are too few cells to fill a batch."""
 _REFITS = 2
 """A cell whose rule is refuted gets this many more rules before it is split."""
 _NO_MARGIN = 1e-9
@@ -29,6 +30,7 @@ _NO_MARGIN = 1e-9
 _SUSPECTS = 3
 """The first hints of a cell are tuned as parts, to see if they fail at every setting."""
 _PARTS_EXAMINED = 2
+"""In a round. To show that no setting helps a part costs more than to fit a rule."""
 
 
 class _Cells(NamedTuple):
@@ -52,16 +54,16 @@ class _Cells(NamedTuple):
         return _Cells._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
-class Cover:
+class RuleSearch:
     """The search for one group of trims. It goes deep first, so its memory stays bounded.
 
     Given a `start`, rules are fitted from that setting, and no counterexample is looked for.
     """
 
-    def __init__(self, subject: Subject, budget: Budget, start: Floats | None = None) -> None:
+    def __init__(self, subject: ProofProblem, budget: Budget, start: Floats | None = None) -> None:
         self._subject, self._budget, self._start = subject, budget.share(np.inf), start
         self._rules = Rules(subject)
-        self._pieces = pieces_of(self._rules.graph, subject.varying)
+        self._summands = summands_of(self._rules.graph, subject.varying)
         self._lengths = np.diff(subject.box[:, self._rules.variables], axis=0)[0]
         size = subject.box.shape[1] * len(self._rules.tuned) + len(self._rules.graph.nodes)
         self._batch = int(np.clip(12_000 // size, 2, _BATCH))
@@ -81,11 +83,11 @@ class Cover:
             self._waiting = self._waiting.select(slice(-self._batch)).joined(left)
         return True
 
-    def run(self) -> Outcome:
+    def run(self) -> PartialProof:
         self.advance()
         self._set_aside(self._waiting, Doubt.UNFINISHED)
         bounds = np.where(self._doubt == Doubt.NONE, self._bounds, -np.inf)
-        return Outcome(bounds, self._open, self._doubt, self._row, self._counterexample)
+        return PartialProof(bounds, self._open, self._doubt, self._row, self._counterexample)
 
     def _whole(self) -> _Cells:
         box, rules = self._subject.box, self._rules
@@ -137,8 +139,10 @@ class Cover:
         margins = tuned.margins
         rule = np.zeros((len(inputs), *cells.rule.shape[1:]))
         rule[..., 0] = tuned.settings
-        whole = Sampler(self._rules, np.repeat(subject.box[:, None], len(inputs), 1), self._budget)
-        lowest = Samples(inputs[:, None], margins.argmin(axis=1)[:, None])
+        whole = RuleSampler(
+            self._rules, np.repeat(subject.box[:, None], len(inputs), 1), self._budget
+        )
+        lowest = RowSamples(inputs[:, None], margins.argmin(axis=1)[:, None])
         least = margins.min(axis=1) / whole.tangents(lowest, rule).scales[:, 0]
         for index in np.argsort(least, kind="stable")[:_PARTS_EXAMINED]:
             if least[index] < 0:
@@ -152,17 +156,17 @@ class Cover:
         settings = rule[_SUSPECTS * np.arange(len(hardest)) + hardest, :, 0]
         return settings, (abs(least) <= _NO_MARGIN).reshape(-1, _SUSPECTS).any(axis=1)
 
-    def _fit(self, cells: _Cells, settings: Floats) -> Fit:
+    def _fit(self, cells: _Cells, settings: Floats) -> FittedRules:
         """The best of a few fits: from the rule so far, and from new ones."""
         rules, count = self._rules, len(cells.ends)
-        sampler = Sampler(rules, cells.box, self._budget)
+        sampler = RuleSampler(rules, cells.box, self._budget)
         starts = [constant(sampler, settings, cells.hints)]
         if self._start is None:
             starts.append(most_promising(sampler, cells.rule, cells.hints, self._rng))
         if self._start is None and len(rules.tuned) > 1:
             starts.append(compensating(sampler, settings, cells.hints, self._rng))
         every = cells.select(np.tile(np.arange(count), len(starts)))
-        hints = Samples(every.hints, every.hint_rows)
+        hints = RowSamples(every.hints, every.hint_rows)
         found = fit(rules, every.box, np.concatenate(starts), hints, self._rng, self._budget)
         best = np.arange(count) + count * found.margin.reshape(-1, count).argmax(axis=0)
         # Where the hardest part's own setting fails, a harder part is likely.
@@ -170,7 +174,9 @@ class Cover:
         for field, first in zip(limiting, found.hints, strict=True):
             field[:, _SUSPECTS - 1] = first[:count, 0]
         scores = found.scores / (found.scores.sum(axis=1, keepdims=True) + 1e-300)
-        return Fit(found.rule[best], found.margin[best], limiting, scores[best] + scores[:count])
+        return FittedRules(
+            found.rule[best], found.margin[best], limiting, scores[best] + scores[:count]
+        )
 
     def _verify(self, cells: _Cells, chosen: Ints) -> tuple[Bools, Bools, Ints]:
         """Which rules hold and which are refuted, and the doubts. A refutation becomes a hint."""
@@ -182,7 +188,7 @@ class Cover:
         owners, rows = np.indices(shape).reshape(2, -1)
         inputs = self._rules.inputs(cells.box[:, chosen], cells.rule[chosen])
         tasks = Tasks(rows, owners, np.zeros(len(rows)), owners)
-        found = Findings(self._pieces, inputs, tasks, self._budget)
+        found = RowBounds(self._summands, inputs, tasks, self._budget)
         proved, least = found.holds.reshape(shape).all(axis=1), found.least.reshape(shape)
         holds[chosen], refuted[chosen] = proved, least.min(axis=1) < 0
         doubts[chosen] = found.doubts.reshape(shape).max(axis=1)
@@ -194,7 +200,7 @@ class Cover:
             cells.hints[chosen[index], 1], cells.hint_rows[chosen[index], 1] = point, row
             if refuted[chosen[index]] and len(self._subject.ranges):
                 cell = cells.select(chosen[index : index + 1])
-                sampler = Sampler(self._rules, cell.box, self._budget)
+                sampler = RuleSampler(self._rules, cell.box, self._budget)
                 tuned = sampler.points(point[None, None], cell.rule)[0, 0]
                 self._subject.watch(tuned, row, least[index, row])
         return holds, refuted, doubts

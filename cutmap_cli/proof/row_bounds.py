@@ -1,4 +1,4 @@
-"""Shows that rows reach goals throughout cells, by way of claims about their pieces."""
+"""Shows that rows reach goals throughout cells, by way of claims about their summands."""
 
 import numpy as np
 
@@ -9,32 +9,38 @@ from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.exact import Tie, at_point, settle
 from cutmap_cli.proof.outcome import Doubt
-from cutmap_cli.proof.pieces import Pieces
-from cutmap_cli.proof.sums import Sums, Tasks
+from cutmap_cli.proof.summands import Summands
+from cutmap_cli.proof.sums import SumBounds, Tasks
 
 _CLEAR = 1e3
 """So many times the rounding at one point is taken to be beyond the rounding at any."""
 
 
-class Findings:
+class RowBounds:
     """What could be shown of some tasks within a budget. Cells are (2, cells, inputs).
 
     With `exact`, a margin that meets its goal to within rounding is decided on the decimals.
     """
 
     def __init__(
-        self, pieces: Pieces, cells: Floats, tasks: Tasks, budget: Budget, *, exact: bool = False
+        self,
+        summands: Summands,
+        cells: Floats,
+        tasks: Tasks,
+        budget: Budget,
+        *,
+        exact: bool = False,
     ) -> None:
-        cases = [pieces.cases(row) for row in tasks.rows.tolist()]
+        cases = [summands.cases(row) for row in tasks.rows.tolist()]
         counts = [len(each) for each in cases]
         self._starts = np.cumsum([0, *counts])
         repeated = (np.repeat(field, counts) for field in tasks[1:])
-        self._sums = sums = Sums(
-            pieces, cells, Tasks._make([np.concatenate(cases), *repeated]), budget
+        self._sums = sums = SumBounds(
+            summands, cells, Tasks._make([np.concatenate(cases), *repeated]), budget
         )
         if exact:
             with np.errstate(all="ignore"):
-                _break_ties(sums, pieces, budget)
+                _break_ties(sums, summands, budget)
         starts = self._starts[:-1]
         self.bounds: Floats = np.minimum.reduceat(sums.bounds, starts)
         self.least: Floats = np.minimum.reduceat(sums.least, starts)
@@ -51,18 +57,18 @@ class Findings:
         return self._sums.lowest_point(int(start + self._sums.least[start:stop].argmin()))
 
 
-def _break_ties(sums: Sums, pieces: Pieces, budget: Budget) -> None:
+def _break_ties(sums: SumBounds, summands: Summands, budget: Budget) -> None:
     """Decide the tasks that rounding left open or refuted, and resume those that fell with them."""
     tasks, was_refuted = sums.tasks, sums.refuted.copy()
-    floors = _decide_ties(sums, pieces, budget)
+    floors = _decide_ties(sums, summands, budget)
     spared = ~np.isin(tasks.owners, tasks.owners[sums.refuted])
     spared &= np.isin(tasks.owners, tasks.owners[was_refuted]) & ~sums.holds
     if not len(left := np.flatnonzero(spared)) or budget.exhausted:
         return
     # Where rounding decides, a part that fails by more may still be found.
     resumed = Tasks(tasks.rows[left], tasks.cells[left], floors[left], np.arange(len(left)))
-    again = Sums(pieces, sums.cells, resumed, budget)
-    _decide_ties(again, pieces, budget)
+    again = SumBounds(summands, sums.cells, resumed, budget)
+    _decide_ties(again, summands, budget)
     for number, task in enumerate(left.tolist()):
         if again.refuted[number]:
             sums.refute(task, again.least[number], again.lowest_point(number))
@@ -71,13 +77,13 @@ def _break_ties(sums: Sums, pieces: Pieces, budget: Budget) -> None:
             sums.doubts[task] = again.doubts[number]
 
 
-def _decide_ties(sums: Sums, pieces: Pieces, budget: Budget) -> Floats:
+def _decide_ties(sums: SumBounds, summands: Summands, budget: Budget) -> Floats:
     """Returns the goals, each lowered past the reach of rounding if its tie stays undecided."""
     tasks, floors = sums.tasks, sums.tasks.goals.copy()
     refuted = sums.refuted
     suspect = refuted | (sums.doubts == Doubt.ZERO)
     for case in np.unique(tasks.rows[suspect]).tolist():
-        if has_calls(row := pieces.graph(case)):
+        if has_calls(row := summands.graph(case)):
             continue
         mine = np.flatnonzero((tasks.rows == case) & suspect)
         points = np.array([sums.lowest_point(task) for task in mine.tolist()])

@@ -18,14 +18,14 @@ from cutmap_cli.proof.bracketing import trimmed_cases
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.exact import settle
 from cutmap_cli.proof.maximin import maximin
-from cutmap_cli.proof.pieces import Template, solver_work
-from cutmap_cli.proof.subject import Subject
+from cutmap_cli.proof.proof_problem import ProofProblem
+from cutmap_cli.proof.summands import Template, solver_work
 from cutmap_cli.tuning.discrete import snapped
 
 _BATCH = 256
 
 
-def examine(subject: Subject, witness: Witness, budget: Budget) -> tuple[Witness, bool]:
+def examine(subject: ProofProblem, witness: Witness, budget: Budget) -> tuple[Witness, bool]:
     """The part at the best setting found, and whether it is shown to fail at every setting."""
     if (witness.margins[subject.plain_rows] < 0).any():
         return witness, True
@@ -41,15 +41,15 @@ def examine(subject: Subject, witness: Witness, budget: Budget) -> tuple[Witness
     return witness, False
 
 
-def examine_group(subject: Subject, witness: Witness, budget: Budget) -> tuple[Witness, bool]:
+def examine_group(subject: ProofProblem, witness: Witness, budget: Budget) -> tuple[Witness, bool]:
     """The same, for a subject whose trims are one group."""
-    search = _Search(subject, witness, budget.share(np.inf))
+    search = _SettingSearch(subject, witness, budget.share(np.inf))
     with np.errstate(all="ignore"):
         shown = _stays_on_strict_limit(subject, witness, budget) or search.run()
     return search.best, shown
 
 
-def _stays_on_strict_limit(subject: Subject, witness: Witness, budget: Budget) -> bool:
+def _stays_on_strict_limit(subject: ProofProblem, witness: Witness, budget: Budget) -> bool:
     """Whether the part just reaches a strict limit, and no setting does better for that row."""
     if witness.margin != -sys.float_info.min:
         return False
@@ -67,14 +67,14 @@ def _stays_on_strict_limit(subject: Subject, witness: Witness, budget: Budget) -
     )
 
 
-class _Search:
+class _SettingSearch:
     """Covers the settings of one group with boxes, in each of which the part fails.
 
     It fails where one row is negative, or where a weighted sum of rows is: that settles a
     conflict between rows without following the line on which they meet.
     """
 
-    def __init__(self, subject: Subject, witness: Witness, budget: Budget) -> None:
+    def __init__(self, subject: ProofProblem, witness: Witness, budget: Budget) -> None:
         self._subject, self._budget = subject, budget
         self.best = witness
         self._tuned = subject.design.tuned

@@ -1,6 +1,6 @@
-"""Rows cut into pieces that can be bounded on their own variables, and in shared batches.
+"""Rows cut into summands that can be bounded on their own variables, and in shared batches.
 
-A long sum falls apart into the groups of terms that share no variable. Pieces that differ only
+A long sum falls apart into the groups of terms that share no variable. Summands that differ only
 in their constants and in which inputs they read, as the rows of a `for` list do, have one
 *template*, and so are enclosed together.
 """
@@ -26,7 +26,9 @@ from cutmap_cli.proof.cases import cases_of
 LITERAL, TARGET = -1, -2
 """Sources of a constant, beside the number of an exact input."""
 _MOST_KEPT_WHOLE = 4
+"""Variables. So few are bounded together sooner than in the rounds that summands need."""
 _MOST_OF_SECOND_ORDER = 24
+"""Variables. The cost of a second-order form grows with their square."""
 _MOST_SCALINGS = 8
 _SOLVED_AT_ONCE = 128
 """A solver may split each box many times over, so fewer boxes fill the same memory."""
@@ -37,8 +39,8 @@ _CODES = {op: code for code, op in enumerate(["constant", "input", *OPERATIONS])
 class Template:
     """A graph of variables, then constants.
 
-    Its first output is the piece. A second one, if there is any, is a smoother function that
-    has the sign of the piece's excess over its target.
+    Its first output is the summand. A second one, if there is any, is a smoother function that
+    has the sign of the summand's excess over its target.
     """
 
     graph: Graph
@@ -50,7 +52,7 @@ class Template:
 
     @cached_property
     def program(self) -> Program:
-        """Of the piece alone."""
+        """Of the summand alone."""
         return Program(self.graph.select([0]))
 
     @cached_property
@@ -86,9 +88,10 @@ def solver_work(enclosure: Enclosure) -> float:
 
 
 _COSTS = {"add": 1, "sub": 1, "neg": 1, "mul": 1, "square": 1, "div": 3}
+"""In additions. Any other operation takes about five."""
 
 
-class Piece(NamedTuple):
+class Summand(NamedTuple):
     template: Template
     variables: Ints
     """The input that each variable of the template is."""
@@ -97,8 +100,8 @@ class Piece(NamedTuple):
     """(2, constants): the ends of an interval that holds each."""
 
 
-class Pieces:
-    """The pieces of a graph's rows, made when they are first asked for."""
+class Summands:
+    """The summands of a graph's rows, made when they are first asked for."""
 
     def __init__(self, graph: Graph, varying: frozenset[int]) -> None:
         self._builder = GraphBuilder()
@@ -110,7 +113,7 @@ class Pieces:
         self._supports: list[int] = []
         self._templates: dict[tuple[object, ...], Template] = {}
         self._cases: dict[int, list[int]] = {}
-        self._pieces: dict[int, list[Piece]] = {}
+        self._summands: dict[int, list[Summand]] = {}
 
     def cases(self, row: int) -> list[int]:
         """Nodes, the least of which is the row's margin."""
@@ -118,21 +121,21 @@ class Pieces:
             self._cases[row] = cases_of(self._builder, self._margins[row])
         return self._cases[row]
 
-    def of(self, case: int) -> list[Piece]:
-        """Pieces whose sum is the case."""
-        if case not in self._pieces:
+    def of(self, case: int) -> list[Summand]:
+        """Summands whose sum is the case."""
+        if case not in self._summands:
             self._describe()
             long = self._supports[case].bit_count() > _MOST_KEPT_WHOLE
             sums = self._separated(case) if long else []
-            self._pieces[case] = [self._piece([s]) for s in sums] or [self._whole(case)]
-        return self._pieces[case]
+            self._summands[case] = [self._summand([s]) for s in sums] or [self._whole(case)]
+        return self._summands[case]
 
     def graph(self, case: int) -> Graph:
         return self._builder.finish([case])
 
-    def _whole(self, margin: int) -> Piece:
+    def _whole(self, margin: int) -> Summand:
         sides = self._rewriter.sides(margin, self._builder.input(TARGET))
-        return self._piece([margin, self._builder.apply("sub", *sides)] if sides else [margin])
+        return self._summand([margin, self._builder.apply("sub", *sides)] if sides else [margin])
 
     def _describe(self) -> None:
         """For new nodes: a hash that ignores what the leaves are, and the variables as bits."""
@@ -185,7 +188,7 @@ class Pieces:
     def _is_factor(self, node: int) -> bool:
         return 1e-30 < abs(self._builder.value_of(node) or 0) < 1e30
 
-    def _piece(self, outputs: Sequence[int]) -> Piece:
+    def _summand(self, outputs: Sequence[int]) -> Summand:
         self._describe()
         steps: list[tuple[str, tuple[int, ...], int]] = []
         variables: list[int] = []
@@ -205,7 +208,7 @@ class Pieces:
         for index in self._in_order(outputs):
             op, args = self._nodes[index].op, self._arguments(index)
             if args:
-                # Literals are not shared, as they may be equal in one piece only by chance.
+                # Literals are not shared, as they may be equal in one summand only by chance.
                 steps.append(
                     (op, tuple(position[a] if a in position else leaf(a) for a in args), 0)
                 )
@@ -214,7 +217,7 @@ class Pieces:
                 position[index] = leaf(index)
         template = self._template(steps, tuple(position[o] for o in outputs), len(variables))
         table = np.array(constants, dtype=float).reshape(-1, 3).T
-        return Piece(template, np.array(variables, np.intp), table[0].astype(np.intp), table[1:])
+        return Summand(template, np.array(variables, np.intp), table[0].astype(np.intp), table[1:])
 
     def _template(
         self, steps: list[tuple[str, tuple[int, ...], int]], outputs: tuple[int, ...], count: int
@@ -247,6 +250,6 @@ class Pieces:
 
 
 @lru_cache(maxsize=16)
-def pieces_of(graph: Graph, varying: frozenset[int]) -> Pieces:
+def summands_of(graph: Graph, varying: frozenset[int]) -> Summands:
     """Kept, since a study proves many designs of one problem."""
-    return Pieces(graph, varying)
+    return Summands(graph, varying)
