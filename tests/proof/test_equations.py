@@ -1,8 +1,11 @@
 """Unknowns and equations, against closed forms, SciPy's root finders and brute force."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import yaml
+from command_line import run_session
 from random_proofs import Implicit
 from scipy.optimize import brentq
 from scipy.special import lambertw
@@ -228,3 +231,10 @@ def test_faulty_equations_are_refused_with_their_place(unknowns, equations, mess
     with pytest.raises(InputError, match=message) as raised:
         loads(text + "constraints: [a <= 2]")
     assert raised.value.place.line in (2, 3)
+
+
+def test_the_page_of_the_manual(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "equations.md").read_text(encoding="utf-8")
+    (tmp_path / "diode.yaml").write_text(page.split("```")[1].removeprefix("yaml"), "utf-8")
+    monkeypatch.chdir(tmp_path)
+    assert run_session(page) == 1
