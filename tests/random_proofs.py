@@ -15,8 +15,8 @@ from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.loader import loads
 from cutmap_cli.proof.budget import DEFAULT_WORK, Budget
 from cutmap_cli.proof.decoupling import decoupled_proof
+from cutmap_cli.proof.proof_problem import ProofProblem
 from cutmap_cli.proof.prover import prove
-from cutmap_cli.proof.subject import Subject
 
 NAMES = "sin", "exp", "floor", "ceil", "sign", "mod", "abs", "sqrt"
 FUNCTIONS = {name: getattr(np, name) for name in NAMES}
@@ -187,7 +187,7 @@ class Coupled(RandomProblem):
         """By the rule for all trims together, which the prover itself tries only second."""
         rows = [f"abs({value}) <= {limit}" for value in self.values]
         problem = loads(yaml.safe_dump(self.file | {"constraints": rows}, sort_keys=False))
-        subject = Subject(problem, Margins(problem.requirements), problem.design)
+        subject = ProofProblem(problem, Margins(problem.requirements), problem.design)
         bounds = decoupled_proof(subject, Budget(DEFAULT_WORK * effort, Limits()))
         assert bounds is None or bounds.min() <= limit - self.worst + self.slack
         return SimpleNamespace(proved=bounds is not None)

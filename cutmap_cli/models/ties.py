@@ -11,12 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from cutmap_cli.arithmetic.decimals import as_meant, covering, is_short
+from cutmap_cli.arithmetic.intervals import EPSILON
 from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.expressions.calls import has_calls
 from cutmap_cli.expressions.constants import exact_value
 from cutmap_cli.expressions.exact import known_value, reaches, with_inputs
 from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.program import Program
-from cutmap_cli.expressions.structure import bits, supports
+from cutmap_cli.expressions.structure import bits, has_jumps, supports
 from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.design import Design
 
@@ -45,9 +47,13 @@ class Ties:
         They are (points, rows), or else of these `rows`, which have their shape.
         """
         sizes = abs(margins)
-        if not sizes.size or np.fmin.reduce(sizes, axis=None) > _CLEAR * self._largest:
+        if not sizes.size:
             return
         rows = np.broadcast_to(np.arange(margins.shape[1]) if rows is None else rows, margins.shape)
+        if self._stepped is not None:
+            self._settle_steps(self._stepped, points, margins, rows)
+        if np.fmin.reduce(sizes, axis=None) > _CLEAR * self._largest:
+            return
         near, work = sizes <= self._rounding[rows], _MOST_NODES_A_CALL
         for row in np.unique(rows[near]).tolist():
             which, columns = np.nonzero(near & (rows == row))
@@ -76,6 +82,36 @@ class Ties:
         return reaches(self._value(row, inputs)) is False
 
     @cached_property
+    def _stepped(self) -> tuple[list[int], Graph] | None:
+        """The rows that have jumps and neither ranges nor solvers, with their graph."""
+        rows = self._formulas.requirements.rows if has_jumps(self._graph) else ()
+        plain = [(i, self._row(i)) for i, row in enumerate(rows) if not row.ranges]
+        found = [i for i, graph in plain if has_jumps(graph) and not has_calls(graph)]
+        return (found, self._graph.select(found)) if found else None
+
+    def _settle_steps(
+        self, stepped: tuple[list[int], Graph], points: Floats, margins: Floats, rows: Ints
+    ) -> None:
+        """On a jump, as in `ceil(1.1/0.11)`, rounding moves a margin by a whole step."""
+        from cutmap_cli.expressions.enclosures import Enclosure
+
+        short = np.flatnonzero(is_short(points).all(axis=1))
+        if not len(short):
+            return
+        inputs, work = self._formulas.inputs(points[short]), _MOST_NODES_A_CALL
+        room = 16 * EPSILON * abs(inputs)  # As far as `as_meant` moves a value.
+        boxes = np.stack([inputs - room, inputs + room]).transpose(2, 0, 1)
+        with np.errstate(all="ignore"):
+            found = Enclosure(stepped[1], list(boxes), 0, 1)
+        for output, row in enumerate(stepped[0]):
+            low, high = found.range(output)
+            for index in np.flatnonzero(high - low > self._rounding[row]).tolist():
+                if (work := work - len(self._row(row).nodes)) < 0:
+                    return
+                if (exact := _signed(self._value(row, inputs[index]))) is not None:
+                    margins[short[index], rows[short[index]] == row] = exact
+
+    @cached_property
     def _largest(self) -> float:
         """The size of the largest value that is computed on the way to any row."""
         every = Graph(self._graph.nodes, tuple(range(len(self._graph.nodes))))
@@ -85,11 +121,12 @@ class Ties:
     @cached_property
     def _samples(self) -> Floats:
         """Graph inputs for two parts, anywhere in their tolerances, trims and ranges."""
-        design, rng = self._design, np.random.default_rng(0)
-        parts = design.parts(rng.uniform(-1, 1, (2, len(design.nominal))))
-        inputs = self._formulas.inputs(design.points(parts, rng.uniform(-1, 1, len(design.tuned))))
+        design, count = self._design, len(self._design.nominal)
+        shares = _scattered(self._formulas.requirements.inputs, 1)
+        offsets, settings = 2 * shares[:, :count] - 1, 2 * _scattered(len(design.tuned), 2) - 1
+        inputs = self._formulas.inputs(design.points(design.parts(offsets), settings))
         for span in self._formulas.requirements.ranges:
-            inputs[:, span.input] = rng.uniform(span.low, span.high, 2)
+            inputs[:, span.input] = span.low + (span.high - span.low) * shares[:, span.input]
         return inputs
 
     @cached_property
@@ -107,10 +144,8 @@ class Ties:
         if row not in self._identities:
             self._identities[row] = None
             # A dimension without a tolerance may be another in the next design.
-            scattered = self._samples * np.random.default_rng(1).uniform(
-                1, 1.1, self._samples.shape
-            )
-            scattered += (scattered == 0) * np.random.default_rng(2).random(scattered.shape)
+            shares = _scattered(self._samples.shape[1], 3)
+            scattered = self._samples * (1 + shares / 10) + (self._samples == 0) * shares
             near = abs(self._formulas.values(scattered)[:, row]) <= self._rounding[row]
             values = [self._value(row, point) for point in scattered if near.all()]
             exact = {None if value is None else exact_value(value) for value in values}
@@ -136,6 +171,11 @@ class Ties:
     def _value(self, row: int, inputs: Floats) -> float | None:
         read = [n for n in bits(supports(self._graph)[row]) if np.isfinite(inputs[n])]
         return known_value(with_inputs(self._row(row), {n: as_meant(inputs[n]) for n in read}))
+
+
+def _scattered(count: int, seed: int) -> Floats:
+    """Two rows of pseudo-random shares from 0 to 1. NumPy's generator is slow to import."""
+    return np.asarray(np.sin(np.arange(1, 2 * count + 1) * seed).reshape(2, count) * 1e4 % 1)
 
 
 def _signed(value: float | None) -> float | None:

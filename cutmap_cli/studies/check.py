@@ -12,6 +12,7 @@ from cutmap_cli.models.evaluator import Batch, Evaluator, open_evaluator
 from cutmap_cli.models.execution import Execution
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.models.margins import Margins
+from cutmap_cli.models.ties import Ties
 from cutmap_cli.problem.problem import Condition, Problem, Requirements
 
 
@@ -86,8 +87,9 @@ def check(problem: Problem, *, run_model: bool = False) -> Reading:
     if problem.nominal_requirements.rows:
         formulas = Margins(problem.nominal_requirements)
         inputs = formulas.inputs(problem.design.nominal[None])
-        margins = Evaluator(problem).nominal_margins(problem.design.nominal)[0]
-        own = _by_constraint(formulas, margins, inputs, np.zeros(len(margins), dtype=np.intp))
+        margins = formulas.values(inputs)
+        Ties(formulas, problem.design).settle(problem.design.nominal[None], margins)
+        own = _by_constraint(formulas, margins[0], inputs, np.zeros(margins.size, dtype=np.intp))
     constraints, aims = found
     return Reading(
         _reason(constraints + own),

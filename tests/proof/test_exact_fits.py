@@ -75,6 +75,21 @@ def test_rational_formulas(constraint, top):
     assert status(parameters, constraint.replace("=", ""), top=top) == "violated"
 
 
+@pytest.mark.parametrize(
+    ("constraint", "wanted"),
+    [
+        ("ceil((a + b)/0.35) <= 10", "sampled"),
+        ("floor((a + b)/0.31) >= 10", "sampled"),
+        ("if(a + b <= 3.5, 1, 5) <= 2", "sampled"),
+        ("if(a + b < 3.5, 1, 5) <= 2", "violated"),
+        ("floor(b/0.1) <= 22", "violated"),
+    ],
+)
+def test_a_corner_on_a_jump_is_evaluated_exactly_though_not_proved(constraint, wanted):
+    parameters = {"a": "nominal: 1.1, tolerance: 0.1", "b": "nominal: 2.2, tolerance: 0.1"}
+    assert status(parameters, f"'{constraint}'") == wanted
+
+
 def test_a_fit_in_mixed_units():
     parameters = {"bore": "nominal: 25.4, tolerance: [0, +21um], unit: mm"}
     parameters["pin"] = "nominal: 1, tolerance: [-0.001, 0], unit: in"

@@ -10,8 +10,8 @@ from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.loader import load
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.decoupling import decoupled_proof
+from cutmap_cli.proof.proof_problem import ProofProblem
 from cutmap_cli.proof.prover import examine_part, prove
-from cutmap_cli.proof.subject import Subject
 from cutmap_cli.studies.verify import verify
 
 ONE = {"x": UNIT}
@@ -194,7 +194,7 @@ def channels(count, tolerance, match):
 
 def decoupled_bounds(work, *problem):
     evaluator = evaluator_of(*problem)
-    subject = Subject(evaluator.problem, evaluator.formulas, evaluator.problem.design)
+    subject = ProofProblem(evaluator.problem, evaluator.formulas, evaluator.problem.design)
     return decoupled_proof(subject, Budget(work, Limits()))
 
 
