@@ -61,7 +61,7 @@ class Ties:
                 margins[which, columns] = always
                 continue
             read, inputs = bits(supports(self._graph)[row]), self._formulas.inputs(points[which])
-            short = is_short(inputs[:, read]).all(axis=1)
+            short = np.asarray(is_short(inputs[:, read]).all(axis=1))
             wanted = np.flatnonzero(short | (margins[which, columns] < 0))
             if not len(wanted):
                 continue

@@ -28,6 +28,8 @@ _WORK_ON_BOUNDS = 1.0
 """Close bounds decide no verdict, so they get a twelfth of the default budget."""
 _WORK_BEFORE_DECOUPLING = 0.7
 """Affine rules cost less, and most proofs that they can give take less work than this."""
+_SHARE_FOR_DECOUPLING = 0.4
+"""Of the work that is left. Six trims that all interact take about a quarter of the default."""
 _OUT_OF_TIME = "the time limit was reached with {share} of the box still open"
 
 
@@ -132,9 +134,11 @@ def _tuned_outcome(subject: ProofProblem, budget: Budget) -> PartialProof:
     if not search.advance(_WORK_BEFORE_DECOUPLING):
         from cutmap_cli.proof.decoupling import decoupled_proof
 
-        bounds = decoupled_proof(subject, budget.share(budget.work / 2))
-        if bounds is not None:
+        # This comes on top of the budget, so that a failure costs the affine rules nothing.
+        extra = budget.share((budget.work - budget.spent) * _SHARE_FOR_DECOUPLING)
+        if (bounds := decoupled_proof(subject, extra)) is not None:
             return PartialProof(bounds)
+        budget.work += extra.spent
     return search.run()
 
 

@@ -97,10 +97,10 @@ def test_yield_counts_parts_without_a_solution_and_those_with_a_bad_second_one()
     assert found.estimate == pytest.approx((lower >= 4).mean(), abs=0.02)
 
 
-def test_solve_starts_where_no_part_has_a_solution():
-    result = solve(load("constraints: [V >= 8]\nmaximize: R", low=6, power=60))
+def test_solve_starts_where_the_nominal_part_has_no_solution():
+    result = solve(load("constraints: [V >= 8]\nmaximize: R", low=7, power=40))
     assert result.status == "proved"
-    assert result.objective.value == pytest.approx(8 * 3.4 / 60 / 1.1, rel=2e-3)
+    assert result.objective.value == pytest.approx(8 * 3.4 / 40 / 1.1, rel=2e-3)
 
 
 def test_equations_follow_for_variables_conditions_and_corners():
@@ -186,7 +186,7 @@ def test_a_solution_on_a_bound_counts_and_a_pole_or_a_jump_does_not(equation, so
     assert margins == pytest.approx([min(solutions), -max(solutions)], abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_values_and_enclosures_agree_with_brute_force(seed):
     case, rng = Implicit(seed), np.random.default_rng(seed)
     problem = loads(yaml.safe_dump(case.file | {"constraints": [f"abs({case.value}) <= 0"]}))

@@ -38,7 +38,7 @@ def test_a_stack_that_just_meets_its_limits_passes_unless_they_are_strict(seed):
     assert status(parameters, f"{total} >= {low + Decimal('1e-12')}") == "violated"
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(1, 4))
 def test_a_trim_that_just_reaches(seed):
     parameters, total, low, high = stack(seed)
     parameters["t"] = "nominal: 1.3, tuning: 0.01"

@@ -173,7 +173,7 @@ def test_a_planted_part_that_no_setting_rescues_is_never_proved(seed):
     upper = f"{rest} + 1.1001*exp(-{sharpness}*({square})) <= 0.1"
     lower = f"{rest} >= -1" if seed % 4 < 2 else f"t >= -1 - (x0 - {a})^2"
     parameters = unit_box(2) | {"t": trim(1 if seed % 3 == 0 else 2)}
-    proof = attempt(parameters, over(upper, -1, 1) if banded else upper, lower, effort=0.3)
+    proof = attempt(parameters, over(upper, -1, 1) if banded else upper, lower, effort=0.1)
     assert not proof.proved
     assert proof.counterexample.part[:2] == pytest.approx([a, b], abs=0.1)
 

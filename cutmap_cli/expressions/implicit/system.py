@@ -54,7 +54,7 @@ class System:
         """The scale of each unknown: (unknowns, 1)."""
         widths = self.bounds[1] - self.bounds[0]
         widest = max(_EXPONENTS, *widths[: len(self.names)])
-        return np.minimum(widths[:, None], widest, dtype=float)
+        return np.asarray(np.minimum(widths[:, None], widest))
 
     @cached_property
     def near_zero(self) -> Floats:
@@ -66,7 +66,8 @@ def is_redundant(system: System) -> bool:
     """Whether some fixed combination of the equations has no slope at any of a few points."""
     rng, stated = np.random.default_rng(0), len(system.names)
     points = rng.uniform(0.5, 1.5, (2 * _SAMPLES, system.size + system.arguments))
-    points[:_SAMPLES, :stated] = rng.uniform(*system.bounds[:, :stated], (_SAMPLES, stated))
+    low, high = system.bounds[:, :stated]
+    points[:_SAMPLES, :stated] = rng.uniform(low, high, (_SAMPLES, stated))
     with np.errstate(all="ignore"):
         matrices = system.program.jacobian(points, np.arange(system.size))[1]
         slopes = matrices.swapaxes(0, 1).reshape(system.size, -1)
