@@ -65,13 +65,15 @@ def proofs(folder: Path) -> Iterator[tuple]:
         yield name, len(problem.parameters), outside.status, f"{seconds:.1f}", inside.status
 
 
-def masked(folder: Path, circuit: dict, patterns: dict, band: tuple, *, listed: bool) -> Path:
+def masked(
+    folder: Path, circuit: dict, patterns: dict, band: tuple, *, listed: bool, **keys
+) -> Path:
     """The gain must stay within 0.3 dB of its nominal peak, at 50 frequencies or in the band."""
     frequencies = np.linspace(*band, 50)
     nominal = lc.response(circuit, np.tile(lc.nominals(circuit), (50, 1)), frequencies)
     constraint = lc.over(band, f"db(v(out, f)) <= {lc.decibels(nominal).max() + 0.3:.3f}")
     constraint |= {"for": {"f": frequencies.tolist()}} if listed else {}
-    path = lc.write_problem(folder, circuit, patterns, [constraint])
+    path = lc.write_problem(folder, circuit, patterns, [constraint], **keys)
     (folder / "net.cir").write_text(lc.netlist(circuit, f".ac lin 50 {band[0]} {band[1]}"))
     return path
 
@@ -98,12 +100,15 @@ def against_ngspice(folder: Path) -> Iterator[tuple]:
 
 
 def growth(folder: Path) -> Iterator[tuple]:
-    """At 50 frequencies, with the check of stability."""
+    """At 50 frequencies, for the gain alone."""
     yield "parts", "leapfrog, µs a part", "Sallen-Key, µs a part"
     for parts in (10, 25, 40, 70, 100):
         circuits = (lc.leapfrog(parts // 3), (10, 4e3)), (lc.sallen_key(parts // 5 * 2), (10, 9e3))
-        paths = (masked(folder, each, lc.ACTIVE, band, listed=True) for each, band in circuits)
-        yield parts, *(f"{1e6 / rate(path, SAMPLES)[0]:.1f}" for path in paths)
+        paths = (
+            masked(folder, each, lc.ACTIVE, band, listed=True, stability="ignore")
+            for each, band in circuits
+        )
+        yield parts, *(f"{1e6 / rate(path, SAMPLES // 5)[0]:.1f}" for path in paths)
 
 
 def memory(folder: Path) -> Iterator[tuple]:
@@ -120,7 +125,7 @@ def random_circuits(folder: Path) -> Iterator[tuple]:
     """The prover alone, on limits a millionth inside a real part's value and 1 % outside."""
     tally, error = Counter(), 0.0
     patterns, band = {"[RK]?": 0.02, "[LCEFGH]*": 0.05}, (300, 3000)
-    for seed in range(count := 300):
+    for seed in range(count := 200):
         circuit = lc.random_circuit(np.random.default_rng(seed), 3 + seed % 3)
         text, measure = [*lc.MEASURES.items()][seed % len(lc.MEASURES)]
         worst = lc.greatest(circuit, patterns, band, measure)

@@ -63,7 +63,7 @@ def _shifted(network: Network, values: Floats, shift: float) -> Numbers:
     matrices = network.matrices(network.weights(values, np.full(len(values), shift)))
     sides = network.left[reactive].T * values[:, None, reactive]
     coupling = network.right[reactive, :-1] @ solved(matrices[..., :-1], sides)
-    defined = np.isfinite(coupling).all(axis=(1, 2), keepdims=True)
+    defined = np.asarray(np.isfinite(coupling).all(axis=(1, 2), keepdims=True))
     inverse = np.linalg.eigvals(np.where(defined, coupling, 0.0))
     return np.where(defined[:, 0], np.where(inverse == 0, -np.inf, shift - 1 / inverse), np.nan)
 

@@ -105,7 +105,7 @@ class Transfer:
         coefficients /= unit
         each, each_error = iter(coefficients), iter(errors / unit)
         return [{key: next(each) for key in keys} for keys in self._keys], [
-            np.bincount([power for power, _ in keys], [next(each_error) for _ in keys]) + 0.0
+            np.bincount([p for p, _ in keys], [next(each_error) for _ in keys]).astype(float)
             for keys in self._keys
         ]
 

@@ -85,6 +85,14 @@ def test_every_size_of_batch_gives_the_same_phasors(tmp_path, circuit, patterns,
     assert size == pytest.approx(abs(wanted), rel=1e-9)
 
 
+def test_a_node_that_no_source_reaches_is_silent_in_a_large_batch(tmp_path):
+    cards = "t\nV1 in 0 AC 1\nR1 in 0 1k\nR2 far 0 1k\nC1 far 0 1n"
+    problem = problem_of(
+        tmp_path, cards, {"R*": "5%"}, ["abs(v(far, 1k)) <= 1", "abs(v(in, 1k)) <= 3"]
+    )
+    assert (margins(problem, np.linspace(*problem.design.box, 3000)) == [1, 2]).all()
+
+
 def test_sources_with_phases_in_a_large_batch(tmp_path):
     cards = "t\nV1 a 0 AC 2 30\nI1 0 out AC 1m -70\nR1 a out 1k\nC1 out 0 100n"
     problem = problem_of(tmp_path, cards, {"R1": "5%"}, both_parts(["v(out, 2k)"]))
