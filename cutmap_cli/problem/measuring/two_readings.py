@@ -215,6 +215,9 @@ class TwoReadings(Meetings):
         is_one = op in SIGNS and number in (1, -1) and is_pure_one(1, lead, self._nominal(lead))
         if number != 0:
             self._refuse_scaled_number(lead)
+        if number and label and label.mixed and lead.marks & CONVERTED and not lead.zero:
+            message = f"a conversion of units is missing, and {number:g} could be in either unit"
+            raise InputError(message, hint=f"write its unit; {FORMAT_2}")
         is_drawn = label and lead.marks & IMPLIED and lead.dimension == label.unit.dimension
         if number and label and is_drawn and not plain.literal and is_ordinary(lead):
             raise InputError(

@@ -161,6 +161,7 @@ def test_a_limit_in_micrometres_is_not_passed_wrongly():
         (PLAIN, "x <= k\nconstants: {k: 12 N/mm}", "12 or, in SI units, 12000"),
         (CIRCUIT, "R*1e3*C >= 1ms", "converts by hand"),
         (MACHINE, "x + z/1000 <= 21\n  d: y + z <= 5", "<text>:10:8 converts by hand"),
+        (MACHINE, "z + x >= 21", "could be in either unit"),
         (PLAIN, "2x <= 1", "`2*x`"),
         (DRIVE, "power >= 20dBV", "different references"),
         (DRIVE, "w - 20Hz >= 0", "counts radians"),
