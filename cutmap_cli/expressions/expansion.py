@@ -39,6 +39,10 @@ _Found: TypeAlias = tuple[_V, int]
 _Visit: TypeAlias = Generator[tuple[Tree, Mapping[str, _V]], _Found[_V], _Found[_V]]
 
 
+class TooMuchWork(InputError):
+    """Expressions that expand beyond a limit."""
+
+
 class Meaning(Protocol[_V]):
     """An interpretation of expressions. The errors that it raises are given their place here."""
 
@@ -92,7 +96,7 @@ class Expander(Generic[_V]):
         """Stop at this tree if the work done and the work expected are too much."""
         if self.steps + expected > MOST_WORK:
             message = f"the expressions expand to more than {MOST_WORK:,} operations"
-            raise tree.error(message, "use shorter `for` lists, a range, or a `model`")
+            raise TooMuchWork(message, tree.place, "use shorter `for` lists, a range, or a `model`")
 
     def sweep(self, values: Mapping[str, _V]) -> None:
         """Give the `for` variables their values. Definitions see them too."""
@@ -126,7 +130,8 @@ class Expander(Generic[_V]):
                 found = None
             if self._visits % 64 == 0 and self.steps > limit:
                 message = f"this expands to more than {MOST_STEPS:,} operations"
-                raise tree.error(message, "a calculation of this size belongs in a `model`")
+                hint = "a calculation of this size belongs in a `model`"
+                raise TooMuchWork(message, tree.place, hint)
         assert found is not None
         return found[0]
 

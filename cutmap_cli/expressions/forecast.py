@@ -24,6 +24,10 @@ class Forecast:
         for key in TopologicalSorter(calls).static_order():
             self._sizes[key] = self._size([functions[key].body], set(), (), 1)
 
+    @property
+    def largest_call(self) -> int:
+        return max(self._sizes.values(), default=0)
+
     def size(self, sides: Iterable[Tree], swept: Container[str], rows: int) -> int:
         """Of the next constraint, without what it shares with those before it."""
         return self._size(sides, self._seen, swept, rows)

@@ -11,11 +11,12 @@ from typing import TypeAlias
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
-from cutmap_cli.expressions.expansion import MOST_STEPS, Expander
+from cutmap_cli.expressions.expansion import MOST_STEPS, Expander, TooMuchWork
 from cutmap_cli.expressions.forecast import Forecast
 from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.syntax import Tree, key_of
 from cutmap_cli.expressions.wording import quoted, suggestion
+from cutmap_cli.problem.measuring.operations import Unmeasured
 from cutmap_cli.problem.measuring.terms import Quantity, Term, own_unit, value_of
 from cutmap_cli.problem.names import Names
 from cutmap_cli.problem.parameter import Parameter
@@ -34,6 +35,8 @@ from cutmap_cli.problem.read_units import output_key
 
 _ROWS_TO_JUDGE_BY = 8
 _STEPS_TO_JUDGE_BY = 50_000
+_LARGE_CALL = 1000
+"""Operations. Only definitions that call each other many times over get so large."""
 _TRUST = 0.9
 """In a forecast of the work, so that a file just within the limit is not refused."""
 
@@ -59,18 +62,23 @@ class Compiler:
         set_outside: Sequence[Variable] = (),
         probe: Probe | None = None,
         builtins: Mapping[str, Builtin] | None = None,
+        dry_run: bool = False,
     ) -> None:
         """The conditions that are `set_outside` are inputs, which the evaluator sets.
 
         A constraint that has the name of one of the `builtins` takes its first side from there.
+        A `dry_run` leaves out units, and serves only to count the work.
         """
         self._probe, self._builtins = probe, builtins or {}
         self._names, self._statements, self._nominal = names, statements, nominal
         self._lowering = names.lowering()
         self._graph = graph = self._lowering.graph
-        self._measuring = names.measuring(
-            self._lowering, (t for s in statements for t in s.trees())
-        )
+        trees = (tree for statement in statements for tree in statement.trees())
+        self._measuring = names.measuring(self._lowering, trees)
+        if dry_run:
+            self._measuring = Unmeasured(self._measuring.meetings, has_units=False)
+        elif self._measuring.has_units and not probe:
+            _refuse_work_quickly(names, statements, has_model, set_outside)
         self._meetings = self._measuring.meetings
         values = {
             key: self._parameter(parameter, graph.input(number))
@@ -358,6 +366,27 @@ class Compiler:
             number = self._first_output + len(self._outputs)
             self._outputs[key] = Output(name, number, False, tree.source.place_at(tree.offset))
         return self._graph.input(self._outputs[key].input)
+
+
+def _refuse_work_quickly(
+    names: Names, statements: Sequence[Statement], has_model: bool, set_outside: Sequence[Variable]
+) -> None:
+    """Where definitions may expand beyond the limits, find that out before minding units."""
+    if Forecast(names.definitions, MOST_STEPS).largest_call < _LARGE_CALL:
+        return
+    try:
+        Compiler(
+            names,
+            statements,
+            has_model=has_model,
+            nominal=False,
+            set_outside=set_outside,
+            dry_run=True,
+        ).compile()
+    except TooMuchWork:
+        raise
+    except InputError:
+        return  # It may come of leaving out units. If not, it is raised again.
 
 
 def _in_kelvin(tree: Tree) -> Tree:

@@ -29,6 +29,15 @@ def test_too_many_operations_are_refused_at_one_of_the_first_constraints():
     assert error.place.line <= file([]).count("\n") + 4
 
 
+def test_a_dry_run_finds_only_too_much_work(monkeypatch):
+    monkeypatch.setattr(compiling, "_LARGE_CALL", 10)
+    head = "format: 2\n" + PARAMETERS + "  d: {nominal: 3, unit: mm}\n" + DEFINE + "constraints:\n"
+    rows = [f"  - f6(d/{n + 1}mm) <= 2\n" for n in range(50)]
+    assert "20,000 operations" in refusal(loads, head + "".join(rows)).message
+    # Without its units, this range would run backwards.
+    loads(head + rows[0] + "  - {require: t <= 400 K, for: {t: {from: 250 K, to: 20°C}}}")
+
+
 def test_work_that_is_shared_or_small_counts_as_such():
     heavy = [f"f6(x + {n}.5) <= 2" for n in range(4)]
     light = [f"f6(x + 0.5) + y <= {n}" for n in range(100)]

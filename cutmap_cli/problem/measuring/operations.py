@@ -45,7 +45,7 @@ class Measuring:
     def __init__(self, meetings: Meetings, *, has_units: bool, has_circuit: bool = False) -> None:
         """Unless the file `has_units`, values stay bare as long as they can."""
         self.meetings, self._lowering = meetings, meetings.lowering
-        self._has_units, self._has_circuit = has_units, has_circuit
+        self.has_units, self._has_circuit = has_units, has_circuit
 
     @property
     def at(self) -> Tree | None:
@@ -71,11 +71,11 @@ class Measuring:
         return in_unit(value, unit, name) if find_any_unit(unit) else value
 
     def signal(self, value: Value, unit: str, name: str) -> Term:
-        return self.named(value, unit, name) if self._has_units else value
+        return self.named(value, unit, name) if self.has_units else value
 
     def unspecified(self, value: Value) -> Term:
         """A value of a `for` variable, a condition or a table that has no unit."""
-        return Quantity(value, marks=PLAIN) if self._has_units else value
+        return Quantity(value, marks=PLAIN) if self.has_units else value
 
     def number(self, numeral: Numeral) -> Term:
         value = self._lowering.number(numeral)
@@ -83,11 +83,11 @@ class Measuring:
             return value
         unit = self._lowering.unit_of(numeral)
         if not unit.base:
-            return Quantity(value, PURE, marks=PLAIN, literal=numeral) if self._has_units else value
+            return Quantity(value, PURE, marks=PLAIN, literal=numeral) if self.has_units else value
         return in_unit(value, numeral.suffix)._replace(size=unit.base_size, literal=numeral)
 
     def apply(self, op: str, values: Sequence[Term]) -> Term:
-        if not self._has_units and Quantity not in map(type, values):
+        if not self.has_units and Quantity not in map(type, values):
             return self._lowering.apply(op, values)  # type: ignore[arg-type]
         given = list(map(self.meetings.quantity, values))
         first, last = given[0], given[-1]
@@ -336,3 +336,13 @@ class Measuring:
         literal = lead.literal or next((e.literal for e in given if e.literal and not name), None)
         found = lead._replace(value=value, dimension=known, labels=labels, marks=marks)
         return found._replace(name=name, addend=addend, literal=literal)
+
+
+class Unmeasured(Measuring):
+    """Leaves all units out, which is several times quicker where only the work is to be counted."""
+
+    def named(self, value: Value, unit: str, name: str) -> Term:
+        return value
+
+    def number(self, numeral: Numeral) -> Term:
+        return self._lowering.number(numeral)

@@ -255,7 +255,8 @@ def shown_unit(quantity: Quantity) -> tuple[str, Fraction]:
     dimension, labels = quantity.dimension, quantity.labels
     if quantity.label and not quantity.is_seen_in_si:
         own = quantity._replace(labels=tuple(x for x in labels if x[0] == quantity.label))
-        if own.label_size != 1 or not (dimension is None or _is_turned(quantity)):
+        fits = dimension in (None, combined(PURE, quantity.label.unit.dimension, own.labels[0][1]))
+        if fits and (own.label_size != 1 or not (dimension is None or _is_turned(quantity))):
             return own.unit, own.label_size
     if dimension == FREQUENCY and labels:
         angles, turns = _count(labels, ANGLE), _count(labels, TURNS)

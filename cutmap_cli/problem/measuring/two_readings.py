@@ -216,6 +216,7 @@ class TwoReadings(Meetings):
         if number != 0:
             self._refuse_scaled_number(lead)
         if number and label and label.mixed and lead.marks & CONVERTED and not lead.zero:
+            self._places.refuse_both()
             message = f"a conversion of units is missing, and {number:g} could be in either unit"
             raise InputError(message, hint=f"write its unit; {FORMAT_2}")
         is_drawn = label and lead.marks & IMPLIED and lead.dimension == label.unit.dimension

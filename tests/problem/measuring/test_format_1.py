@@ -134,6 +134,11 @@ def test_a_missing_conversion_is_put_in_and_named(parameters, constraint, expect
     assert "is missing" in warning
 
 
+def test_a_margin_is_not_labelled_with_the_unit_of_one_factor():
+    problem = constrained("F/n^2 <= 3MPa", parameters=MACHINE)
+    assert problem.requirements.constraints[0].unit == "Pa"
+
+
 def test_no_example_is_questioned(problems):
     files = [*problems.glob("*.yaml"), *problems.glob("thesis/III-[56]-1.yaml")]
     assert [warning for file in files for warning in load(file).warnings] == []
