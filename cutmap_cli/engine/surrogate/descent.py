@@ -42,7 +42,7 @@ class Descent:
         near = len(gains) >= 8 and self.trust.radius < 0.3
         if near and abs(costs[-4:].mean() - costs[-8:-4].mean()) < 2 * little[-1]:
             return True
-        calm = len(gains) >= 2 and unrest[-2:].sum() < 1
+        calm = len(gains) >= 2 and unrest[-2:].sum() < 1 and self.trust.radius < 8
         many = max(6, self._exchange.variables.count)  # With more axes, a fit needs longer.
         return bool(calm or (len(gains) >= many and gains[-many:].sum() < 1))
 
@@ -64,7 +64,8 @@ class Descent:
             self._history.append(
                 (gain / little + travels, unrest * (not ample), cost, little * worth)
             )
-        if self._has_sizes and self._seeks and not self._shrinks and self.stalled:
+        may_shrink = self._has_sizes and here.level > 3 * _FAR_OFF and not self._shrinks
+        if may_shrink and self._seeks and self.stalled:
             self._shrinks, self._history = True, []
         self._last = here, there
         return there
@@ -75,7 +76,7 @@ class Descent:
         length = self._prober.distance(before.choice, here.choice)
         surprise = abs(self._gain(expected, here, here))
         if length == 0:
-            trust.radius = max(radius / 2, min(radius, 0.5))
+            trust.radius = max(radius / (2 if radius < 8 else 4), min(radius, 0.5))
             return here, 0.0, surprise
         promise = self._gain(before, expected, before)
         before = self._exchange.standing(before.choice)

@@ -6,11 +6,8 @@ from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.surrogate import regression
 from cutmap_cli.engine.surrogate.kernels import Expansion, distances
 
-AMPLE = 1e3
-"""The margin of a row that has not shown that it could fail."""
 _MOST_SITES = 900
-_MOST_ROWS = 400
-"""These two keep the fit of a large problem to about a second."""
+"""This keeps the fit of a large problem to about a second."""
 
 
 class Surrogate:
@@ -38,9 +35,7 @@ class Surrogate:
         """Whether some row fails here and there, and says nothing of the room where it passes."""
         known = _bounded(margins[:, graded & ~plain])
         least, most = np.nanmin(known, axis=0), np.nanmax(known, axis=0)
-        binding = np.argsort(least / (most - least), kind="stable")[
-            : min(60 + 3 * size, _MOST_ROWS)
-        ]
+        binding = np.argsort(least / (most - least), kind="stable")[: 60 + 3 * size]
         rows, known = np.flatnonzero(graded & ~plain)[binding], known[:, binding]
         self._metric = regression.learnt_metric(self._sites, known) if len(rows) else np.eye(size)
         self._apart = distances(self._sites @ self._metric, self._sites @ self._metric)
@@ -51,7 +46,8 @@ class Surrogate:
         self._regress((values - typical).filled(np.nan)[:, varies.filled(False)], rows, warp=False)
         for row in np.flatnonzero(~graded & ~plain):
             self._classify(row, np.where(np.isneginf(margins[:, row]), 0, 2 * passes[:, row] - 1))
-        constants = np.where(passes.any(axis=0), AMPLE, -1.0) * ~self._weights.any(axis=0)
+        # A row that is not fitted has an ample margin, or fails everywhere.
+        constants = np.where(passes.any(axis=0), 1e3, -1.0) * ~self._weights.any(axis=0)
         constants[plain] = typical
         kernels = self._kernels.tolist()
         offsets = np.random.default_rng(0).uniform(-2, 2, (48, size)).clip(-1, 1) * spread

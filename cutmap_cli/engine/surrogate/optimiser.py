@@ -119,7 +119,7 @@ class Fitted(Optimiser):
                 return
         else:
             self._opens, self._note, self._ends = True, "sensitivities", []
-            best = yield from self._descend(self._prober.admitted(self.start, region), region, 1.0)
+            best = yield from self._descend(self.start, region, 1.0)
         best = yield from self._restarted(best)
         self.start = best.choice
         if variables.stock and not self.runaway:
@@ -139,6 +139,7 @@ class Fitted(Optimiser):
         variables, archive, rival = self.variables, self._archive, self._best
         self._descent = descent = Descent(self.exchange, self._prober, region, radius)
         ends, last = self._ends if radius == 1 else [], archive.last_point()
+        start = self._prober.admitted(start, region)
         while True:
             there = descent.step((yield start))
             start = region.clip(shortened(variables, there.choice, 1e-3 if self._centres else 1e-5))
@@ -175,14 +176,16 @@ class Fitted(Optimiser):
             if done or archive.spent >= (_LAST_RESTART if best.level > _NEARLY else 1.0):
                 break
             share = _RANGES[(len(self._ends) - 1) % len(_RANGES)]
-            near = prober.scouted(best.choice, (1 + share) / 2 if best.passes else share)
-            here = replace(self.exchange.search(best.choice), passes=best.passes)
-            start = prober.admitted(self._restarts.next(here, near), variables.region)
+            share = (1 + share) / 2 if best.passes else np.clip(-best.level / 10, share, 1)
+            near, start = prober.scouted(best.choice, share)
+            jam, here = self.exchange.search(best.choice), self.exchange.search(start)
+            if best.passes or (here.rows * here.scales).min() <= (jam.rows * jam.scales).min():
+                start = self._restarts.next(replace(here, passes=best.passes), near)
             self._opens, self._note, fruitless = True, "restart", fruitless + 1
             self._ends.append(here := (yield from self._descend(start, variables.region, 1.0)))
             if here.passes and here.cost < self.exchange.to_beat(best):
                 best, fruitless = here, 0
-            elif not best.passes and here.level > best.level:
+            elif not best.passes and here.level > best.level * (1 if best.level > -2 else 0.7):
                 best = here
         return best
 

@@ -7,7 +7,7 @@ from cutmap_cli.engine.exchange import Exchange
 from cutmap_cli.engine.surrogate.predictor import LocalFit
 from cutmap_cli.engine.variables import LONGEST_STEP, Region
 from cutmap_cli.search.nominal import seems_positive
-from cutmap_cli.tuning.settings import best_settings
+from cutmap_cli.tuning.settings import best_settings, rescue
 
 _CAUTION = 2.0
 """How many standard deviations below its prediction a margin is feared to lie."""
@@ -15,7 +15,6 @@ _LONGEST_UNIT = 0.05
 """A parameter that matters little takes steps longer than its tolerance, up to this share of it."""
 _OPENING = 0.6
 """The size of the first simplex, as a share of the box. At full size curvature blurs its slopes."""
-_ENDS = np.array([[-1.0], [1.0]])
 
 
 class Prober:
@@ -98,24 +97,34 @@ class Prober:
         settings = self._rng.uniform(-1, 1, (len(choices), len(design.tuned)))
         self.run(design.points(design.parts(np.zeros(1)), settings))
 
-    def scouted(self, centre: Floats, share: float) -> Region:
-        """Run designs all over a region around a choice, and fit that region.
+    def scouted(self, centre: Floats, share: float) -> tuple[Region, Floats]:
+        """Run designs all over a region around a choice, fit it, and return it with the best one.
 
-        A `share` of 1 reaches the bounds or, where they are far, 1.5 times each value's own size.
+        A `share` of 1 reaches the bounds or, without them, 1.5 times each value's own size. A value
+        that has lost its effect, as an element near 0 has, ranges over up to five decades.
         """
         variables, rng, least = self._variables, self._rng, 3 * self._units(centre)
         region = variables.region.pinned(centre, variables.is_size)
-        size = np.maximum(1.5 * np.where(variables.logarithmic, 1.0, abs(centre)), 7 * least)
+        self.refit(centre, region, 1.0)
+        slopes = abs(self._exchange.model.jacobian(centre[None, : variables.count])[1][0]).max(0)
+        effects = np.resize(slopes, len(centre)) * abs(centre) * region.moving + 1e-300
+        factors = np.maximum(effects.max() / np.maximum(2 * effects, effects.max() / 8), 1)
+        size = np.maximum(1.5 * np.where(variables.logarithmic, factors, abs(centre)), 7 * least)
         ends = np.array([variables.steps(centre, end) for end in region])
         ends = np.where(self._bounded & (abs(ends) < 100 * size), ends, ends.clip(-size, size))
         reach = least * np.maximum(abs(ends).max(axis=0) / least, 1.0) ** share
         near = Region(*region.clip(np.sort(variables.moved(centre, ends.clip(-reach, reach)), 0)))
         drawn = variables.drawn(centre, near, 2 * self.fit.archive.batch, rng)
         # Among many parameters only a few move at once, lest all that has been gained be lost.
-        drawn = np.where(rng.random(drawn.shape) < 4 / near.moving.sum(), drawn, centre)
-        self.scout(np.array([self.admitted(each, near) for each in drawn]))
+        idle = (factors * near.moving) ** 2
+        odds = np.resize([4 * near.moving / near.moving.sum(), idle / idle.sum()], drawn.shape)
+        drawn = np.where(rng.random(drawn.shape) < odds, drawn, centre)
+        drawn = np.array([self.admitted(each, near) for each in drawn])
+        self.scout(drawn)
         self.refit(centre, near)
-        return near
+        margins = rescue(self._exchange.model, variables.base, drawn[:, : variables.count]).margins
+        barred = ~variables.admits(drawn) | (drawn == centre).all(axis=1)
+        return near, drawn[np.where(barred, -np.inf, margins.min(axis=1).clip(None, 0)).argmax()]
 
     def probe(self, choice: Floats, region: Region, radius: float, *, for_yield: bool) -> None:
         """Run the parts whose margins are both in doubt and near the worst, or for yield, near 0.
@@ -171,8 +180,8 @@ class Prober:
 
     def _ends(self, choice: Floats) -> Floats:
         """Each parameter's least and greatest value, over a design's parts and settings."""
-        design = self._variables.design(choice)
-        points = design.points(design.parts(_ENDS)[:, None], _ENDS).reshape(4, -1)
+        design, ends = self._variables.design(choice), np.array([[-1.0], [1.0]])
+        points = design.points(design.parts(ends)[:, None], ends).reshape(4, -1)
         return np.array([points.min(axis=0), points.max(axis=0)])
 
     def _units(self, choice: Floats) -> Floats:
