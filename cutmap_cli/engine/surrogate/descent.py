@@ -39,10 +39,9 @@ class Descent:
     def stalled(self) -> bool:
         """Whether two steps have brought no news, many no gain, or the cost only jitters."""
         gains, unrest, costs, little = np.reshape(self._history, (-1, 4)).T
-        near = len(gains) >= 8 and self.trust.radius < 0.3
-        if near and abs(costs[-4:].mean() - costs[-8:-4].mean()) < 2 * little[-1]:
-            return True
         calm = len(gains) >= 2 and unrest[-2:].sum() < 1 and self.trust.radius < 8
+        if len(gains) >= 8 and self.trust.radius < 0.3:
+            calm |= abs(costs[-4:].mean() - costs[-8:-4].mean()) < 2 * little[-1]
         many = max(6, self._exchange.variables.count)  # With more axes, a fit needs longer.
         return bool(calm or (len(gains) >= many and gains[-many:].sum() < 1))
 
@@ -61,9 +60,8 @@ class Descent:
                 little = 0.1 * min(abs(here.level), 1e6) + (0.01 if here.passes else 0.002)
             unrest = max(gain, self._gain(here, there, here), surprise / 2) / little + travels
             cost, worth = np.nan if self._seeks else there.cost, objective.worth(here.choice)
-            self._history.append(
-                (gain / little + travels, unrest * (not ample), cost, little * worth)
-            )
+            gain, unrest = gain / little + travels, 0.0 if ample else unrest
+            self._history.append((gain, unrest, cost, little * worth))
         may_shrink = self._has_sizes and here.level > 3 * _FAR_OFF and not self._shrinks
         if may_shrink and self._seeks and self.stalled:
             self._shrinks, self._history = True, []

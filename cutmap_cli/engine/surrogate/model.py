@@ -4,10 +4,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.surrogate import regression
-from cutmap_cli.engine.surrogate.kernels import Expansion, distances
-
-_MOST_SITES = 900
-"""This keeps the fit of a large problem to about a second."""
+from cutmap_cli.engine.surrogate.kernels import Expansion, Kernel, distances
 
 
 class Surrogate:
@@ -22,11 +19,11 @@ class Surrogate:
         self, sites: Floats, margins: Floats, boolean: Bools, plain: Bools, spread: Floats
     ) -> None:
         size, count = sites.shape[1], margins.shape[1]
-        kept = min(180 + 6 * size, max(_MOST_SITES, 2 * size))
+        kept = min(180 + 6 * size, max(900, 2 * size))  # A fit to 900 sites takes about a second.
         nearest = _thinned(sites, margins[:, ~plain], kept)
         nearest = nearest[np.argsort((sites[nearest] ** 2).sum(axis=1), kind="stable")]
         self._sites, margins = sites[nearest], margins[nearest]
-        self._kernels = np.full(count, None)
+        self._kernels: list[Kernel | None] = [None] * count
         self._weights, self._amplitudes = np.zeros(margins.shape), np.zeros(count)
         passes, graded = margins >= 0, _graded(margins) & ~boolean
         self.stuck = ~plain & ~passes.any(axis=0) & (margins == margins[0]).all(axis=0)
@@ -49,15 +46,14 @@ class Surrogate:
         # A row that is not fitted has an ample margin, or fails everywhere.
         constants = np.where(passes.any(axis=0), 1e3, -1.0) * ~self._weights.any(axis=0)
         constants[plain] = typical
-        kernels = self._kernels.tolist()
         offsets = np.random.default_rng(0).uniform(-2, 2, (48, size)).clip(-1, 1) * spread
-        raw = Expansion(self._sites, self._metric, self._weights, kernels)
+        raw = Expansion(self._sites, self._metric, self._weights, self._kernels)
         values = raw.values(np.vstack([offsets, -offsets]))
         self.variation = np.maximum(2.5 * values.std(axis=0), abs(values).max(axis=0) * 1e-9)
         """How far each row's predictions vary over the box."""
         scales = np.where(plain | (self.variation == 0), 1.0, self.variation)
         self.variation, self._amplitudes = self.variation / scales, self._amplitudes / scales
-        self.expansion = Expansion(self._sites, self._metric, self._weights / scales, kernels)
+        self.expansion = Expansion(self._sites, self._metric, self._weights / scales, self._kernels)
         self.expansion.trend[0] += constants
 
     def doubt(self, at: Floats) -> tuple[Floats, Floats]:
@@ -72,7 +68,8 @@ class Surrogate:
         if len(rows):
             fit = regression.regress(self._sites, self._apart, margins, warp=warp)
             chosen, self._weights[:, rows], self._amplitudes[rows] = fit
-            self._kernels[rows] = np.array(regression.KERNELS)[chosen]
+            for row, index in zip(rows, chosen, strict=True):
+                self._kernels[row] = regression.KERNELS[index]
 
     def _classify(self, row: int, labels: Floats) -> None:
         if labels.min() < 0 < labels.max():

@@ -84,6 +84,7 @@ class Fitted(Optimiser):
                 self._opens = len(self._archive.points) < count
                 self._erratic = self._archive.is_isolated(self._design, failure)
             super().cut(failure)
+            self._steps = None if self._erratic else self._steps
 
     def _kept_back(self) -> float:
         """Nothing: a descent ends by itself while a verdict can still be paid for."""
@@ -108,8 +109,6 @@ class Fitted(Optimiser):
     def _optimise(self) -> Steps[None]:
         variables, region, archive = self.variables, self.variables.region, self._archive
         self._best = None
-        if self._erratic:
-            return
         if self._refuted and self.start is self._refuted[-1] and not self._opens:
             # Each move of the nominals brings new worst cases, so in the end only sizes move.
             late = variables.is_size.any() and (archive.spent > 1 or len(self._refuted) > 4)

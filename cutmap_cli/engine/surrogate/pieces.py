@@ -28,12 +28,8 @@ def split_rows(requirements: Requirements) -> tuple[Requirements, Ints]:
     pieces = [(row, nodes[0]) for row, nodes in enumerate(found)]
     pieces += [(row, node) for row, nodes in enumerate(found) for node in nodes[1:]]
     owners = [row for row, _ in pieces]
-    split = replace(
-        requirements,
-        rows=tuple(requirements.rows[row] for row in owners),
-        margins=builder.finish([node for _, node in pieces]),
-    )
-    return split, np.array(owners, dtype=np.intp)
+    rows, graph = [requirements.rows[row] for row in owners], builder.finish([n for _, n in pieces])
+    return replace(requirements, rows=tuple(rows), margins=graph), np.array(owners, dtype=np.intp)
 
 
 def _split(builder: GraphBuilder, node: int, least: bool, depth: int) -> list[int]:

@@ -88,11 +88,10 @@ class Predictor(Evaluator):
 
     def jacobian(self, points: Floats, columns: Ints | None = None) -> tuple[Floats, Floats]:
         rows, found = np.arange(len(self.problem.requirements.rows)), []
+        wanted = slice(None) if columns is None else columns
         for block in np.array_split(points, 1 + len(points) * len(rows) // _PAIRS):
             margins, slopes = self.gradients(block.repeat(len(rows), 0), np.tile(rows, len(block)))
-            found.append(
-                np.column_stack([margins, slopes if columns is None else slopes[:, columns]])
-            )
+            found.append(np.column_stack([margins, slopes[:, wanted]]))
         both = np.vstack(found).reshape(len(points), len(rows), found[0].shape[1])
         return both[..., 0], both[..., 1:]
 
