@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.syntax import Tree
 from cutmap_cli.expressions.wording import quoted
+from cutmap_cli.problem.angles import degrees_against_radians
 from cutmap_cli.problem.compiling import Builtin, Compiler, Probe
 from cutmap_cli.problem.composing import MOST_CHARACTERS, compose
 from cutmap_cli.problem.decoding import (
@@ -125,6 +126,7 @@ def _problem(
     trees = [tree for each in (*stated, *nominal) for tree in each.trees()]
     settings = [*conditions.variables, *(value for corner in corners for value in corner.values)]
     remarks = list(names.doubts([*trees, *(tree for each in settings for tree in each.values)]))
+    remarks += degrees_against_radians([*own, *nominal], names.definitions, refuse=spice)
 
     def compiler(
         statements: Sequence[Statement],
@@ -189,7 +191,7 @@ def _problem(
         conditions=tuple(map(for_parts.condition, conditions.variables)),
         corners=tuple(map(for_parts.corner, conditions.corners)),
         corner_trims=trims,
-        correlations=read_correlations(file.get("correlations"), parameters),
+        correlations=read_correlations(file.get("correlations"), parameters, spice=spice),
         circuit=(netlist.path, folder) if circuit and netlist else None,
     )
 

@@ -34,6 +34,8 @@ from cutmap_cli.problem.whole_entries import (
 Entry = tuple[Scalar, Item]
 
 _WIDTHS = ("tolerance", "min", "max")
+_DRIFTS = ("tc1", "tc2")
+"""They are 0 where they are not written, and beside 0 a tolerance in ppm is an amount."""
 _DISPLACES = {
     "tolerance": _WIDTHS,
     "min": _WIDTHS,
@@ -88,6 +90,7 @@ class _Expansion:
         keys: dict[str, Scalar] = {}
         layers: dict[str, list[tuple[str, Table]]] = {}
         for key, item in given:
+            key = replace(key, text=key.text.replace("§", ""))  # As in the netlist.
             table = entry_table(key.text, share_as_tolerance(item))
             for name in self._matches(key, table) if is_pattern(key.text) else [key.text]:
                 if name.lower() not in keys or name == key.text:
@@ -136,6 +139,9 @@ class _Expansion:
                 self.doubts.append((f"{doubt}: it matches only plain values", key))
         else:
             found = [target for scope in scopes for target in targets(scope) if fits(target.name)]
+        if parts[1:] and parts[-1] in _DRIFTS:
+            passives = ((s, card) for s in scopes for card in s.elements if card.name[0] in "rcl")
+            found = [t for t in (Target(*each, parts[-1]) for each in passives) if fits(t.name)]
         if not found and elements:
             raise key.error(*_said(no_single_value(elements[0])))
         if not found:
@@ -145,7 +151,8 @@ class _Expansion:
             raise key.error(f"{quoted(key.text)} matches nothing in {self._file}", hint)
         tolerance = table.get("tolerance")
         is_share = tolerance is not None and _is_share(tolerance) and not table.get("nominal")
-        found = [target for target in found if target.nominal or not is_share]  # Such as ammeters.
+        if is_share and parts[-1] not in _DRIFTS:  # A share of an ammeter is nothing.
+            found = [target for target in found if target.nominal] or found
         return [target.name for target in found if target.name.lower() not in self._taken]
 
     def _mismatches(self, key: Scalar, table: Table) -> list[tuple[Scalar, Table]]:

@@ -221,7 +221,7 @@ def _positive(item: Item, key: str, number: float) -> float:
 
 
 def read_correlations(
-    item: Item | None, parameters: Sequence[Parameter]
+    item: Item | None, parameters: Sequence[Parameter], *, spice: bool = False
 ) -> tuple[Correlation, ...]:
     """The pairs of the file, after a check that some set of variables can have them all."""
     if item is None:
@@ -232,7 +232,7 @@ def read_correlations(
         if not isinstance(row, Listing) or len(row.items) != 3:
             message = "a correlation is a list of two parameters and a number"
             raise row.error(message, "as in `correlations: [[a, b, 0.8]]`")
-        first, second = (_correlated(name, known) for name in row.items[:2])
+        first, second = (_correlated(name, known, spice) for name in row.items[:2])
         strength = _number(row.items[2], "correlations")
         if abs(strength) > 1:
             raise row.items[2].error("a correlation lies between -1 and 1")
@@ -264,8 +264,9 @@ def correlation_matrix(
     return names, matrix
 
 
-def _correlated(item: Item, known: dict[str, Parameter]) -> str:
+def _correlated(item: Item, known: dict[str, Parameter], spice: bool) -> str:
     name = item.scalar("a correlated parameter").text
+    name = next((own for own in known if spice and own.lower() == name.lower()), name)
     if name not in known:
         message = f"`correlations` names {quoted(name)}, which is no parameter"
         raise item.error(message, choices(name, known))

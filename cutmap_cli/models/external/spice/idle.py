@@ -42,11 +42,13 @@ def idle_columns(
     """The columns whose ends give the same outputs as the point does. A failed run is a change.
 
     One that acts costs a run. The others are tried again with all columns low, and all high: a
-    temperature coefficient does nothing at 27 °C, and a clamp nothing at a low supply.
+    temperature coefficient does nothing at 27 °C, and a clamp nothing at a low supply. Last they
+    are tried with all columns uneven, since the supply of a balanced bridge does nothing.
     """
     idle, ends = list(spans), np.tile(point, (2, 1))
     ends[:, idle] = np.transpose(list(spans.values())) if idle else 0
-    for base, side in (point, 1), (point, 0), (ends[0], 1), (ends[1], 0):
+    uneven = ends[0] + (ends[1] - ends[0]) * np.sin(1 + np.arange(len(point))) ** 2
+    for base, side in (point, 1), (point, 0), (ends[0], 1), (ends[1], 0), (uneven, 0):
         if idle:
             trials = np.tile(base, (len(idle) + 1, 1))
             trials[np.arange(len(idle)), idle] = ends[side, idle]

@@ -11,12 +11,11 @@ from cutmap_cli.netlist.calls import calls
 from cutmap_cli.netlist.cards import MEASURE, Card, Netlist, walk
 from cutmap_cli.netlist.formulas import Formula, evaluate, parse
 from cutmap_cli.netlist.measurements import Statement, sides
+from cutmap_cli.problem.angles import SURELY_DEGREES
 from cutmap_cli.problem.problem import Output, Problem
 
 _RADIANS, _DEGREES = "radians", "degrees"
 _KEEPS_AN_ANGLE = {"+", "-", "add", "sub", "neg", "abs", "min", "max", "vecmin", "vecmax", "mean"}
-_SURELY_DEGREES = 10.0
-"""No limit in radians is this large: it is more than a turn and a half."""
 _HINT = "`.meas ac NAME phase_margin v(out)` and `find ph(v(out))` give degrees"
 _HALF_TURN = re.compile(r"(?<![*/\w])(180|pi) ?\+|\+ ?(180|pi)\b(?! ?[*/])")
 _WRAPS = re.compile(r"(?<!unwrap\()\b(vp|ip|ph|phase)\(")
@@ -153,7 +152,7 @@ class _Angles:
         quarters = size / (math.pi / 2)
         if unit == _RADIANS and size > math.pi and abs(quarters - round(quarters)) > 0.01:
             message = f"ngspice gives {what} in radians, but it is set against {size:g}"
-            if size >= _SURELY_DEGREES:
+            if size >= SURELY_DEGREES:
                 raise InputError(message, place, _HINT)
             self.warnings.append(f"{place}: {message}; {_HINT}.")
 

@@ -92,6 +92,12 @@ def test_a_sweep_without_a_signal_is_pointed_out(ask):
     assert "no source has an AC value" in answer.warnings[0]
 
 
+def test_what_acts_only_on_unequal_parts_is_not_called_idle(ask):
+    answer = ask(WARM.replace("0.004", "0") + OP, 'parameters: {"R*.tc1": 0 ±1e-4}\n' + HEAT + Y)
+    assert answer.range()[1] == pytest.approx(5 * (1 + 98e-4))
+    assert not answer.warnings
+
+
 def test_conditions_need_no_parameters(ask):
     answer = ask(WARM + OP, HEAT + Y)
     assert answer.range() == pytest.approx((warm(celsius=-40), warm(celsius=125)))

@@ -29,6 +29,8 @@ def halved(upper, lower, more=""):
         (halved("\n* two\n+ 2k m=2 ; leg", "1k $ foot"), "R1: 1%", 10 / 1.99),
         (halved("{mc(1k,0.1)}", "1k"), "R1: 1%", 10 / 1.99),
         (LEGS, "X1.R1: 10%", 10 / 1.9),
+        (LEGS, "X§1.R1: 10%", 10 / 1.9),
+        (halved("1k tc1=0", "1k", ".temp 127"), '"R*.tc1": {tolerance: 100ppm}', 5.05),
         (LEGS, '"X*.R*": 10%', 5.5),
         (MIRROR, "M1.w: 4%", 1e-4 / 0.96),
         (IN_MICRONS, "M1.w: {tolerance: 400, unit: nm}", 1e-4 / 0.96),
