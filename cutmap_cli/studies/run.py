@@ -1,7 +1,9 @@
 """What every study starts and ends with: its options, its evaluator and its result."""
 
+import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypedDict
@@ -136,8 +138,17 @@ def start(command: str, problem: Problem, options: Options) -> Iterator[Run]:
     limits = Limits(options.get("max_evals"), options.get("time_limit"))
     jobs = options.get("jobs")
     execution = Execution(jobs, options.get("scheduler"), Path(cache) if cache else None)
-    with open_evaluator(problem, limits, execution) as evaluator:
+    with _one_blas_thread(), open_evaluator(problem, limits, execution) as evaluator:
         yield Run(command, evaluator, problem.algorithm.seed if seed is None else seed, jobs)
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """Threads change the order of sums, so a seed's result would depend on the number of cores."""
+    if os.environ.get("OPENBLAS_NUM_THREADS") == "1":  # As the command sets it.
+        return nullcontext()
+    import_module("scipy.linalg")  # It has a BLAS of its own, and only loaded ones are limited.
+    limit: AbstractContextManager[object] = import_module("threadpoolctl").threadpool_limits(1)
+    return limit
 
 
 def _doubts(problem: Problem, design: Design) -> Iterator[str]:
