@@ -138,9 +138,15 @@ class EntryValues:
         return unit.base
 
     def _unit_of(self, item: Item, numeral: Numeral) -> Unit:
-        """A letter that may be a prefix says nothing about the unit, but `R1: 10K` is plain."""
+        """A letter that may be a prefix says nothing about the unit, but `R1: 10K` is plain.
+
+        Among quantities, `2 m` and `300 K` with their space have a unit, as they do in formulas.
+        """
+        is_apart = self._quantities and numeral.spaced and not self.spice
         if numeral.suffix == "K" and not numeral.pointed:
-            return Unit(_KILO_OR_KELVIN.get(self._name[0].upper(), ""))
+            return Unit(_KILO_OR_KELVIN.get(self._name[0].upper(), "K" * is_apart))
+        if numeral.suffix == "m" and is_apart:
+            return Unit("m")
         if numeral.suffix in PREFIXES:
             return Unit()
         with placed(item):
