@@ -2,11 +2,10 @@
 
 import math
 import sys
-from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import accumulate, product
+from itertools import product
 from typing import TypeAlias
 
 from cutmap_cli.errors import InputError
@@ -32,13 +31,11 @@ from cutmap_cli.problem.problem import (
 )
 from cutmap_cli.problem.read_constraints import StatedCorner, Statement, Variable
 from cutmap_cli.problem.read_units import output_key
+from cutmap_cli.problem.workload import STEPS_TO_JUDGE_BY, Workload
 
 _ROWS_TO_JUDGE_BY = 8
-_STEPS_TO_JUDGE_BY = 50_000
 _LARGE_CALL = 1000
 """Operations. Only definitions that call each other many times over get so large."""
-_TRUST = 0.9
-"""In a forecast of the work, so that a file just within the limit is not refused."""
 
 NodeOf: TypeAlias = Callable[[str], int]
 """The node of a parameter, a condition or a corner's value in the present row, in its own unit."""
@@ -104,9 +101,6 @@ class Compiler:
         self._rows: list[Row] = []
         self._margins: list[int] = []
         self._sides: list[int] = []
-        self._steps: list[int] = []
-        """The work done after each constraint."""
-        self._sizes: list[int] = []
 
     @property
     def doubts(self) -> list[tuple[str, Tree]]:
@@ -118,7 +112,7 @@ class Compiler:
         return list(found.items())
 
     def compile(self) -> tuple[Requirements, tuple[Output, ...]]:
-        constraints = []
+        constraints, workload = [], Workload(self._names.definitions, self._statements)
         for number, variable in enumerate(self._set_outside, len(self._names.parameters)):
             self._outside[variable.key] = self._like(
                 self._graph.input(number), self._known(variable)
@@ -126,7 +120,8 @@ class Compiler:
         for index, statement in enumerate(self._statements):
             start = len(self._rows)
             self._unroll(index, statement)
-            self._refuse_work_ahead(index)
+            if ahead := workload.ahead(self._expander.steps):
+                self._expander.refuse_work(statement.comparison.sides[0], expected=ahead)
             text = " ".join(statement.source.text.split())
             rows, unit = range(start, len(self._rows)), self._meetings.unit_of(self._unit)
             constraints.append(Constraint(statement.name, text, rows, unit))
@@ -206,33 +201,9 @@ class Compiler:
                 self._refuse_idle_variables(statement)
                 start = expander.steps
             taken = expander.steps - start
-            is_telling = done > _ROWS_TO_JUDGE_BY or taken > _STEPS_TO_JUDGE_BY
+            is_telling = done > _ROWS_TO_JUDGE_BY or taken > STEPS_TO_JUDGE_BY
             each = taken / (done - 1) if is_telling else 0
             expander.refuse_work(statement.comparison.sides[0], expected=each * (count - done))
-
-    def _refuse_work_ahead(self, index: int) -> None:
-        """Judge the remaining constraints by their sizes, and by what the last ones took."""
-        steps, statements = self._steps, self._statements
-        steps.append(self._expander.steps)
-        if steps[-1] - steps[0] < _STEPS_TO_JUDGE_BY or index + 1 == len(statements):
-            return
-        if not self._sizes:
-            # Longer `for` lists than this one are judged by their own first rows.
-            forecast, rows = (
-                Forecast(self._names.definitions, MOST_STEPS),
-                statements[index].row_count,
-            )
-            sizes = (
-                forecast.size(
-                    s.comparison.sides, {v.key for v in s.variables}, min(s.row_count, rows)
-                )
-                for s in statements
-            )
-            self._sizes = list(accumulate(sizes))
-        since, done = bisect(steps, steps[-1] - _STEPS_TO_JUDGE_BY) - 1, self._sizes[index]
-        rate = (steps[-1] - steps[since]) / max(1, done - self._sizes[since])
-        expected = rate * (self._sizes[-1] - done) * _TRUST
-        self._expander.refuse_work(statements[index + 1].comparison.sides[0], expected=expected)
 
     def _compared(self, statement: Statement) -> list[tuple[str, int, int, int]]:
         """The side, the margin, the value and the limit of each row at the present sweep point."""

@@ -4,7 +4,7 @@ import pytest
 from input_files import PARAMETERS, refusal
 
 from cutmap_cli.expressions import expansion
-from cutmap_cli.problem import compiling
+from cutmap_cli.problem import compiling, workload
 from cutmap_cli.problem.loader import loads
 
 DEFINE = "define:\n  f0(a): sin(a)\n" + "".join(
@@ -16,7 +16,7 @@ DEFINE = "define:\n  f0(a): sin(a)\n" + "".join(
 @pytest.fixture(autouse=True)
 def _small_limits(monkeypatch):
     monkeypatch.setattr(expansion, "MOST_WORK", 20_000)
-    monkeypatch.setattr(compiling, "_STEPS_TO_JUDGE_BY", 1000)
+    monkeypatch.setattr(workload, "STEPS_TO_JUDGE_BY", 1000)
 
 
 def file(constraints):
