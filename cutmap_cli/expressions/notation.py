@@ -1,8 +1,9 @@
 """Notation that is a valid formula, but more often means something else."""
 
 import re
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
+from cutmap_cli.expressions.definitions import Definition
 from cutmap_cli.expressions.numerals import DIGITS
 from cutmap_cli.expressions.patterns import pattern
 from cutmap_cli.expressions.syntax import Tree
@@ -23,7 +24,7 @@ _AS_PARAMETER = "make it a parameter, as in `{nominal: 2.5, tolerance: 0.05, fix
 
 
 def doubtful_notation(
-    trees: Iterable[Tree], defined: Container[str], *, has_sizes: bool
+    trees: Iterable[Tree], defined: Mapping[str, Definition], *, has_sizes: bool
 ) -> Iterator[tuple[str, Tree]]:
     """A warning and its place for each. A tolerance inside a formula is refused."""
     seen = set()
@@ -35,6 +36,8 @@ def doubtful_notation(
             yield from _ranges(tree)
         if "log" in text and "log" not in defined:
             yield from _decibels(tree)
+        if "sin" in text or "cos" in text or "tan" in text:
+            yield from _degrees(tree, defined)
         if has_sizes and tree.numeral and _FIT.fullmatch(tree.numeral.text):
             yield (
                 f"{quoted(tree.numeral.text)} is read as a number with a prefix, not as an ISO fit",
@@ -84,6 +87,19 @@ def _decibels(root: Tree) -> Iterator[tuple[str, Tree]]:
         numbers = {factor.numeral.text.removesuffix(".0") for factor in factors if factor.numeral}
         if tree.op == "*" and any(map(_is_log, factors)) and numbers & {"10", "20"}:
             yield "`log` is the natural logarithm; for decibels, write `log10` or `db`", tree
+
+
+def _degrees(root: Tree, defined: Mapping[str, Definition]) -> Iterator[tuple[str, Tree]]:
+    for tree in root.walk():
+        if tree.op == "call" and tree.key in ("sin", "cos", "tan") and tree.key not in defined:
+            angle = tree.args[0]
+            angle = (
+                defined[angle.key].body if angle.op == "name" and angle.key in defined else angle
+            )
+            numeral = angle.numeral
+            if numeral and not numeral.suffix and 10 <= float(numeral.digits) <= 360:
+                text = numeral.text
+                yield f"`{text}` is in radians here; for degrees, write `{text}deg`", tree
 
 
 def _is_log(tree: Tree) -> bool:

@@ -33,8 +33,8 @@ from cutmap_cli.problem.read_units import FileUnits
 
 _COST_INPUTS = ("tol", "nominal")
 _DEGREES = pattern(r"[^#]*?(?:[°º][CF]|[℃℉]|deg[CF]|/K\b|[0-9] K\b)")
-_PURE_UNIT = pattern(r"[0-9.] *(?:%|pp[mb]|deg|°|º|arc|[mu]?rad)")
-"""Whether a value is a share or an angle shows only in the steps that made it."""
+_PURE_UNIT = pattern(r"[0-9.] *(?:%|pp[mb]|dB|deg|°|º|arc|[mu]?rad)")
+"""Whether a value is a share, a level or an angle shows only in the steps that made it."""
 
 
 @dataclass(frozen=True)

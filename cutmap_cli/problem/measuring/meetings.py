@@ -28,6 +28,7 @@ from cutmap_cli.problem.measuring.terms import (
     KELVIN,
     ONE,
     PLAIN,
+    RATIO,
     WITH_PI,
     Quantity,
     Term,
@@ -260,6 +261,9 @@ class Meetings:
             self.doubt(
                 "a turn counts as 1 in rpm and Hz, so power is `2*pi` times torque and speed"
             )
+        for level, ratio in (first, second), (second, first):
+            if level.kind[:2] == "dB" and ratio.marks & RATIO and ratio.kind[:2] != "dB":
+                self.doubt("a ratio meets a value in dB, and is not converted; write `db(…)`")
         if first.kind[:2] == "dB" and clash(first.kind, second.kind):
             raise InputError(
                 f"{first.unit} and {second.unit} are levels above different references"

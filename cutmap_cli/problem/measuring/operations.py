@@ -23,6 +23,7 @@ from cutmap_cli.problem.measuring.terms import (
     OR_POINT,
     PLAIN,
     RADIAN,
+    RATIO,
     WITH_PI,
     Label,
     Quantity,
@@ -167,6 +168,9 @@ class Measuring:
         left, right = self.meetings.absolute(left, op), self.meetings.absolute(right, op)
         value = self._lowered(op, [left, right])
         found = terms.product(value, left, right if sign > 0 else terms.power(0, right, -1))
+        is_level = left.kind[:2] == "dB" or (left.dimension == PURE and not left.name)
+        if sign < 0 and found.dimension in (None, PURE) and not (is_level or right.is_plain):
+            found = found._replace(marks=found.marks | RATIO)
         return self._with_factors(found)
 
     def _with_factors(self, given: Quantity) -> Quantity:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Complex
 from cutmap_cli.expressions.dimensions import LENGTH, PRESSURE, PURE
-from cutmap_cli.expressions.unit_table import SHARE
+from cutmap_cli.expressions.unit_table import ANGLE, SHARE
 from cutmap_cli.expressions.units import PREFIXES, Unit, takes_prefixes
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.measuring.magnitudes import distance, is_nearer
@@ -39,6 +39,13 @@ def is_pure_one(number: float, other: Quantity, nominal: float) -> bool:
     return is_rate or other.size == 1 or not (is_own or label.unit.dimension in OF_DRAWINGS)
 
 
+def is_in_radians(number: float, other: Quantity) -> bool:
+    """Whether it is a fraction of pi beside an angle, as in `pi/2 - tilt`."""
+    steps = abs(number) / math.pi * 360
+    is_angle = other.kind == ANGLE and other.dimension in (None, PURE)
+    return is_angle and 0.5 < steps < 1e4 and abs(steps - round(steps)) < 1e-9
+
+
 def is_meant_as_rate(number: float, other: Quantity, nominal: float) -> bool:
     """Whether the size of a limit shows that it is in ppm, say, as in `drift*rise <= 500`."""
     ratio = other.size / other.label_size
@@ -63,6 +70,8 @@ def size_taken(
             hint="write its unit",
         )
     if other.is_all_si:
+        return ONE
+    if is_in_radians(number, other):
         return ONE
     is_share = other.kind == SHARE
     if (is_share and not (other.name and other.labels[0][1] == 1)) or (

@@ -20,13 +20,14 @@ HIGHEST_POWER = 64
 _MOST_FACTORS = 8
 
 PLAIN, IMPLIED, DIFFERENCE, OR_POINT, WITH_PI, EMPIRICAL = (1 << n for n in range(6))
-CONVERTED, UNSURE = 1 << 6, 1 << 7
+RATIO, CONVERTED, UNSURE = 1 << 6, 1 << 7, 1 << 8
 """The marks of a quantity. It is
 - a plain number, or a `for` variable, condition or table of plain numbers;
 - made of a parameter that has no `unit`, but a value such as `27.6mm`;
 - a difference of temperatures, which as `T - 10` may also be a temperature;
 - multiplied by pi or the like, which converts between rad/s and Hz;
 - made with a plain number that may stand for a quantity, as 9.81 does;
+- a quotient of two values, of which no logarithm was taken;
 - in format 1, made with a conversion that the file lacks, or of values that did not fit.
 """
 
@@ -118,7 +119,8 @@ class Quantity(NamedTuple):
     @property
     def is_seen_in_si(self) -> bool:
         """Whether its units are only those of some numbers, and need not be its own."""
-        return self.size == 1 and (self.dimension is None or bool(self.marks & IMPLIED))
+        is_loose = self.dimension is None or bool(self.marks & IMPLIED)
+        return self.size == 1 and is_loose and not self.points
 
     @property
     def unit(self) -> str:

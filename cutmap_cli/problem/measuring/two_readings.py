@@ -31,6 +31,7 @@ from cutmap_cli.problem.measuring.magnitudes import distance, is_nearer
 from cutmap_cli.problem.measuring.meetings import SIGNS, Meetings, mismatch, shift_to
 from cutmap_cli.problem.measuring.plain_numbers import (
     OF_DRAWINGS,
+    is_in_radians,
     is_meant_as_rate,
     is_pure_one,
     prefix_size,
@@ -230,7 +231,7 @@ class TwoReadings(Meetings):
             return lead, self.converted(self._taking(plain, lead, size), lead.size)
         if number == 0 or lead.marks & IMPLIED:
             pass
-        elif not lead.labels or is_one:
+        elif not lead.labels or is_one or is_in_radians(self.reading(plain), lead):
             lead = self._against_plain(lead, plain, ONE, op)
         elif label:
             lead = self._against_plain(lead, plain, lead.label_size, op)

@@ -114,6 +114,7 @@ def test_a_number_in_an_expression_takes_the_unit_that_it_meets(parameters, cons
         (MACHINE, "F/(x*y) <= 250MPa", [1.25, 250], "MPa"),
         (MACHINE, "x/2 + z/2 <= 21mm", [10.015, 21], "mm"),
         (MACHINE, "sin(a) <= 1", [0.5, 1], ""),
+        (MACHINE, "cos(pi/2 - a) <= 1", [0.5, 1], ""),
         (MACHINE, "x/z <= 3", [2000 / 3, 3], ""),
         (MACHINE, "T <= 85°C", [300, 358.15], "K"),
         (CIRCUIT, "1/(R*C) >= 1kHz", [20, 1], "kHz"),
