@@ -57,7 +57,7 @@ class Archive:
     @property
     def is_scarce(self) -> bool:
         """Whether the budget leaves an iteration too few points to check a step along all axes."""
-        return 2 * self.batch < self.points.shape[1]
+        return bool(2 * self.batch < self.points.shape[1])
 
     def last_point(self) -> float:
         """The count at which a stage that begins now ends, unless the budget ends it first."""

@@ -38,18 +38,18 @@ class Surrogate:
         self._apart = distances(self._sites @ self._metric, self._sites @ self._metric)
         self._regress(known, rows, warp=True)
         values = np.ma.masked_invalid(margins[:, plain])
-        typical, varies = np.ma.median(values[:8], axis=0).filled(0.0), values.ptp(axis=0) > 0
+        typical, varies = values[:8].mean(axis=0).filled(0.0), values.ptp(axis=0) > 0
         rows = np.flatnonzero(plain)[varies.filled(False)]
         self._regress((values - typical).filled(np.nan)[:, varies.filled(False)], rows, warp=False)
-        for row in np.flatnonzero(~graded & ~plain):
+        for row in np.flatnonzero(~graded & ~plain).tolist():
             self._classify(row, np.where(np.isneginf(margins[:, row]), 0, 2 * passes[:, row] - 1))
         # A row that is not fitted has an ample margin, or fails everywhere.
         constants = np.where(passes.any(axis=0), 1e3, -1.0) * ~self._weights.any(axis=0)
         constants[plain] = typical
         offsets = np.random.default_rng(0).uniform(-2, 2, (48, size)).clip(-1, 1) * spread
         raw = Expansion(self._sites, self._metric, self._weights, self._kernels)
-        values = raw.values(np.vstack([offsets, -offsets]))
-        self.variation = np.maximum(2.5 * values.std(axis=0), abs(values).max(axis=0) * 1e-9)
+        inside = raw.values(np.vstack([offsets, -offsets]))
+        self.variation = np.maximum(2.5 * inside.std(axis=0), abs(inside).max(axis=0) * 1e-9)
         """How far each row's predictions vary over the box."""
         scales = np.where(plain | (self.variation == 0), 1.0, self.variation)
         self.variation, self._amplitudes = self.variation / scales, self._amplitudes / scales

@@ -176,7 +176,8 @@ class Fitted(Optimiser):
                 break
             share = _RANGES[(len(self._ends) - 1) % len(_RANGES)]
             share = (1 + share) / 2 if best.passes else np.clip(-best.level / 10, share, 1)
-            near, start = prober.scouted(best.choice, share)
+            region = self._restarts.with_signs_kept(best.choice, variables.region)
+            near, start = prober.scouted(best.choice, region, share)
             jam, here = self.exchange.search(best.choice), self.exchange.search(start)
             if best.passes or (here.rows * here.scales).min() <= (jam.rows * jam.scales).min():
                 start = self._restarts.next(replace(here, passes=best.passes), near)
@@ -184,7 +185,7 @@ class Fitted(Optimiser):
             self._ends.append(here := (yield from self._descend(start, variables.region, 1.0)))
             if here.passes and here.cost < self.exchange.to_beat(best):
                 best, fruitless = here, 0
-            elif not best.passes and here.level > best.level * (1 if best.level > -2 else 0.7):
+            elif not best.passes and here.level > best.level * (0.95 if best.level > -2 else 0.7):
                 best = here
         return best
 

@@ -97,14 +97,14 @@ class Prober:
         settings = self._rng.uniform(-1, 1, (len(choices), len(design.tuned)))
         self.run(design.points(design.parts(np.zeros(1)), settings))
 
-    def scouted(self, centre: Floats, share: float) -> tuple[Region, Floats]:
+    def scouted(self, centre: Floats, region: Region, share: float) -> tuple[Region, Floats]:
         """Run designs all over a region around a choice, fit it, and return it with the best one.
 
         A `share` of 1 reaches the bounds or, without them, 1.5 times each value's own size. A value
         that has lost its effect, as an element near 0 has, ranges over up to five decades.
         """
         variables, rng, least = self._variables, self._rng, 3 * self._units(centre)
-        region = variables.region.pinned(centre, variables.is_size)
+        region = region.pinned(centre, variables.is_size)
         self.refit(centre, region, 1.0)
         slopes = abs(self._exchange.model.jacobian(centre[None, : variables.count])[1][0]).max(0)
         effects = np.resize(slopes, len(centre)) * abs(centre) * region.moving + 1e-300
