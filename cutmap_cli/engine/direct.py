@@ -89,7 +89,7 @@ class Direct(Optimiser):
             if fruitless > _PATIENCE or weary or not len(best.conflicts):
                 return best
             start, self._note = self._restarts.next(best, region), "restart"
-            moved = exchange.cuts.supports[:, best.conflicts.any(axis=0)].any(axis=1)
+            moved = np.asarray(exchange.cuts.supports[:, best.conflicts.any(axis=0)].any(axis=1))
             exchange.scenarios.keep(~moved[exchange.scenarios.rows])
             here = yield from exchange.optimised(
                 shortened(self.variables, start, 1e-3), region, best
@@ -109,9 +109,9 @@ class Direct(Optimiser):
             20 * self.objective.precision * self.objective.worth(best.choice),
         )
         limits = exchange.model.limits
-        enough = limits.evaluations + _OPERATIONS_FOR_RESTARTS / (
-            exchange.model.formulas.work + 200
-        )
+        enough = limits.evaluations
+        if (region.moving & ~variables.discrete).any():  # Else the combinations are tried anyway.
+            enough += int(_OPERATIONS_FOR_RESTARTS / (exchange.model.formulas.work + 200))
         for _ in range(_MOST_RESTARTS):
             done = best.cost <= self.objective.acceptable
             done |= self._runs_away((exchange.first or best).choice, best.choice)
