@@ -15,6 +15,7 @@ from cutmap_cli.engine.state import State
 from cutmap_cli.models.witness import Witness
 
 _CELLS = 20_000
+"""About a second's work."""
 
 
 class Cover(NamedTuple):

@@ -121,7 +121,7 @@ class Direct(Optimiser):
             fruitless += 1
             # The scenarios only relax the problem, so a start that they hold back is left at that.
             start = self._restarts.next(best, region)
-            ahead = None if self._restarts.afar else self._relaxed_optimum(start, region)
+            ahead = None if self._restarts.afar else exchange.relaxed(start, region)
             if ahead is None or (ahead.passes and ahead.cost < exchange.to_beat(best)):
                 self._note = "restart"
                 ahead = yield from exchange.optimised(
@@ -133,15 +133,6 @@ class Direct(Optimiser):
             if not np.isclose(cost, costs, rtol=0, atol=tolerance).any():
                 costs.append(cost)
         return best
-
-    def _relaxed_optimum(self, choice: Floats, region: Region) -> Trial:
-        """The master problem's answer from a start, in a region that grows if it is too small."""
-        for radius in FIRST_RADIUS * 8.0 ** np.arange(3):
-            ahead = self.exchange.master(choice, region, radius).best(accuracy=1e-6)
-            if self.variables.distance(choice, ahead.choice) < 0.9 * radius:
-                break
-            choice = ahead.choice
-        return ahead
 
     def _centred(self, best: Trial, region: Region) -> Steps[Trial]:
         """Raise an ample level further if something would stop it, and then the other margins."""

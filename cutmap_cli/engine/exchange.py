@@ -32,6 +32,7 @@ Steps: TypeAlias = Generator[Floats, Trial, _T]
 
 _STEPS = 40
 """Of one local search. Most take under ten; this only ends those that creep."""
+_RADII = (FIRST_RADIUS, 8 * FIRST_RADIUS, 64 * FIRST_RADIUS)
 _IDLE_STEPS = 8
 """So many steps may bring no gain while the design still moves: each stores a new worst case."""
 
@@ -77,6 +78,15 @@ class Exchange:
         stride = max(1.0, radius / 4) if radius < np.inf else 1.0
         frame = Frame(self.model, self.variables, choice, near, stride)
         return Master(self.scenarios, self.cuts, self.objective, frame)
+
+    def relaxed(self, choice: Floats, region: Region, radii: tuple[float, ...] = _RADII) -> Trial:
+        """The master problem's answer from a start, in the first radius that is large enough."""
+        for radius in radii:
+            found = self.master(choice, region, radius).best(accuracy=1e-5)
+            if self.variables.distance(region.clip(choice), found.choice) < 0.9 * radius:
+                break
+            choice = found.choice
+        return found
 
     def standing(self, choice: Floats) -> Trial:
         """How a choice does against the scenarios and the cuts, with no search."""

@@ -25,6 +25,7 @@ _SMOOTHING = 0.15
 _WIDER = 1.6
 """A share of the scores is spread by this factor, for regions of failure that are not yet known."""
 _CENTRES = 12
+"""Of the mixture. Ways of failing beyond these add little to the rate."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from cutmap_cli.tuning.settings import rescue
 _ROUNDS = 6
 """Each tunes the parts that exceed the last bound. The second or third rarely finds any."""
 _PARTS = 6
+"""Of each round. The bisection tunes them all at every step."""
 
 
 def worst_value(objective: AtWorst, design: Design, rng: np.random.Generator, plan: Plan) -> float:

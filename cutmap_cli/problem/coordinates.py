@@ -38,8 +38,6 @@ class Coordinates:
             self._origin = np.where(self._log, first * np.exp(ratio), (first + last) / 2)
             exact = exact_steps(design.nominal, high - low)
         self._step = np.where(self._log, ratio, np.where(self.width > 0, (last - first) / 2, exact))
-        self.decade: Floats = np.where(self._log, np.log(10) / abs(self._step), np.inf)
-        """The distance over which a logarithmic nominal changes tenfold."""
         ends = np.sort([self.centre(low), self.centre(high)], axis=0)
         self.low: Floats = np.where(self.free, ends[0], 0.0)
         """The least centre that the bounds allow; 0 along a fixed parameter."""

@@ -12,6 +12,7 @@ from cutmap_cli.engine.variables import Region, Variables
 
 _BLOCK_ELEMENTS = 1 << 19
 _MOVED_AT_ONCE = 4
+"""On average, in a random neighbour. With more, hardly any passes."""
 
 
 def values_within(variables: Variables, index: int, region: Region) -> Floats:

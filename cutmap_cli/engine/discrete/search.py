@@ -1,6 +1,7 @@
 """The search of stock values, whole numbers and grades, from the best continuous choice."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _MOST_COMBINATIONS = 6_000_000
 _RELAXATIONS = 300
 _MOST_SEARCHES = 60
 """These four give each stage a few seconds at most."""
+_RADII = (40.0, 2000.0)
+"""In tolerances. Stock values often lie dozens apart."""
 
 
 def search_stock(exchange: Exchange, relaxed: Trial) -> Steps[None]:
@@ -55,16 +58,7 @@ def satisfied(exchange: Exchange) -> bool:
 
 def branch(exchange: Exchange, relaxed: Trial, region: Region, relaxations: int) -> Steps[None]:
     """Improve the exchange's best choice. All nodes share what the scenarios learn."""
-
-    def relax(choice: Floats, node: Region) -> Trial:
-        for radius in (40.0, 2000.0):
-            found = exchange.master(choice, node, radius).best(accuracy=1e-5)
-            if exchange.variables.distance(node.clip(choice), found.choice) < 0.9 * radius:
-                break
-            choice = found.choice
-        return found
-
-    search = Branching(exchange.variables, relax, relaxations)
+    search = Branching(exchange.variables, partial(exchange.relaxed, radii=_RADII), relaxations)
     search.bar = exchange.to_beat(exchange.best)
     search.left /= 10 if satisfied(exchange) else 1
     for leaf, node in search.leaves(replace(relaxed, passes=True), region):

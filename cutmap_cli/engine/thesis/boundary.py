@@ -9,8 +9,8 @@ import numpy as np
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.state import State
 from cutmap_cli.engine.thesis.classic import Classic
-from cutmap_cli.engine.thesis.frame import Frame
 from cutmap_cli.engine.thesis.separator import mesh_steps
+from cutmap_cli.engine.thesis.unit_box import UnitBox
 from cutmap_cli.models.witness import Witness
 
 _MOST_FACE_POINTS = 2_000_000
@@ -29,7 +29,7 @@ class Boundary(Classic):
         self._searched: list[int] = []
         """The densities at which the boundary of the present box has been searched."""
 
-    def _look(self, frame: Frame, moved: bool) -> Witness | None:
+    def _look(self, frame: UnitBox, moved: bool) -> Witness | None:
         if moved:
             self._searched = []
             return super()._look(frame, moved)
@@ -44,7 +44,7 @@ class Boundary(Classic):
         failures, _ = self._separator.first_failures(frame, shifts)
         return self._separator.drawn_in(frame, failures[0]) if failures else None
 
-    def _mesh(self, frame: Frame, sigma: int) -> Floats:
+    def _mesh(self, frame: UnitBox, sigma: int) -> Floats:
         """The mesh points on the faces that no coarser mesh had, vertices first."""
         face = mesh_steps(frame.axes - 1, sigma)
         faces = []
@@ -57,7 +57,7 @@ class Boundary(Classic):
             steps = steps[(steps * earlier % sigma).any(axis=1)]
         return steps[np.argsort(-abs(steps).sum(axis=1), kind="stable")] / sigma
 
-    def _random(self, frame: Frame, tau: int) -> Floats:
+    def _random(self, frame: UnitBox, tau: int) -> Floats:
         """Extra points on the faces. Half of τ will do, as they have a dimension less (note i)."""
         rng = self._state.rng
         count = max(1, (tau - max(self._searched, default=0)) // 2)

@@ -12,11 +12,11 @@ from cutmap_cli.engine.state import Finding, GiveUp, State
 from cutmap_cli.engine.thesis.cuts import Balls, Rejection, still_important
 from cutmap_cli.engine.thesis.enforced import Enforced
 from cutmap_cli.engine.thesis.feasibility import Feasibility
-from cutmap_cli.engine.thesis.frame import Frame
 from cutmap_cli.engine.thesis.ranking import Ranking
 from cutmap_cli.engine.thesis.separator import Separator
 from cutmap_cli.engine.thesis.trials import Trials
 from cutmap_cli.engine.thesis.truncation import Truncation
+from cutmap_cli.engine.thesis.unit_box import UnitBox
 from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.nominal import is_allowed
@@ -41,7 +41,7 @@ class Classic:
         """J(k)."""
         self._last: Rejection | None = None
         """The rejection of the present design."""
-        self._frame: Frame | None = None
+        self._frame: UnitBox | None = None
         """The box that was searched last."""
         self._found: Witness | None = None
         self._note = ""
@@ -71,7 +71,7 @@ class Classic:
     def search(self) -> Finding:
         state, note, self._note = self._state, self._note, ""
         moved = self._frame is None or self._frame.design is not state.design
-        self._frame = frame = Frame(state.coordinates, state.design)
+        self._frame = frame = UnitBox(state.coordinates, state.design)
         if not state.coordinates.free.any() or not frame.axes:
             return Finding(settled=True, note=note)
         self.truncation.advance(moved)
@@ -83,7 +83,7 @@ class Classic:
 
     def cut(self, failure: Witness) -> None:
         state = self._state
-        frame, every = Frame(state.coordinates, state.design), self._settings.reestimate_every
+        frame, every = UnitBox(state.coordinates, state.design), self._settings.reestimate_every
         self._ranking.enter(state.design, frame.separator(failure.part))
         nearest = failure
         if state.coordinates.free.any():
@@ -104,7 +104,7 @@ class Classic:
         state, renewed = self._state, []
         due = self._kept(self._rejections)
         for rejection in due:
-            frame = Frame(state.coordinates, rejection.design)
+            frame = UnitBox(state.coordinates, rejection.design)
             failure = self._separator.renewed(frame, rejection.failure)
             if failure is not None:
                 separator = frame.separator(failure.part)
@@ -122,7 +122,7 @@ class Classic:
     def best(self) -> Design:
         return self._ranking.best()
 
-    def _look(self, frame: Frame, moved: bool) -> Witness | None:
+    def _look(self, frame: UnitBox, moved: bool) -> Witness | None:
         return self._separator.nearest_failure(frame, self.enforced.graded)
 
     def _next_centre(self) -> Floats | None:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.engine.thesis.frame import Frame
 from cutmap_cli.engine.thesis.trials import Trials
+from cutmap_cli.engine.thesis.unit_box import UnitBox
 from cutmap_cli.models.witness import Witness
 
 _THINNEST = 1e-9
@@ -13,7 +13,7 @@ _LOCAL_PRECISION = 2e-3
 
 
 def line_search(
-    trials: Trials, frame: Frame, failure: Witness, precision: float, probes: int
+    trials: Trials, frame: UnitBox, failure: Witness, precision: float, probes: int
 ) -> Witness:
     """Section III.3, note iii: the nearest failing part on the segment from x to this one.
 
@@ -36,7 +36,7 @@ def line_search(
 
 
 def local_search(
-    trials: Trials, frame: Frame, starts: Floats, rng: np.random.Generator, graded: bool
+    trials: Trials, frame: UnitBox, starts: Floats, rng: np.random.Generator, graded: bool
 ) -> list[Witness]:
     """Procedure 3: minimise the distance to a failing part from each start, (29).
 

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.engine.thesis.frame import Frame
+from cutmap_cli.engine.thesis.unit_box import UnitBox
 from cutmap_cli.models.witness import Witness
 
 _MOST_SCANS = 64
 _MOST_NUMBERS = 8_000_000
 
 
-class Scan(NamedTuple):
+class TestedParts(NamedTuple):
     """One search of a box, from the middle outward."""
 
-    frame: Frame
+    frame: UnitBox
     reach: float
     """Every point nearer than this was dealt with."""
     density: int
@@ -36,31 +36,31 @@ class Memory:
 
     def __init__(self, reuse: bool) -> None:
         self._reuse = reuse
-        self._scans: deque[Scan] = deque(maxlen=_MOST_SCANS)
+        self._scans: deque[TestedParts] = deque(maxlen=_MOST_SCANS)
 
-    def add(self, scan: Scan) -> None:
+    def add(self, scan: TestedParts) -> None:
         self._scans.append(scan)
         while sum(s.passed.size for s in self._scans) > max(_MOST_NUMBERS, scan.passed.size):
             self._scans.popleft()
 
-    def note(self, frame: Frame, failure: Witness) -> None:
+    def note(self, frame: UnitBox, failure: Witness) -> None:
         """Keep a failing part that was found by other means than a scan."""
         if self._scans and self._scans[-1].frame.design is frame.design:
             self._scans[-1].failures.append(failure)
         else:
-            self.add(Scan(frame, 0.0, 0, np.empty((0, frame.axes)), [failure]))
+            self.add(TestedParts(frame, 0.0, 0, np.empty((0, frame.axes)), [failure]))
 
     def forget(self, failure: Witness) -> None:
         for scan in self._scans:
             scan.failures[:] = [known for known in scan.failures if known is not failure]
 
-    def failures(self, frame: Frame) -> list[Witness]:
+    def failures(self, frame: UnitBox) -> list[Witness]:
         """The known failing parts in this box, nearest first."""
         known = [failure for scan, _ in self._overlapping(frame) for failure in scan.failures]
         inside = [failure for failure in known if frame.design.contains(failure.part)]
         return sorted(inside, key=lambda failure: -frame.separator(failure.part))
 
-    def new_points(self, frame: Frame, shifts: Floats) -> Bools:
+    def new_points(self, frame: UnitBox, shifts: Floats) -> Bools:
         """Which of τ random points are needed to bring the whole box up to their density.
 
         Where an earlier scan of τ' points has been, its own stand in for the first τ' of these.
@@ -71,7 +71,7 @@ class Memory:
             new[first] = frame.radius(shifts[first] - middle) >= scan.reach
         return new
 
-    def new_mesh_points(self, frame: Frame, steps: Ints, sigma: int) -> Bools:
+    def new_mesh_points(self, frame: UnitBox, steps: Ints, sigma: int) -> Bools:
         """Which points of a mesh are not the nearest one to a part that has passed."""
         done = np.zeros((2 * sigma - 1,) * frame.axes, dtype=bool)
         for scan, middle in self._overlapping(frame):
@@ -79,7 +79,7 @@ class Memory:
             done[tuple(nearest[(abs(nearest) < sigma).all(axis=1)].T + sigma - 1)] = True
         return np.asarray(~done[tuple(steps.T + sigma - 1)])
 
-    def _overlapping(self, frame: Frame) -> Iterator[tuple[Scan, Floats]]:
+    def _overlapping(self, frame: UnitBox) -> Iterator[tuple[TestedParts, Floats]]:
         for scan in reversed(self._scans):
             middle = frame.shift_to(scan.frame)
             if middle is not None and (self._reuse or not middle.any()):

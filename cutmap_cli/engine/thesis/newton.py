@@ -19,7 +19,7 @@ _THRIFT = 1e-5
 """The programs have many solutions. This cost on each move keeps idle parameters still."""
 
 
-class Inequalities(Protocol):
+class InequalitySystem(Protocol):
     """Functions of variables that have bounds. No value is NaN."""
 
     low: Floats
@@ -32,14 +32,14 @@ class Inequalities(Protocol):
         """The values and gradients of the functions that may limit the next step."""
 
 
-class Outcome(NamedTuple):
+class NewtonEnd(NamedTuple):
     """The last point, and whether it is feasible or the algorithm jammed there."""
 
     variables: Floats
     solved: bool
 
 
-class Linearised(NamedTuple):
+class LinearModel(NamedTuple):
     """The three linear programs at one point. `down` and `up` are the room to the bounds."""
 
     values: Floats
@@ -84,7 +84,7 @@ class Linearised(NamedTuple):
         """L², (A.6): the same from the end of the Newton step, into the interior."""
         values = self.values + self.slopes @ newton
         room = np.maximum(self.down + newton, 0), np.maximum(self.up - newton, 0)
-        return Linearised(values, self.slopes, *room).descent_step(radius)
+        return LinearModel(values, self.slopes, *room).descent_step(radius)
 
     def _solve(
         self, matrix: Floats, ceiling: Floats, unit: float, limit: float, least: float
@@ -100,15 +100,15 @@ class Linearised(NamedTuple):
 
 
 def solve_inequalities(
-    system: Inequalities, start: Floats, settings: Algorithm, iterations: int
-) -> Outcome:
+    system: InequalitySystem, start: Floats, settings: Algorithm, iterations: int
+) -> NewtonEnd:
     """Run A1 until the point is feasible, or until it jams (note ii)."""
     here = np.clip(start, system.low, system.high)
     worst, radius = system.worst(here), 1.0
     for _ in range(iterations):
         if not 0 < worst < np.inf:
             break
-        model = Linearised(*system.linearise(here), here - system.low, system.high - here)
+        model = LinearModel(*system.linearise(here), here - system.low, system.high - here)
         if not (model.values > 0).any():
             break
         step = model.newton_step(settings.newton_limit * radius)
@@ -125,11 +125,16 @@ def solve_inequalities(
         here, worst, share = moved
         length = share * float(abs(step).max())
         radius = min(max(radius, 2 * length) if share == 1 else 3 * length, _LARGEST_RADIUS)
-    return Outcome(here, worst <= 0)
+    return NewtonEnd(here, worst <= 0)
 
 
 def _backtrack(
-    system: Inequalities, here: Floats, worst: float, step: Floats, gain: float, settings: Algorithm
+    system: InequalitySystem,
+    here: Floats,
+    worst: float,
+    step: Floats,
+    gain: float,
+    settings: Algorithm,
 ) -> tuple[Floats, float, float] | None:
     """Step 3, the Armijo rule: the next point, ψ there, and the share of the step taken."""
     share = 1.0

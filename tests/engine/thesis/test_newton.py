@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cutmap_cli.engine.thesis.cuts import Balls
-from cutmap_cli.engine.thesis.newton import Linearised, solve_inequalities
+from cutmap_cli.engine.thesis.newton import LinearModel, solve_inequalities
 from cutmap_cli.engine.thesis.safeguard import cut_weight, safe_start, singular_points
 from cutmap_cli.problem.algorithm import Algorithm
 
@@ -31,7 +31,7 @@ def discs(*centres):
 
 
 def test_the_three_linear_programs():
-    model = Linearised(np.array([3.0]), np.array([[1.0, -2.0]]), UNBOUNDED, UNBOUNDED)
+    model = LinearModel(np.array([3.0]), np.array([[1.0, -2.0]]), UNBOUNDED, UNBOUNDED)
     newton = model.newton_step(10)
     assert newton == pytest.approx([-1, 1])
     assert model.newton_step(0.9) is None

@@ -7,7 +7,7 @@ from cutmap_cli.problem.coordinates import Coordinates
 from cutmap_cli.problem.design import Design
 
 
-class Frame:
+class UnitBox:
     """Names a part by its *shift* t = y - x, which has a column for each varied parameter."""
 
     def __init__(self, coordinates: Coordinates, design: Design) -> None:
@@ -35,7 +35,7 @@ class Frame:
         """δ̄ = 1 - η̄, of Chapter II, (15)."""
         return max(0.0, 1 - float(self.radius(self.shifts(part))))
 
-    def shift_to(self, other: "Frame") -> Floats | None:
+    def shift_to(self, other: "UnitBox") -> Floats | None:
         """Where another box's middle lies, or None if the two boxes share no part."""
         apart = other.centre - self.centre
         overlap = (abs(apart) <= 2 * self._coordinates.width).all()
