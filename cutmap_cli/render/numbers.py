@@ -91,7 +91,7 @@ def band(deviations: Band, unit: str = "") -> str:
     """A tolerance or a tuning range, as on a drawing."""
     factor, unit = (100, "%") if deviations.relative else (1, unit)
     lower, upper = (
-        stated(end * factor, unit, _CLEAN_DIGITS).partition(" ")
+        stated(end * factor, unit, _digits_of(end * factor)).partition(" ")
         for end in (deviations.lower, deviations.upper)
     )
     if lower[0] == upper[0] == "0":
@@ -130,6 +130,12 @@ def shortened(text: str, most: int = 160) -> str:
 def counted(count: int, noun: str) -> str:
     ending = "" if count == 1 else "es" if noun.endswith("x") else "s"
     return f"{count:,} {noun}{ending}"
+
+
+def _digits_of(deviation: float) -> int:
+    """All that someone wrote or chose. One that does not end, such as a quantile, gets six."""
+    ends = float(f"{deviation:.{_CLEAN_DIGITS}g}") == float(f"{deviation:.{_CLEAN_DIGITS - 3}g}")
+    return _CLEAN_DIGITS if ends else 6
 
 
 def _decimal(value: float, digits: int, rounding: str) -> Decimal:

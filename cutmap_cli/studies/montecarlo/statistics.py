@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cutmap_cli.arrays import Floats, Ints
+from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.structure import supports
 from cutmap_cli.models.evaluator import Evaluator
@@ -19,6 +19,8 @@ _PARTS_PER_TERM = 5
 """With fewer, a fit would follow the sample and not the model."""
 _LEAST_EXPLAINED = 0.5
 """Below this share of the variance, interactions rule, and no parameter has a share of its own."""
+_AT_ONCE = 64
+"""Slopes by so many parameters are taken together. Each needs a number for every operation."""
 
 
 def statistics(
@@ -92,25 +94,40 @@ class _Review:
         steady = [not support & varying for support in supports(graph)]
         return np.where(steady, Program(graph).values(nominal)[0], np.nan)
 
+    def _read_by(self, row: int) -> Bools:
+        """For each parameter, whether this row reads it."""
+        count = len(self._joint.design.nominal)
+        packed = (self._supports[row] % (1 << count)).to_bytes(count // 8 + 1, "little")
+        return np.unpackbits(np.frombuffer(packed, np.uint8), count=count, bitorder="little") > 0
+
+    @cached_property
+    def _supports(self) -> tuple[int, ...]:
+        return supports(self._requirements.margins)
+
     @cached_property
     def _slopes(self) -> Floats:
         """(constraints, parameters), at the nominal. A simulator's are those of the fit."""
         if not self._evaluator.exact:
-            return self._fit.slopes
+            return self._fit.slopes()
         formulas, nominal = self._evaluator.formulas, self._joint.design.nominal
         if len(nominal) < len(self._rows):  # Forward by each parameter is then the cheaper way.
-            slopes = formulas.jacobian(formulas.inputs(nominal[None]), np.arange(len(nominal)))[1]
-            return np.asarray(slopes[0, self._rows])
+            inputs, slopes = (
+                formulas.inputs(nominal[None]),
+                np.empty((len(self._rows), len(nominal))),
+            )
+            for columns in np.array_split(np.arange(len(nominal)), 1 + len(nominal) // _AT_ONCE):
+                slopes[:, columns] = formulas.jacobian(inputs, columns)[1][0, self._rows]
+            return slopes
         inputs = formulas.inputs(np.tile(nominal, (len(self._rows), 1)))
         return formulas.gradients(inputs, self._rows)[1][:, : len(nominal)]
 
     def _contributions(self, index: int) -> dict[str, float]:
         """A parameter's covariance with those that are correlated with it is shared equally."""
         problem, varied = self._evaluator.problem, self._joint.design.varied
-        effects = self._fit.effects(index, self._slopes[index])
+        chosen = np.arange(len(varied))
         if self._evaluator.exact:  # What a fit gives to a parameter that is not read is noise.
-            read = supports(self._requirements.margins)[self._rows[index]]
-            effects[[not read >> number & 1 for number in varied.tolist()]] = 0
+            chosen = np.flatnonzero(self._read_by(self._rows[index])[varied])
+        effects, varied = self._fit.effects(index, self._slopes[index], chosen), varied[chosen]
         variances = np.einsum("pn,pn->p", effects, effects)
         place = {problem.names[i]: k for k, i in enumerate(varied.tolist())}
         for first, second, _ in problem.correlations:
@@ -139,7 +156,7 @@ class _Fit:
         offsets = (parts[varied][:, defined] - design.nominal[varied, None]) / self._reach
         self._degree = min(values.shape[1] // (_PARTS_PER_TERM * max(len(varied), 1)), 2)
         self._terms = np.array([offsets, offsets * offsets][: max(self._degree, 1)])
-        self.slopes = np.full((len(rows), len(design.nominal)), np.nan)
+        self._shape = len(rows), len(design.nominal)
         if values.size:
             self._terms -= self._terms.mean(axis=2, keepdims=True)
         if self._degree and len(varied):
@@ -149,15 +166,25 @@ class _Fit:
             solution = np.linalg.pinv(terms @ terms.T, hermitian=True) @ products
             self._explained = (solution * products).sum(axis=0) / (values**2).sum(axis=1)
             self._weights = solution.T.reshape(len(rows), self._degree, len(varied))
-            self.slopes[:, varied] = self._weights[:, 0] / self._reach.T
 
-    def effects(self, index: int, slopes: Floats) -> Floats:
-        """(varied parameters, parts): what each adds to the margin. `slopes` stand in for a fit."""
+    def slopes(self) -> Floats:
+        """(rows, parameters). They are NaN where there is no fit."""
+        slopes = np.full(self._shape, np.nan)
+        if self._degree and len(self._varied):
+            slopes[:, self._varied] = self._weights[:, 0] / self._reach.T
+        return slopes
+
+    def effects(self, index: int, slopes: Floats, chosen: Ints) -> Floats:
+        """(chosen of the varied parameters, parts): what each adds to the margin.
+
+        `slopes` stand in for a fit.
+        """
+        terms = self._terms[:, chosen]
         if not self._degree:
-            return np.asarray(self._terms[0] * slopes[self._varied, None] * self._reach)
+            return np.asarray(terms[0] * slopes[self._varied[chosen], None] * self._reach[chosen])
         if not self._explained[index] >= _LEAST_EXPLAINED:
-            return np.zeros((len(self._varied), 1))
-        return np.asarray(np.einsum("dp,dpn->pn", self._weights[index], self._terms))
+            return np.zeros((len(chosen), 1))
+        return np.asarray(np.einsum("dp,dpn->pn", self._weights[index][:, chosen], terms))
 
 
 def _finite(value: float) -> float | None:
