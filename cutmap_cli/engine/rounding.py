@@ -55,11 +55,13 @@ def printed(variables: Variables, choice: Floats) -> Design:
 def rounded(values: Floats, steps: Floats, allowed: Callable[[Floats], bool]) -> Floats:
     """Each value rounded by less than its step; a step of 0 leaves it as it is.
 
-    Where rounding would break a bound or a nominal constraint, more digits are kept.
+    Where rounding would break a bound or a nominal constraint, more digits are kept. Values that
+    have to be equal need the same digits.
     """
     places = -np.floor(np.log10(np.maximum(steps, 1e-300))).astype(int)
-    for extra in range(6):
-        pairs = zip(values.tolist(), (places + extra).tolist(), strict=True)
+    alike = np.full(len(places), places[steps > 0].max(initial=0))
+    for digits in [places + extra for extra in range(6)] + [alike]:
+        pairs = zip(values.tolist(), digits.tolist(), strict=True)
         short = np.where(steps > 0, [round(*pair) for pair in pairs], values) + 0.0
         if allowed(short):
             return short
