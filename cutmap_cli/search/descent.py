@@ -3,7 +3,7 @@
 import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
-from cutmap_cli.search.slopes import offset_slopes
+from cutmap_cli.search.slopes import SECANT, offset_slopes
 from cutmap_cli.search.survey import LocalWorst, Survey
 from cutmap_cli.tuning.settings import Tuned
 
@@ -11,7 +11,9 @@ _SHORTENING = 0.3
 """The factor on a step that brought no gain."""
 
 
-def descend(survey: Survey, starts: Ints, rows: Ints, steps: int, precision: float) -> None:
+def descend(
+    survey: Survey, starts: Ints, rows: Ints, steps: int, precision: float, secant: float = SECANT
+) -> None:
     """Follow each row down from a part that the survey has seen, and record where it ends.
 
     This is the projected gradient method with the step length of Barzilai and Borwein. The
@@ -20,7 +22,7 @@ def descend(survey: Survey, starts: Ints, rows: Ints, steps: int, precision: flo
     """
     offsets = survey.offsets[starts]
     here = Tuned(*(array[starts] for array in survey.seen))
-    slopes = _slopes(survey, offsets, here, rows, central=False)
+    slopes = _slopes(survey, offsets, here, rows, secant, central=False)
     lengths = np.full(len(rows), np.inf)
     for _ in range(steps):
         trials = _step(offsets, slopes, lengths)
@@ -37,7 +39,7 @@ def descend(survey: Survey, starts: Ints, rows: Ints, steps: int, precision: flo
             there = Tuned(*(array[better] for array in there))
             for array, new in zip(here, there, strict=True):
                 array[moved] = new
-            new_slopes = _slopes(survey, trials[moved], there, rows[moved], central=True)
+            new_slopes = _slopes(survey, trials[moved], there, rows[moved], secant, central=True)
             lengths[moved] = _spectral(trials[moved] - offsets[moved], new_slopes - slopes[moved])
             offsets[moved], slopes[moved] = trials[moved], new_slopes
     for index, row in enumerate(rows):
@@ -54,9 +56,11 @@ def _followed(survey: Survey, margins: Floats, rows: Ints) -> Floats:
     return np.where(np.isneginf(values), np.inf, values)
 
 
-def _slopes(survey: Survey, offsets: Floats, here: Tuned, rows: Ints, central: bool) -> Floats:
+def _slopes(
+    survey: Survey, offsets: Floats, here: Tuned, rows: Ints, step: float, central: bool
+) -> Floats:
     design = survey.design
-    slopes = offset_slopes(survey.evaluator, design, offsets, here, rows, central)
+    slopes = offset_slopes(survey.evaluator, design, offsets, here, rows, step, central)
     survey.note_slopes(here.margins.argmin(axis=1) if len(design.tuned) else rows, slopes)
     return slopes
 

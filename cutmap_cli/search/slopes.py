@@ -8,7 +8,7 @@ from cutmap_cli.models.secants import secants
 from cutmap_cli.problem.design import Design
 from cutmap_cli.tuning.settings import Tuned
 
-_SECANT = 0.1
+SECANT = 0.1
 """The step of a black box's slopes in a descent, as a share of the tolerance. It is long enough to
 rise above rounding, and as a central difference it places a smooth minimum well."""
 _GAP_WEIGHT = 30.0
@@ -30,13 +30,19 @@ def part_slopes(evaluator: Evaluator, design: Design, tuned: Tuned, rows: Ints) 
 
 
 def offset_slopes(
-    evaluator: Evaluator, design: Design, offsets: Floats, tuned: Tuned, rows: Ints, central: bool
+    evaluator: Evaluator,
+    design: Design,
+    offsets: Floats,
+    tuned: Tuned,
+    rows: Ints,
+    step: float,
+    central: bool,
 ) -> Floats:
     """Like `part_slopes`, but by the offsets, and by secants where the model is a black box."""
     if evaluator.simulator is None:
         return part_slopes(evaluator, design, tuned, rows) * design.tolerance.reach(design.nominal)
     margins, by_offset, by_setting = secant_slopes(
-        evaluator, design, offsets, tuned.settings, _SECANT, central
+        evaluator, design, offsets, tuned.settings, step, central
     )
     if not len(design.tuned):
         return by_offset[np.arange(len(rows)), rows]

@@ -28,6 +28,10 @@ _CORNERS_SWEPT = 1024
 """A black box gets all its corners if they are no more: a search of its kinks costs as much."""
 _ROUGH_CORNERS_SWEPT = 4096
 """The same where a row has kinks or gives no margin, so that searches are less to be trusted."""
+_APART = 0.4
+"""Corners that differ in a fifth of their parameters may belong to different pieces."""
+_LONG_SECANT = 0.3
+"""For the descents from those. It rises above rounding to 1 % of a margin's spread."""
 _PARTS_SCANNED = 3
 """A dip along a condition shows at nearly every part, if somewhat shifted."""
 _SAFE = 4.0
@@ -97,6 +101,7 @@ def _cost(evaluator: Evaluator, design: Design, plan: Plan) -> int:
     kinks = plan.kinks // 4 * (count + 2) * (1 << count > plan.corners)
     tuning = 30 * len(design.tuned) * (3 * descents + parts // 8)
     scouting = _cost(evaluator, design.untuned(), plan.scouting) if plan.scouting else 0
+    kinks += _more_descents(design) * count * bool(plan.kinks) // 2
     return 1 + 2 * count + parts + kinks + 3 * descents * (2 + count) + tuning + scouting
 
 
@@ -121,6 +126,10 @@ def explore(survey: Survey, rng: np.random.Generator, offsets: Floats, plan: Pla
     starts, rows = _starts(survey, plan.descents)
     if len(starts):
         descend(survey, starts, rows, plan.steps, plan.precision)
+    if plan.kinks and not len(design.tuned) and not survey.found_failure:
+        starts, rows = _distant_starts(survey, _more_descents(design))
+        if len(starts):
+            descend(survey, starts, rows, 2 * plan.steps, 10 * plan.precision, _LONG_SECANT)
 
 
 def finish_corners(survey: Survey, rng: np.random.Generator) -> None:
@@ -235,6 +244,28 @@ def _interior(design: Design, rng: np.random.Generator, count: int) -> Floats:
     offsets = np.zeros((count, len(design.nominal)))
     offsets[:, design.varied] = cube
     return offsets
+
+
+def _more_descents(design: Design) -> int:
+    """With fewer than four parameters, the first descents have covered the box."""
+    return min(2 * len(design.varied), 20) * (len(design.varied) > 3)
+
+
+def _distant_starts(survey: Survey, most: int) -> tuple[Ints, Ints]:
+    """For the rows that nearly fail, bad parts that lie far from each other.
+
+    Each piece of a maximum has a worst part of its own, which may lie on an edge or a face.
+    """
+    values = np.where(np.isfinite(survey.seen.margins), survey.seen.margins, np.inf)
+    least, drop, offsets = values.min(axis=0), survey.drop, survey.offsets[:, survey.design.varied]
+    rows = _by_danger(least, drop)
+    rows, found = rows[((least < drop / 2) & _graded(survey))[rows]][:3], []
+    for row in np.resize(rows, most if len(rows) else 0):
+        if values[start := values[:, row].argmin(), row] < least[row] + drop[row]:
+            found.append((start, row))
+            values[abs(offsets - offsets[start]).mean(axis=1) < _APART, row] = np.inf
+    starts, chosen = np.array(found, dtype=np.intp).reshape(-1, 2).T
+    return starts, chosen
 
 
 def _starts(survey: Survey, most: int) -> tuple[Ints, Ints]:

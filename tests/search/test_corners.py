@@ -38,6 +38,26 @@ def test_each_piece_of_a_maximum_is_searched(seed):
     assert assessed(box(13, barely_failing("planes", "double", 13, seed))).status == "violated"
 
 
+def bowls(seed):
+    """The least of six planes, each with a bowl along two axes. Only the first goes below 0."""
+    rng, pieces = np.random.default_rng(seed), np.arange(6)
+    slopes, middles = rng.standard_normal((6, 8)) / 2, rng.uniform(-0.7, 0.7, (6, 2))
+    axes = np.array([rng.choice(8, 2, replace=False) for _ in pieces])
+    slopes[pieces[:, None], axes] = 0
+    heights = abs(slopes).sum(axis=1) + np.where(pieces == 0, -0.02, 0.05)
+
+    def least(x):
+        bowls = ((x[:, axes] - middles) ** 2).sum(axis=2)
+        return (heights + x @ slopes.T + bowls).min(axis=1, keepdims=True)
+
+    return least
+
+
+def test_most_pieces_whose_worst_part_lies_on_a_face_are_found():
+    """A piece that is hidden by others at every corner can be missed."""
+    assert sum(assessed(box(8, bowls(seed))).status == "violated" for seed in range(12)) >= 8
+
+
 def test_rounding_that_hides_each_single_parameter_does_not_hide_their_sum():
     total = signed_sum(24)
     verdict = assessed(box(24, lambda points: 23 - 6 * np.round(total(points) / 6)))
