@@ -55,7 +55,6 @@ class Descent:
         there = here if ample else self._best_near(here)
         if self._last is not None:
             little, travels = 10 * objective.precision, self.trust.radius > radius >= 1
-            little *= 10 if self._prober.fit.surrogate.blind else 1  # Pass or fail tells less.
             if self._seeks:
                 little = 0.1 * min(abs(here.level), 1e6) + (0.01 if here.passes else 0.002)
             unrest = max(gain, self._gain(here, there, here), surprise / 2) / little + travels

@@ -97,7 +97,8 @@ class Fitted(Optimiser):
         if self._opens:
             prober.open(choice)
         else:
-            prober.probe(choice, region, radius, for_yield=self._for_yield)
+            border = self._for_yield or (self._fit.surrogate.blind and not self._centres)
+            prober.probe(choice, region, radius, on_border=border)
         self._opens = False
         prober.refit(choice, region, radius)
         trial, finding = super()._look(choice)

@@ -126,8 +126,8 @@ class Prober:
         barred = ~variables.admits(drawn) | (drawn == centre).all(axis=1)
         return near, drawn[np.where(barred, -np.inf, margins.min(axis=1).clip(None, 0)).argmax()]
 
-    def probe(self, choice: Floats, region: Region, radius: float, *, for_yield: bool) -> None:
-        """Run the parts whose margins are both in doubt and near the worst, or for yield, near 0.
+    def probe(self, choice: Floats, region: Region, radius: float, *, on_border: bool) -> None:
+        """Run the parts whose margins are both in doubt and near the worst or, `on_border`, near 0.
 
         Each one that is chosen lessens the doubt about its neighbours, so a batch spreads out.
         Some are chosen by doubt alone, which makes the points dense as time goes on.
@@ -143,7 +143,7 @@ class Prober:
         np.divide(margins - margins.min(axis=0), variation, out=excess, where=factors > 0)
         above = np.maximum(own - own[: len(self._exchange.scenarios.offsets)].min(), 0)
         border = abs(own) - own.min(axis=1, keepdims=True, initial=0.0) / 2
-        excess[:, rows] = border if for_yield else above
+        excess[:, rows] = border if on_border else above
         chosen: list[int] = []
         for turn in range(min(count, len(points))):
             deviation = np.sqrt(np.maximum(covariance.diagonal(), 1e-18))
