@@ -7,15 +7,17 @@ Times are CPU seconds, those of child processes included.
 
 import json
 import os
+import subprocess
 import sys
 import tempfile
-import tracemalloc
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-from harness import print_table
+import psutil
+from harness import CUTMAP, print_table
 
 # isort: split
 import linear_circuits as lc
@@ -52,7 +54,7 @@ def proofs(folder: Path) -> Iterator[tuple]:
     yield "circuit", "parts", "limit outside", "seconds", "limit inside"
     for name, (circuit, patterns, band, sign) in CLAIMS.items():
         worst, nominal = (
-            lc.greatest(circuit, own, band, lambda v, sign=sign: sign * lc.decibels(v))
+            lc.greatest(circuit, own, band, lambda v, sign=sign: sign * lc.decibels(v), starts=12)
             for own in (patterns, {})
         )
         found = []
@@ -112,13 +114,15 @@ def growth(folder: Path) -> Iterator[tuple]:
 
 
 def memory(folder: Path) -> Iterator[tuple]:
-    yield "parts of leapfrog-10", "peak MB allocated"
+    yield "parts of leapfrog-10", "peak MB"
     path = masked(folder, *CLAIMS["leapfrog-10"][:3], listed=True)
-    for samples in (10**5, 10**6, 10**7):
-        tracemalloc.start()
-        rate(path, samples)
-        yield f"{samples:,}", tracemalloc.get_traced_memory()[1] >> 20
-        tracemalloc.stop()
+    for samples in (10**5, 10**6, 4 * 10**6):
+        command = [CUTMAP, "yield", path, "-n", str(samples), "-j", "1", "--json", "-q"]
+        process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.01)
+        yield f"{samples:,}", peak >> 20
 
 
 def random_circuits(folder: Path) -> Iterator[tuple]:
