@@ -2,6 +2,9 @@
 
 The best setting usually lies on a ridge where rows are equal, along which a search that moves
 one trim at a time stalls. Here every row is linearised, so a step follows the ridge.
+
+A row with a continuous range, `abs`, `min` or `max` has ridges of its own. For those the
+tangents at earlier settings count as further rows, as in a bundle method.
 """
 
 from dataclasses import dataclass, fields
@@ -9,10 +12,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
+from cutmap_cli.problem.problem import Requirements
 from cutmap_cli.tuning.step import best_step
 from cutmap_cli.tuning.trials import SettingTrials
 
 _HUGE = 1e30
+_TANGENTS = 3
+"""Kept for each trim. A best setting has up to one more worst place than there are trims."""
+_GENTLY = 1.2
+"""A step that fails has added a tangent, so the trust region need shrink by this factor only."""
 _FLAT = 1e-6
 """The curvature assumed at first, against a slope of 1."""
 
@@ -28,6 +36,8 @@ class _Climbers:
     slopes: Floats
     curvature: Floats
     radius: Floats
+    earlier: Floats
+    """(climbs, tangents, 1 + trims): each one's height at the present setting, and its slopes."""
 
     def only(self, chosen: Bools) -> "_Climbers":
         return _Climbers(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -50,8 +60,11 @@ def climb(
         scales = np.where(np.isfinite(size) & (size > 0), size, 1.0)[:, None]
     curvature = np.tile(_FLAT * np.eye(starts.shape[1]), (len(owners), 1, 1))
     radii = np.full(len(owners), radius)
+    ridged = trials.evaluator.exact and _has_ridges(trials.evaluator.problem.requirements)
+    earlier = np.zeros((len(owners), ridged * _TANGENTS * starts.shape[1], 1 + starts.shape[1]))
+    earlier[..., 0] = _HUGE
     climbers = _Climbers(
-        owners, starts.copy(), scales, *_scaled(margins, slopes, scales), curvature, radii
+        owners, starts.copy(), scales, *_scaled(margins, slopes, scales), curvature, radii, earlier
     )
     going = np.isfinite(margins.min(axis=1))
     for _ in range(trials.effort.rounds):
@@ -59,6 +72,11 @@ def climb(
         if not len(climbers.owners):
             return
         climbers, going = _advance(trials, climbers)
+
+
+def _has_ridges(requirements: Requirements) -> bool:
+    kinks = (node.op in ("abs", "min", "max") for node in requirements.margins.nodes)
+    return bool(requirements.ranges) or any(kinks)
 
 
 def plan_step(margins: Floats, slopes: Floats, scales: Floats, settings: Floats) -> Floats:
@@ -72,9 +90,12 @@ def _advance(trials: SettingTrials, old: _Climbers) -> tuple[_Climbers, Bools]:
     """One step of every climb that expects a gain, and whether each goes on."""
     reach = old.radius[:, None]
     low, high = np.maximum(-1 - old.settings, -reach), np.minimum(1 - old.settings, reach)
-    steps, weights = best_step(old.margins, old.slopes, old.curvature, low, high)
     least = old.margins.min(axis=1)
-    expected = (old.margins + np.einsum("prt,pt->pr", old.slopes, steps)).min(axis=1) - least
+    # A tangent that passes below the present margin is of no concave row, so it is lifted.
+    heights = np.hstack([old.margins, least[:, None] + abs(old.earlier[..., 0] - least[:, None])])
+    tangents = np.concatenate([old.slopes, old.earlier[..., 1:]], axis=1)
+    steps, weights = best_step(heights, tangents, old.curvature, low, high)
+    expected = (heights + np.einsum("prt,pt->pr", tangents, steps)).min(axis=1) - least
     enough = np.minimum(trials.effort.precision, np.where(least < 0, -least / 8, np.inf))
     hopeful = expected > enough
     now = old.only(hopeful)
@@ -85,16 +106,33 @@ def _advance(trials: SettingTrials, old: _Climbers) -> tuple[_Climbers, Bools]:
     settings = np.clip(now.settings + steps, -1.0, 1.0)
     margins, slopes = _scaled(*trials.linearise(now.owners, settings), now.scales)
     gain = margins.min(axis=1) - least
-    change = np.einsum("pr,prt->pt", weights, now.slopes - slopes)
+    change = np.einsum("pr,prt->pt", weights[:, : margins.shape[1]], now.slopes - slopes)
     defined = margins.min(axis=1) > -_HUGE
+    if now.earlier.size:
+        _remember(now, steps, margins, slopes, gain > 0)
+        # Across a ridge the slopes change, however flat its sides are.
+        defined &= gain > expected / 2
     now.curvature[defined] = _updated(now.curvature[defined], steps[defined], change[defined])
     length = abs(steps).max(axis=1)
     grown = np.where(gain > expected / 2, np.maximum(now.radius, 2 * length), now.radius)
-    now.radius = np.where(gain > expected / 10, grown, length / np.where(gain > 0, 2, 3))
+    shrunk = length / (_GENTLY if now.earlier.size else np.where(gain > 0, 2, 3))
+    now.radius = np.where(gain > expected / 10, grown, shrunk)
     better = gain > 0
     now.settings[better], now.margins[better] = settings[better], margins[better]
     now.slopes[better] = slopes[better]
     return now, now.radius > 1e-13
+
+
+def _remember(now: _Climbers, steps: Floats, margins: Floats, slopes: Floats, moved: Bools) -> None:
+    """Keep the lowest row's tangent at the setting that is left, or at the one that is refused."""
+    each = np.arange(len(steps))
+    old, new = now.margins.argmin(axis=1), margins.argmin(axis=1)
+    slope = np.where(moved[:, None], now.slopes[each, old], slopes[each, new])
+    back = margins[each, new] - (slope * steps).sum(axis=1)
+    height = np.where(moved, now.margins[each, old], back)
+    tangents = np.concatenate([np.column_stack([height, slope])[:, None], now.earlier[:, :-1]], 1)
+    tangents[..., 0] += np.einsum("prt,pt->pr", tangents[..., 1:], steps * moved[:, None])
+    now.earlier = tangents
 
 
 def _scaled(margins: Floats, slopes: Floats, scales: Floats) -> tuple[Floats, Floats]:

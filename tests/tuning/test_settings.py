@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from proof_problems import evaluator_of, over
 
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.loader import loads
@@ -127,3 +128,25 @@ def test_a_deep_search_finds_windows_that_leave_no_trace_on_the_grid(name, searc
     evaluator, parts = Evaluator(problem), parts_of(problem)
     tuned = search(evaluator, problem.design, parts, deep=True)
     assert (evaluator.margins(problem.design.points(parts, tuned.settings)) >= 0).all()
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        over("abs((g*w + o + q*w^2)/r - w) <= 2e-4", 0, 1),
+        "max(abs(o), abs((g + o + q)/r - 1), abs((g/2 + o + q/4)/r - 0.5)) <= 2e-4",
+    ],
+)
+def test_trims_of_gain_offset_and_linearity_follow_the_ridges_of_one_row(constraint):
+    """The setting g = r, o = q = 0 is within reach of every part, and leaves no error."""
+    parameters = {
+        "g": "nominal: 1, tolerance: 5%, tuning: 8%",
+        "o": "nominal: 0, tolerance: 0.02, tuning: 0.05",
+        "q": "nominal: 0, tolerance: 0.01, tuning: 0.02",
+        "r": "nominal: 1, tolerance: 2%",
+    }
+    evaluator = evaluator_of(parameters, f'"{constraint}"' if "max" in constraint else constraint)
+    design = evaluator.problem.design
+    parts = design.parts(np.random.default_rng(0).uniform(-1, 1, (40, 4)))
+    assert best_settings(evaluator, design, parts).margins == pytest.approx(2e-4, abs=1e-8)
+    assert (rescue(evaluator, design, parts).margins >= 0).all()
