@@ -43,6 +43,8 @@ class _TrimReading(NamedTuple):
     """A case whose margin, from 0 to `top`, takes the place of a trim."""
 
     case: int
+    place: Floats
+    """Graph inputs, whose continuous ranges say where the case is read."""
     trim: int
     margin: float
     """At the middle part."""
@@ -96,13 +98,15 @@ def _new_subject(
 def _readings(subject: ProofProblem, graph: Graph, setting: Floats) -> list[_TrimReading]:
     """By Gaussian elimination on the slopes at the middle part, the most urgent cases first.
 
-    A case is urgent if the tolerances move it by more than its margin.
+    A case is urgent if the tolerances move it by more than its margin. It may be read in the middle
+    of its continuous ranges and at both ends, but a reading that the middle gives is taken there.
     """
     design, first = subject.design, subject.box.shape[1]
     middle, radius = subject.box.mean(axis=0), np.diff(subject.box, axis=0)[0] / 2
-    each = np.arange(len(graph.outputs))
-    point = np.tile(np.append(middle, design.trims(setting)), (len(each), 1))
-    margins, slopes = Program(graph).gradients(point, each)
+    places, count = np.tile(middle, (3, 1)), len(graph.outputs)
+    places[1:, subject.ranges] = subject.box[:, subject.ranges]
+    point = np.hstack([places, np.tile(design.trims(setting), (3, 1))]).repeat(count, axis=0)
+    margins, slopes = Program(graph).gradients(point, np.tile(np.arange(count), 3))
     moves = (abs(slopes[:, :first]) * radius)[:, : subject.parameters].sum(axis=1)
     lower, upper = design.tuning.lower, design.tuning.upper
     by_trim = slopes[:, first:] * (upper - lower) * ~design.discrete
@@ -110,15 +114,18 @@ def _readings(subject: ProofProblem, graph: Graph, setting: Floats) -> list[_Tri
     urgency = np.nan_to_num(moves / margins * (sizes > 0), posinf=0.0)
     crowd = np.where(urgency * _COMPARABLE >= urgency.max(), (by_trim != 0).sum(axis=1), np.inf)
     directions = np.nan_to_num(by_trim / sizes[:, None])
-    left, found = directions.copy(), list[_TrimReading]()
-    for case in np.lexsort((-urgency, crowd)).tolist():
+    left, found, cases = directions.copy(), list[_TrimReading](), list[int]()
+    for case in np.lexsort((-urgency, crowd, np.arange(3 * count) >= count)).tolist():
         trim = int(abs(left[case]).argmax())
         if urgency[case] > 1 and abs(left[case, trim]) > _INDEPENDENT:
             left -= np.outer(left[:, trim] / left[case, trim], left[case])
             opposed = directions @ directions[case] < -0.999
+            opposed &= np.arange(3 * count) // count == case // count
             room = (margins * sizes[case] / sizes).min(where=opposed, initial=moves[case])
-            found.append(_TrimReading(case, trim, margins[case], margins[case] + max(room, 0.0)))
-    cases, trims = [reading.case for reading in found], [reading.trim for reading in found]
+            top, place = margins[case] + max(room, 0.0), places[case // count]
+            found.append(_TrimReading(case % count, place, trim, margins[case], top))
+            cases.append(case)
+    trims = [reading.trim for reading in found]
     inverse = np.linalg.inv(slopes[cases][:, first:][:, trims])
     travel = abs(inverse @ slopes[cases, :first]) @ radius + abs(inverse) @ [r.top for r in found]
     others = np.delete(slopes[cases, first:] * (upper - lower), trims, axis=1)
@@ -138,10 +145,11 @@ def _rewritten(subject: ProofProblem, graph: Graph, readings: list[_TrimReading]
     given = {n: builder.input(n + count) for n in range(subject.parameters, first)}
     given |= {first + t: builder.input(start + t) if t in trims else new[t] for t in range(count)}
     cases = copy_into(builder, graph, given)
-    # The readings are taken in the middle of each continuous range.
-    pinned = {n: builder.constant(subject.box[:, n].mean()) for n in subject.ranges.tolist()}
-    taken = copy_into(builder, graph, given | pinned)
-    residuals = [apply("sub", taken[reading.case], new[reading.trim]) for reading in readings]
+    residuals = []
+    for reading in readings:
+        pinned = {n: builder.constant(reading.place[n]) for n in subject.ranges.tolist()}
+        (taken,) = copy_into(builder, graph.select([reading.case]), given | pinned)
+        residuals.append(apply("sub", taken, new[reading.trim]))
     cases = _cancelled(builder, cases, residuals, start)
     unknowns = {}
     for trim, reading in zip(trims, readings, strict=True):

@@ -51,6 +51,23 @@ def climb(
     Dividing the rows by `scales` keeps their signs, and leads to the middle of a window
     between rows of very different sizes. Without them the margins count as they are.
     """
+    if trials.evaluator.exact and _has_ridges(trials.evaluator.problem.requirements):
+        _climb(trials, owners, starts, scales, radius, _TANGENTS * starts.shape[1])
+        # Old tangents can also bar the way, where rows of very different sizes are curved.
+        left = trials.least[owners] < 0
+        owners, starts = owners[left], starts[left]
+        scales = None if scales is None else scales[left]
+    _climb(trials, owners, starts, scales, radius, 0)
+
+
+def _climb(
+    trials: SettingTrials,
+    owners: Ints,
+    starts: Floats,
+    scales: Floats | None,
+    radius: float,
+    tangents: int,
+) -> None:
     if not len(owners):
         return
     margins, slopes = trials.linearise(owners, starts)
@@ -60,8 +77,7 @@ def climb(
         scales = np.where(np.isfinite(size) & (size > 0), size, 1.0)[:, None]
     curvature = np.tile(_FLAT * np.eye(starts.shape[1]), (len(owners), 1, 1))
     radii = np.full(len(owners), radius)
-    ridged = trials.evaluator.exact and _has_ridges(trials.evaluator.problem.requirements)
-    earlier = np.zeros((len(owners), ridged * _TANGENTS * starts.shape[1], 1 + starts.shape[1]))
+    earlier = np.zeros((len(owners), tangents, 1 + starts.shape[1]))
     earlier[..., 0] = _HUGE
     climbers = _Climbers(
         owners, starts.copy(), scales, *_scaled(margins, slopes, scales), curvature, radii, earlier
@@ -110,8 +126,6 @@ def _advance(trials: SettingTrials, old: _Climbers) -> tuple[_Climbers, Bools]:
     defined = margins.min(axis=1) > -_HUGE
     if now.earlier.size:
         _remember(now, steps, margins, slopes, gain > 0)
-        # Across a ridge the slopes change, however flat its sides are.
-        defined &= gain > expected / 2
     now.curvature[defined] = _updated(now.curvature[defined], steps[defined], change[defined])
     length = abs(steps).max(axis=1)
     grown = np.where(gain > expected / 2, np.maximum(now.radius, 2 * length), now.radius)

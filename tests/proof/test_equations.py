@@ -57,6 +57,7 @@ def proof_of(text):
 @pytest.mark.parametrize(
     "equations",
     [
+        "unknowns: {I: {bounds: [0, 1e30]}}\nequations: [I*R + 0.026*log(I/Is) = Vs]",
         "unknowns: {I: {bounds: [0, 1]}}\nequations: [I*R + 0.026*log(I/Is) = Vs]",
         "unknowns: {V: {bounds: [-9, 9]}, I: {bounds: [-1, 1]}}\n"
         "equations: {ohm: V = Vs - I*R, junction: I == Is*exp(V/0.026)}",

@@ -134,6 +134,7 @@ class Newton:
         sure = np.hstack([found, regions.mean(axis=0)[:, ~served]])[:, :_MOST_REGIONS]
         # Distances are those of logarithms, except near 0.
         scale = np.where(system.near_zero, system.near_zero / 4, abs(system.bounds).min(0)[:, None])
+        scale = np.maximum(scale, 1e-100 * system.widths)
         rng = np.random.default_rng(0)
         ends = np.arcsinh(pieces.boxes / scale)[..., rng.integers(len(pieces.owners), size=_POOL)]
         places = np.hstack([np.arcsinh(sure / scale), rng.uniform(*ends)])

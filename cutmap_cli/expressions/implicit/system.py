@@ -19,6 +19,8 @@ from cutmap_cli.expressions.graph import Graph
 from cutmap_cli.expressions.program import Program
 
 _UNDERFLOW = 1e-300
+_WIDEST = 1e6
+"""Bounds that are wider than this mean "any", and say nothing of an unknown's size."""
 _SAMPLES = 8
 _EXPONENTS = 50.0
 """The span of an exponent that matters: a diode goes from leaking to burning in less."""
@@ -59,7 +61,9 @@ class System:
     @cached_property
     def near_zero(self) -> Floats:
         """The widths of the bounds that hold 0, where no relative precision can be asked for."""
-        return np.asarray(self.widths * intervals.holds_zero(self.bounds)[:, None])
+        return np.asarray(
+            np.minimum(self.widths, _WIDEST) * intervals.holds_zero(self.bounds)[:, None]
+        )
 
 
 def is_redundant(system: System) -> bool:
