@@ -83,7 +83,9 @@ def coupled(count, rng):
     return lambda offsets: linear(offsets) + ((offsets @ pairs) * offsets).sum(axis=1)
 
 
-SHAPES = {shape.__name__: shape for shape in (stack, coupled, ladder, ripple, planes, lobes, stages)}
+SHAPES = {
+    shape.__name__: shape for shape in (stack, coupled, ladder, ripple, planes, lobes, stages)
+}
 OUTPUTS = {
     "double": lambda margins, spread: margins,
     "single": lambda margins, spread: np.float32(margins + 100 * spread) - np.float32(100 * spread),
