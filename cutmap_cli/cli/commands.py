@@ -12,7 +12,10 @@ from cutmap_cli.cli.terminal import Stream, say, show_warnings
 from cutmap_cli.render.shell import command_line
 
 if TYPE_CHECKING:
+    from cutmap_cli.cli.activity import Activity
     from cutmap_cli.cli.runner import Runner
+    from cutmap_cli.problem.problem import Problem
+    from cutmap_cli.studies.results import Result
 
 
 class _InOrder(click.Group):
@@ -39,7 +42,10 @@ def cutmap() -> None:
 
 
 def _runner(command: str, given: dict[str, Any], *also_reads: str) -> "Runner":
+    from cutmap_cli.cli.activity import Activity
     from cutmap_cli.cli.runner import Runner
+    from cutmap_cli.problem.problem import Problem
+    from cutmap_cli.studies.results import Result
 
     return Runner(command, Flags(**given), also_reads)
 
@@ -83,11 +89,14 @@ def yield_(samples: int | None, rare: bool, **given: Any) -> int:
     Example:
       cutmap yield filter.yaml --design design.json -n 1e6 --min-yield 99.9%
     """
-    from cutmap_cli.studies.yields import estimate_yield
+    from cutmap_cli.studies.yields import estimate_yield, require_constraints
 
     runner = _runner("yield", given)
-    return runner.answer(
-        lambda problem, activity: estimate_yield(
+
+    def study(problem: "Problem", activity: "Activity") -> "Result":
+        if runner.flags.min_yield is not None:
+            require_constraints(problem)
+        return estimate_yield(
             problem,
             samples=samples,
             rare=rare,
@@ -95,7 +104,8 @@ def yield_(samples: int | None, rare: bool, **given: Any) -> int:
             on_progress=activity.advance,
             **runner.options,
         )
-    )
+
+    return runner.answer(study)
 
 
 @cutmap.command(short_help="Prove that every part passes, or show one that fails.")

@@ -21,10 +21,13 @@ class Joint:
     """The joint distribution of a design's parts: a law for each value, and a Gaussian copula.
 
     It is a function of `size` independent standard normal *scores*: one for each parameter that
-    varies, or for each named part of its tolerance, in the alphabetical order of the names.
+    varies, or for each named part of its tolerance, in the alphabetical order of the names or,
+    without `by_name`, in the order of the file.
     """
 
-    def __init__(self, problem: Problem, design: Design | None = None) -> None:
+    def __init__(
+        self, problem: Problem, design: Design | None = None, *, by_name: bool = True
+    ) -> None:
         self.design = design = design or problem.design
         self._parameters = problem.parameters
         self._middle = design.parts(np.zeros(1))
@@ -32,7 +35,7 @@ class Joint:
         owners: list[int] = []
         reaches: list[float] = []
         self._laws: list[Law] = []
-        for i in sorted(design.varied.tolist(), key=problem.names.__getitem__):
+        for i in sorted(design.varied.tolist(), key=problem.names.__getitem__ if by_name else None):
             parameter, middle = problem.parameters[i], float(self._middle[i])
             process = _process(parameter).moved(float(design.nominal[i]))
             for share in _shares(parameter):
@@ -145,7 +148,7 @@ class Joint:
 
 def draw_offsets(problem: Problem, rng: np.random.Generator, count: int) -> Floats:
     """The offsets of so many parts: (parts, parameters). They hold for any nominal."""
-    return problem.design.offsets(Joint(problem).sample(rng, count))
+    return problem.design.offsets(Joint(problem, by_name=False).sample(rng, count))
 
 
 class Production:

@@ -87,6 +87,8 @@ class RunningModel:
         """Keep each of the simulator's warnings once, whatever figures it has at each point."""
         texts = dict.fromkeys(answers.warnings[row] for row in sorted(answers.warnings))
         for line in (line for text in texts for line in text.split("\n")):
+            if self._spice and not self._spice.matters(line):
+                continue
             wording = _FIGURE.sub("", line)
             if wording not in self._heard and len(self._heard) < _MOST_WARNINGS:
                 self._heard.add(wording)

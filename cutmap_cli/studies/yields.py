@@ -68,7 +68,7 @@ def estimate_yield(
 
 def require_constraints(problem: Problem) -> None:
     if not problem.has_constraints:
-        message = "`--rare` and `--max-ppm` need `constraints`, and this file has none"
+        message = "`--min-yield`, `--rare` and `--max-ppm` need `constraints`; this file has none"
         raise InputError(message, Place(problem.file))
 
 

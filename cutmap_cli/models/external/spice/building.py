@@ -56,14 +56,20 @@ class SpiceModel:
         elsewhere = not_for_ngspice(top, measures)
         native = {name: measure for name, measure in measures.items() if name not in elsewhere}
         self.circuit = self._circuit(top, columns, measures, native)
+        outputs = [output.name for output in self._model.outputs]
+        self._ignores_bias = pitfalls.ignores_bias(netlist, outputs)
         self.warnings = [
-            *pitfalls.remarks(netlist, [output.name for output in self._model.outputs]),
+            *pitfalls.remarks(netlist, outputs),
             *bound.warnings,
             *self._not_bound(),
             *pitfalls.real_parts(netlist, native),
             *pitfalls.overwritten(top, bound.links, self._model.settings),
             *doubts_of_limits(problem, netlist, measures),
         ]
+
+    def matters(self, warning: str) -> bool:
+        """A node between capacitors has no DC voltage, and a linear AC response needs none."""
+        return not (self._ignores_bias and "singular matrix" in warning)
 
     def place_of(self, complaint: str) -> Place | None:
         """Where the card stands of which ngspice complains. Its own line numbers are a copy's."""

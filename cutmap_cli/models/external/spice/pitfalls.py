@@ -7,7 +7,7 @@ from cutmap_cli.models.external.spice.files import startup_files
 from cutmap_cli.models.external.spice.measures import lets, words_of
 from cutmap_cli.netlist.binding import TEMPERATURE, Link
 from cutmap_cli.netlist.calls import with_calls
-from cutmap_cli.netlist.cards import ANALYSES, Card, Netlist
+from cutmap_cli.netlist.cards import ANALYSES, MEASURE, Card, Netlist
 from cutmap_cli.netlist.fields import assignments, fields
 from cutmap_cli.netlist.measurements import Statement
 from cutmap_cli.netlist.scopes import Scope
@@ -21,6 +21,9 @@ _LOOKS_LIKE_A_CARD = re.compile(
     r"\.(?!title)[a-z]|[rclvi]\w*\s+\S+\s+\S+\s+(dc |ac )?[-\d.{]", re.I
 )
 _EXCITES = re.compile(r"[vi]\S* \S+ \S+ (.*[ )])?ac\b|alter .*\bac", re.I)
+_NOT_LINEAR = re.compile(
+    r"[^.*rclkviefghx]|[rclefgh].*(\b(value|table|poly|vol|cur)\b|\b[vi]\()", re.I
+)
 _ALTER = re.compile(r"(alter|altermod) @?([^\s=\[]+)(?:\[(\w+)\]| ([a-z]\w*))?", re.I)
 _SETS_TEMPERATURE = re.compile(r"(set|options?) (.* )?temp ?=|\.?dc (.* )?temp\b", re.I)
 _GIVE_REALS = (
@@ -66,6 +69,15 @@ def remarks(netlist: Netlist, outputs: Collection[str]) -> Iterator[str]:
             f"{random.place}: random functions draw the same numbers in every evaluation, so "
             "this spread is not part of the result. State it as a tolerance in the problem file."
         )
+
+
+def ignores_bias(netlist: Netlist, outputs: Collection[str]) -> bool:
+    """Whether all that is asked is the AC response of a linear circuit."""
+    cards = (*netlist.top(*ANALYSES), *netlist.commands)
+    kinds = {card.name.lstrip(".") for card in cards if f".{card.name.lstrip('.')}" in ANALYSES}
+    kinds |= {card.words[1].lower() for card in netlist.top(*MEASURE)}
+    kinds |= {sample.kind for sample in map(Sample.named, outputs) if sample}
+    return kinds == {"ac"} and not any(_NOT_LINEAR.match(card.text) for card in netlist.everything)
 
 
 def real_parts(netlist: Netlist, measures: Mapping[str, Statement]) -> Iterator[str]:

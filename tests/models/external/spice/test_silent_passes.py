@@ -98,6 +98,16 @@ def test_what_acts_only_on_unequal_parts_is_not_called_idle(ask):
     assert not answer.warnings
 
 
+@pytest.mark.parametrize(("diode", "is_told"), [("", False), ("D1 in 0 d\n.model d d\n", True)])
+def test_a_node_without_a_dc_path_matters_only_with_a_bias(ask, diode, is_told):
+    cards = STEP + diode + "C2 out x 1n\nC3 x 0 1n\n.ac lin 3 1k 2k\n.meas ac y max vm(x)"
+    assert any("singular" in warning for warning in ask(cards, R1 + Y).warnings) == is_told
+
+
+def test_a_gate_on_the_yield_needs_constraints(ask):
+    assert "need `constraints`" in ask(WARM + OP, R1 + Y, "yield", "--min-yield", "99%").error
+
+
 def test_conditions_need_no_parameters(ask):
     answer = ask(WARM + OP, HEAT + Y)
     assert answer.range() == pytest.approx((warm(celsius=-40), warm(celsius=125)))
