@@ -42,10 +42,7 @@ def cutmap() -> None:
 
 
 def _runner(command: str, given: dict[str, Any], *also_reads: str) -> "Runner":
-    from cutmap_cli.cli.activity import Activity
     from cutmap_cli.cli.runner import Runner
-    from cutmap_cli.problem.problem import Problem
-    from cutmap_cli.studies.results import Result
 
     return Runner(command, Flags(**given), also_reads)
 
