@@ -7,7 +7,7 @@ import numpy as np
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.exchange import Steps
 from cutmap_cli.engine.master import Trial
-from cutmap_cli.engine.objectives import LeastMargin, Objective
+from cutmap_cli.engine.objectives import LeastMargin, Objective, Widest
 from cutmap_cli.engine.optimiser import Optimiser
 from cutmap_cli.engine.restarts import Restarts
 from cutmap_cli.engine.rounding import shortened
@@ -22,7 +22,7 @@ _FRUITLESS_STEPS = 40
 """It ends sooner where the restarts take more iterations than this."""
 _RESTARTS_FOR_EACH_OPTIMUM = 5
 """The more local optima have been met, the likelier it is that a better one has not."""
-_MOST_RESTARTS = 60
+_MOST_RESTARTS = 90
 _OPERATIONS_FOR_RESTARTS = 3e8
 """Some seconds' work, after which only the least number of restarts is made."""
 _LONG_WAY = 1000.0
@@ -104,10 +104,10 @@ class Direct(Optimiser):
         region = self._restarts.with_signs_kept(best.choice, region)
         there = yield from exchange.improved(best, region, steps=4, radius=_LONG_WAY)
         best = there if there.passes else best
-        costs, tolerance = (
-            [best.cost],
-            20 * self.objective.precision * self.objective.worth(best.choice),
-        )
+        if _is_a_linear_program(self.objective):
+            return best
+        costs = [best.cost]
+        tolerance = 20 * self.objective.precision * self.objective.worth(best.choice)
         limits = exchange.model.limits
         enough = limits.evaluations
         if (region.moving & ~variables.discrete).any():  # Else the combinations are tried anyway.
@@ -116,7 +116,7 @@ class Direct(Optimiser):
             done = best.cost <= self.objective.acceptable
             done |= self._runs_away((exchange.first or best).choice, best.choice)
             weary = fruitless > _RESTARTS_FOR_EACH_OPTIMUM and limits.evaluations > enough
-            if done or weary or fruitless > _RESTARTS_FOR_EACH_OPTIMUM * min(len(costs) + 1, 5):
+            if done or weary or fruitless > _RESTARTS_FOR_EACH_OPTIMUM * min(len(costs) + 1, 9):
                 break
             fruitless += 1
             # The scenarios only relax the problem, so a start that they hold back is left at that.
@@ -198,3 +198,16 @@ class Direct(Optimiser):
                     exchange.search(self.start)
                     self._measure(self.start)
         return gave_up
+
+
+def _is_a_linear_program(objective: Objective) -> bool:
+    """Whether this is `widen` on linear margins and plain bands: it has only one optimum."""
+    problem, base = objective.variables.problem, objective.variables.base
+    if base.tolerance.relative.any() or base.standards or len(base.tuned):
+        return False
+    for graph in problem.requirements.margins, problem.nominal_requirements.margins:
+        for op, args, _ in graph.nodes:
+            scaling = op == "mul" and any(graph.nodes[arg].op == "constant" for arg in args)
+            if not scaling and op not in ("input", "constant", "add", "sub", "neg"):
+                return False
+    return isinstance(objective, Widest)
