@@ -177,8 +177,9 @@ class Evaluator:
         if not self.exact:
             margins, slopes = self._differences(distinct, np.arange(count))
             return margins[which.ravel(), rows], slopes[which.ravel(), rows]
-        packing = self._packing if len(distinct) > _WORTH_PACKING else None
-        found = packing and packing.gradients(points, rows, self.limits, len(distinct))
+        found = None
+        if len(distinct) > _WORTH_PACKING and self._packing is not None:
+            found = self._packing.gradients(points, rows, self.limits, len(distinct))
         if found is None:
             self.limits.spend(len(distinct) * (1 + count))
             found = self.formulas.gradients(self.formulas.inputs(points), rows, at)
