@@ -153,7 +153,11 @@ class _Expansion:
         is_share = tolerance is not None and _is_share(tolerance) and not table.get("nominal")
         if is_share and parts[-1] not in _DRIFTS:  # A share of an ammeter is nothing.
             found = [target for target in found if target.nominal] or found
-        return [target.name for target in found if target.name.lower() not in self._taken]
+        taken = [target.name for target in found if target.name.lower() in self._taken]
+        if taken and _has_width(table):
+            doubt = f"{quoted(key.text)} gives no tolerance to {quoted(', '.join(taken))}"
+            self.doubts.append((f"{doubt}: a condition or a corner sets its value", key))
+        return [target.name for target in found if target.name not in taken]
 
     def _mismatches(self, key: Scalar, table: Table) -> list[tuple[Scalar, Table]]:
         size = table.get("mismatch")

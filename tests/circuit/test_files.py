@@ -142,3 +142,13 @@ def test_the_manual_shows_the_example_as_it_is(problems, monkeypatch):
     example = yaml.safe_load((problems / "anti-alias.yaml").read_text("utf-8"))
     assert yaml.safe_load(blocks(page, "yaml")[0]).items() <= example.items()
     assert run_session(page) == 1
+
+
+def test_a_pattern_says_when_a_condition_takes_one_of_its_elements(tmp_path):
+    (tmp_path / "d.cir").write_text("* d\nV1 in 0 5\nR1 in out 1k\nRL out 0 1k\n")
+    (tmp_path / "d.yaml").write_text(
+        'circuit: d.cir\nparameters: {"R*": {tolerance: 1%}}\nconditions: {RL: [1k, 2k]}\n'
+        'constraints: ["v(out, 0) <= 4"]'
+    )
+    (warning,) = load(tmp_path / "d.yaml").warnings
+    assert "no tolerance to `RL`" in warning
