@@ -7,7 +7,7 @@ import yaml
 from command_line import blocks, cutmap, run_session
 from linear_circuits import over, problem_of, write_problem
 
-from cutmap_cli import InputError, allocate, solve, verify
+from cutmap_cli import InputError, allocate, load, solve, verify
 from cutmap_cli.problem.loader import loads
 
 DIVIDER = "t\nV1 in 0 DC 10 AC 1\nR1 in out 1k\nR2 out 0 1k\n"
