@@ -55,14 +55,14 @@ class _TrimReading(NamedTuple):
 
 def decoupled_proof(subject: ProofProblem, budget: Budget) -> Floats | None:
     """A bound of 0 or more for each row, if trims that follow their readings give them."""
-    if budget.exhausted or bounds_only_signs(subject.graph):
+    if budget.exhausted or len(subject.design.tuned) < 2 or bounds_only_signs(subject.graph):
         return None
     graph, owners = trimmed_cases(subject)
     setting = subject.tuned(subject.box.mean(axis=0)[: subject.parameters]).setting
     with np.errstate(all="ignore"):
         readings = _readings(subject, graph, setting)
     try:
-        margins = _rewritten(subject, graph, readings) if readings else None
+        margins = _rewritten(subject, graph, readings) if len(readings) > 1 else None
     except InputError:
         margins = None  # The readings are not independent after all.
     if margins is None:
@@ -170,7 +170,7 @@ def _rewritten(subject: ProofProblem, graph: Graph, readings: list[_TrimReading]
             equations = tuple(residuals[member] for group, _ in needed for member in group)
             numbers = tuple(start + trim for _, solved in needed for trim in solved)
             implicit[position] = ImplicitRow((cases[position],), equations, numbers)
-    solved = eliminate(builder, unknowns, list(implicit.values()))
+    solved = eliminate(builder, unknowns, list(implicit.values()), thorough=False)
     for position, (margin,) in zip(implicit, solved, strict=True):
         cases[position] = margin
     return builder.finish(cases)

@@ -11,9 +11,10 @@ import numpy as np
 
 from cutmap_cli.arithmetic.intervals import EPSILON, middle_and_radius
 from cutmap_cli.arrays import Floats
-from cutmap_cli.expressions.calls import work_of
+from cutmap_cli.expressions.calls import Call, work_of
 from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.graph import Graph, GraphBuilder
+from cutmap_cli.expressions.implicit.solver import WorstSolution
 from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.structure import bits, supports
 from cutmap_cli.proof.proof_problem import ProofProblem
@@ -48,6 +49,16 @@ class Rules:
         )
         self.solving = work_of(self.graph) - len(self.graph.nodes)
         """The operations that solvers take for one point."""
+        solvers = (node.op.solver for node in self.graph.nodes if isinstance(node.op, Call))
+        self._newtons = list(
+            dict.fromkeys(s.newton for s in solvers if isinstance(s, WorstSolution))
+        )
+        self._paid = sum(newton.meter.work for newton in self._newtons)
+
+    def unpaid(self) -> float:
+        """The work that equations have taken since this was last asked. It varies widely."""
+        before, self._paid = self._paid, sum(newton.meter.work for newton in self._newtons)
+        return self._paid - before
 
     def inputs(self, cells: Floats, rules: Floats) -> Floats:
         """Cells (2, cells, inputs), extended by the constants of their rules as `graph` reads them.

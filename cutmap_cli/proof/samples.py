@@ -155,7 +155,7 @@ class RuleSampler:
     def _spend(self, points: Floats, passes: int) -> None:
         nodes, count = len(self._rules.graph.nodes), points.size // points.shape[-1]
         self._budget.spend(2e-4 + passes * nodes * (0.7e-6 + 1.5e-9 * count) + 3e-8 * points.size)
-        self._budget.spend(self._rules.solving * (2e-7 + 1.5e-9 * count))
+        self._budget.spend(max(self._rules.solving * (2e-7 + 1.5e-9 * count), self._rules.unpaid()))
 
 
 def scaled(margins: Floats, scales: Floats) -> Floats:

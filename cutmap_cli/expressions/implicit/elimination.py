@@ -45,10 +45,15 @@ class _Subgraph(NamedTuple):
 
 
 def eliminate(
-    builder: GraphBuilder, unknowns: Mapping[int, Unknown], rows: Sequence[ImplicitRow]
+    builder: GraphBuilder,
+    unknowns: Mapping[int, Unknown],
+    rows: Sequence[ImplicitRow],
+    *,
+    thorough: bool = True,
 ) -> list[tuple[int, ...]]:
     """For each row, nodes for its outputs at the worst solution. `unknowns` are by input.
 
+    Values that only guide a proof need not be `thorough`: they may miss a point's only solution.
     Raises an `InputError` without a place for equations that are not independent.
     """
     cutter = _Cutter(builder, unknowns)
@@ -78,7 +83,7 @@ def eliminate(
         if key not in newtons and is_redundant(system):
             message = f"the equations for {', '.join(map(quoted, names))} are not independent"
             raise InputError(message, hint="one follows from the others, or contradicts them")
-        solver = WorstSolution(newtons.setdefault(key, Newton(system)), graph)
+        solver = WorstSolution(newtons.setdefault(key, Newton(system, thorough=thorough)), graph)
         for index, equations, own in members:
             given = [*(equations.leaves[i] for i in shared), *(own.leaves[i] for i in further)]
             bundle = bundled(builder, given or [builder.constant(0)])

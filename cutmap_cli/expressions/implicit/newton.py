@@ -49,10 +49,12 @@ class _Neighbourhood(NamedTuple):
 
 
 class Newton:
-    """Keeps its starts from call to call."""
+    """Keeps its starts from call to call. Unless `thorough`, no point is pruned by itself."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, system: System, *, thorough: bool = True) -> None:
+        self.system, self._thorough = system, thorough
+        self.meter = Meter()
+        """The work of all calls so far."""
         self._neighbourhoods: tuple[_Neighbourhood, ...] = ()
         self._several = False
         """Whether any point has had more than one solution."""
@@ -76,7 +78,7 @@ class Newton:
         unsure = (np.bincount(found.points, minlength=count) == 0) | self._several
         found = _joined([found, self._from(starts, ~tried & unsure[:, None], arguments)])
         lost = np.flatnonzero(np.bincount(found.points, minlength=count) == 0)
-        for start in range(0, len(lost), _PRUNED_AT_ONCE):
+        for start in range(0, len(lost) * self._thorough, _PRUNED_AT_ONCE):
             found = _joined([found, self._by_pruning(arguments, lost[start:][:_PRUNED_AT_ONCE])])
         self._last = arguments, found
         return found
@@ -121,7 +123,7 @@ class Newton:
     def _spread_starts(self, box: Floats, middle: Floats) -> Floats:
         """The solutions in the middle, one start for each other region that can hold only one,
         and many for the rest: each time the point that is farthest from those before."""
-        system, meter = self.system, Meter()
+        system, meter = self.system, self.meter
         found = self._by_pruning(middle[:, None], np.zeros(1, dtype=np.intp)).values
         pieces = isolate(system, box[..., None], meter)
         if not len(pieces.owners):
@@ -150,7 +152,7 @@ class Newton:
 
     def _by_pruning(self, arguments: Floats, points: Ints) -> Solutions:
         given = arguments[:, points]
-        boxes, owners = isolate(self.system, np.array((given, given)), Meter())
+        boxes, owners = isolate(self.system, np.array((given, given)), self.meter)
         return self._converged(arguments, Solutions(boxes.mean(axis=0), points[owners]))
 
     def _converged(self, arguments: Floats, starts: Solutions) -> Solutions:
@@ -158,6 +160,8 @@ class Newton:
         for start in range(0, len(starts.points), _RUNS_AT_ONCE):
             block = slice(start, start + _RUNS_AT_ONCE)
             points = starts.points[block]
+            nodes = len(self.system.residuals.nodes)
+            self.meter.work += nodes * (1e-4 + 2e-7 * self.system.size * len(points))
             values = _damped(self.system, starts.values[:, block], arguments[:, points])
             near = np.flatnonzero(~np.isnan(values[0]))
             values, real = _polished(self.system, values[:, near], arguments[:, points[near]])
