@@ -161,7 +161,7 @@ class Newton:
             block = slice(start, start + _RUNS_AT_ONCE)
             points = starts.points[block]
             nodes = len(self.system.residuals.nodes)
-            self.meter.work += nodes * (1e-4 + 2e-7 * self.system.size * len(points))
+            self.meter.work += nodes * (4e-5 + 6e-8 * self.system.size * len(points))
             values = _damped(self.system, starts.values[:, block], arguments[:, points])
             near = np.flatnonzero(~np.isnan(values[0]))
             values, real = _polished(self.system, values[:, near], arguments[:, points[near]])
