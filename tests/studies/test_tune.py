@@ -201,3 +201,10 @@ def test_each_part_gets_the_shims_that_are_best_under_all_conditions(saved):
 def test_several_corners_are_refused_by_name(saved):
     with pytest.raises(InputError, match="corners"):
         tune(loads(SHIMMED % ", brass: {rate: 2e-3}"), saved("gap\n0.6\n"))
+
+
+@pytest.mark.parametrize(("first", "value"), [("1", 1), ("-1", -1), ("1 mm", 1), ("1 m", 1000)])
+def test_a_first_part_of_ones_is_no_row_of_units(tmp_path, first, value):
+    problem = loads("parameters: {d: {nominal: 1, tolerance: 2, unit: mm}}\nconstraints: [d <= 5]")
+    (tmp_path / "parts.csv").write_text(f"part,d\nA,{first}\nB,2\n")
+    assert read_parts(problem, tmp_path / "parts.csv").parts.ravel().tolist() == [value, 2]

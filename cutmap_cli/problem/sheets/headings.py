@@ -60,9 +60,8 @@ class Headings:
         return heading.parameter if heading else None
 
     def is_unit(self, text: str, parameter: int) -> bool:
-        return standard_spelling(text) == standard_spelling(self._units[parameter]) or _is_unit(
-            text
-        )
+        is_own = standard_spelling(text) == standard_spelling(self._units[parameter])
+        return (is_own and text != "1") or _is_unit(text)
 
     def _named(self, name: str, unit: str) -> Heading | None:
         key = key_of(name)
@@ -81,6 +80,9 @@ def unit_in_heading(text: str, alone: bool = False) -> str:
 
 
 def _is_unit(text: str) -> bool:
+    """`1/min` is one, but `1` and `1 mm` are values."""
+    if re.match(r"\d(?! ?/ ?[^\W\d])", text):
+        return False
     return standard_spelling(text) in PREFIXES or find_any_unit(text) is not None
 
 
