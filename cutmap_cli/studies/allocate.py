@@ -6,7 +6,7 @@ from cutmap_cli.engine.tolerances import Cheapest, Prices
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.search.status import Status
-from cutmap_cli.studies.results import Result
+from cutmap_cli.studies.results import Findings, Result
 from cutmap_cli.studies.run import Options, start
 from cutmap_cli.studies.sizing import deviations, size
 
@@ -38,11 +38,8 @@ def allocate(
             and (ending.choice[variables.count :] == loosest).all()
         ):
             reason = f"The loosest tolerances on offer will do. {reason}"
-        return run.result(
-            ending.status,
-            reason,
-            ending.design,
+        findings = Findings(
             tolerances=deviations(run.problem, ending.design),
             cost=Prices(run.problem).total(ending.design),
-            **ending.fields,
         )
+        return run.result(ending.status, reason, ending.design, ending.fields, findings)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.methods import Handover
@@ -13,7 +12,7 @@ from cutmap_cli.search.status import Status
 from cutmap_cli.search.survey import Survey
 from cutmap_cli.search.verdict import Assessment, assess, proved_without_search
 from cutmap_cli.studies.evidence import describe
-from cutmap_cli.studies.results import YieldEstimate
+from cutmap_cli.studies.results import Findings, YieldEstimate
 from cutmap_cli.studies.run import Run
 from cutmap_cli.studies.solving import Solving
 
@@ -25,7 +24,7 @@ class Ending:
     status: Status
     reason: str
     design: Design
-    fields: dict[str, Any]
+    fields: Findings
     choice: Floats | None = None
     """The nominals and the sizes of the design, if the search has chosen tolerances for it."""
 
@@ -125,7 +124,7 @@ def yield_sentence(estimate: YieldEstimate, min_yield: float) -> str:
     return f"Fresh samples show a yield of {found[reaches]}, at 95 % confidence."
 
 
-def _estimates(solving: Solving) -> dict[str, Any]:
+def _estimates(solving: Solving) -> Findings:
     """What a method that reads margins knows about its best design."""
     method, requirements = solving.method, solving.run.problem.requirements
     method = (method.optimiser or method.first) if isinstance(method, Handover) else method
@@ -134,7 +133,7 @@ def _estimates(solving: Solving) -> dict[str, Any]:
     return {"room": getattr(method, "room", None), "limiting": tuple(filter(None, names))}
 
 
-def _with_yield(run: Run, design: Design, min_yield: float | None) -> dict[str, Any]:
+def _with_yield(run: Run, design: Design, min_yield: float | None) -> Findings:
     """The field `yield_`, from fresh samples, unless the run has been stopped."""
     from cutmap_cli.studies.yields import confirm_yield
 

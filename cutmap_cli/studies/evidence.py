@@ -1,7 +1,5 @@
 """Turns what a search saw into the fields of a result."""
 
-from typing import Any
-
 import numpy as np
 
 from cutmap_cli.arrays import Floats
@@ -9,14 +7,14 @@ from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.proof.outcome import Proof
 from cutmap_cli.search.survey import Survey
-from cutmap_cli.studies.results import ProofSummary, WorstCase
+from cutmap_cli.studies.results import Findings, ProofSummary, WorstCase
 
 _CONTRIBUTORS = 10
 
 
-def describe(survey: Survey, proof: Proof | None = None) -> dict[str, Any]:
+def describe(survey: Survey, proof: Proof | None = None) -> Findings:
     """The fields `worst`, `constraints` and `proof`, for whatever was seen. No model is run."""
-    fields: dict[str, Any] = {}
+    fields: Findings = {}
     if proof is not None:
         fields["proof"] = ProofSummary(proof.boxes, proof.open_share)
     if len(survey.offsets) and survey.evaluator.problem.has_constraints:

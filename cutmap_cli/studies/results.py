@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypedDict
 
 from cutmap_cli.engine.records import Iteration
 from cutmap_cli.models.evaluator import Fault
@@ -130,6 +130,30 @@ class Result:
     faults: tuple[Fault, ...] = ()
     """The first few points at which the model crashed, hung or left an output out."""
     warnings: tuple[str, ...] = ()
+
+
+class Findings(TypedDict, total=False):
+    """The fields of a `Result` that a study fills in. Its run knows the others."""
+
+    method: str | None
+    iterations: "tuple[Iteration, ...]"
+    worst: WorstCase
+    constraints: tuple[WorstCase, ...]
+    proof: ProofSummary
+    coverage: "Coverage | None"
+    yield_: YieldEstimate
+    statistics: tuple[Statistics, ...]
+    scale: float
+    untuned_scale: float | None
+    room: float | None
+    tolerances: Mapping[str, tuple[float, float]]
+    cost: float | None
+    limiting: tuple[str, ...]
+    covering: tuple[Mapping[str, float], ...]
+    objective: ObjectiveValue | None
+    at_bounds: tuple[str, ...]
+    outputs: Mapping[str, OutputRange]
+    parts: tuple[TunedPart, ...]
 
 
 class Interrupted(KeyboardInterrupt):

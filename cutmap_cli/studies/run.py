@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from cutmap_cli.problem.problem import Problem
 from cutmap_cli.problem.saved import with_design
 from cutmap_cli.search.nominal import seems_positive
 from cutmap_cli.search.status import Status
-from cutmap_cli.studies.results import Interrupted, Result
+from cutmap_cli.studies.results import Findings, Interrupted, Result
 
 _NEED_LIMITS = ("widen", "allocate", "tune", "plot")
 
@@ -61,8 +61,11 @@ class Run:
         except KeyboardInterrupt:
             self.stopped, self.interrupted = "Interrupted.", True
 
-    def result(self, status: Status, reason: str, design: Design, **fields: Any) -> Result:
+    def result(self, status: Status, reason: str, design: Design, *found: Findings) -> Result:
         """The study's result, or after Ctrl-C an `Interrupted` that carries it."""
+        fields = Findings()
+        for each in found:
+            fields |= each
         evaluator, simulator = self.evaluator, self.evaluator.simulator
         if self.problem.outputs is not None and self.command != "tune":
             status, reason = self._add_outputs(status, reason, design, fields)
@@ -91,7 +94,7 @@ class Run:
         return result
 
     def _add_outputs(
-        self, status: Status, reason: str, design: Design, fields: dict[str, Any]
+        self, status: Status, reason: str, design: Design, fields: Findings
     ) -> tuple[Status, str]:
         """Add the outputs' ranges. A failing part that their search meets overturns `sampled`."""
         from cutmap_cli.search.verdict import assess

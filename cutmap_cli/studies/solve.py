@@ -11,7 +11,7 @@ from cutmap_cli.problem.problem import Problem
 from cutmap_cli.studies.conclusion import at_bounds, conclude
 from cutmap_cli.studies.for_yield import design_for_yield, is_a_target
 from cutmap_cli.studies.objective import objective_value
-from cutmap_cli.studies.results import Result
+from cutmap_cli.studies.results import Findings, Result
 from cutmap_cli.studies.run import Options, only_ranges, start
 from cutmap_cli.studies.solving import Follower
 from cutmap_cli.studies.solving import Solving as Solving
@@ -49,13 +49,10 @@ def solve(
             solving = Solving(run, partial(build_method, method))
             solving.drive(on_iteration)
             ending = conclude(solving, min_yield)
-        return run.result(
-            ending.status,
-            ending.reason,
-            ending.design,
+        findings = Findings(
             method=method,
             iterations=tuple(solving.iterations),
             objective=objective_value(run, ending.design),
             at_bounds=at_bounds(run.problem, ending.design),
-            **ending.fields,
         )
+        return run.result(ending.status, ending.reason, ending.design, ending.fields, findings)

@@ -14,7 +14,7 @@ from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.measured.reader import PartsList, read_parts
-from cutmap_cli.studies.results import Result, TunedPart
+from cutmap_cli.studies.results import Findings, Result, TunedPart
 from cutmap_cli.studies.run import Options, Run, start
 from cutmap_cli.tuning.settings import Tuned, best_settings
 
@@ -38,7 +38,7 @@ def tune(problem: Problem, parts: str | Path, **options: Unpack[Options]) -> Res
             for batch in _batches(run, len(listed.lines)):
                 done += list(_tuned(run, listed, batch))
         status, reason = _verdict(done, len(listed.lines), run.stopped)
-        result = run.result(status, reason, run.problem.design, parts=tuple(done))
+        result = run.result(status, reason, run.problem.design, Findings(parts=tuple(done)))
         return replace(result, warnings=(*listed.warnings, *result.warnings))
 
 

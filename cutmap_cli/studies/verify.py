@@ -37,4 +37,4 @@ def verify(problem: Problem, **options: Unpack[Options]) -> Result:
             status, reason = Status.VIOLATED, f"The nominal design misses {name}. {reason}"
         with run.until_stopped():
             fields["objective"] = objective_value(run, design)
-        return run.result(status, reason, design, **fields)
+        return run.result(status, reason, design, fields)

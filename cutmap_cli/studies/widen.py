@@ -13,7 +13,7 @@ from cutmap_cli.errors import InputError, Place
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.search.status import Status
 from cutmap_cli.studies.conclusion import Ending
-from cutmap_cli.studies.results import Result
+from cutmap_cli.studies.results import Findings, Result
 from cutmap_cli.studies.run import Options, Run, start
 from cutmap_cli.studies.sizing import deviations, size
 from cutmap_cli.studies.solving import Solving
@@ -41,22 +41,19 @@ def widen(
         ending = size(run, Widest(variables), min_yield)
         if ending.choice is None:
             design = problem.design.moved(ending.design.nominal)
-            return run.result(ending.status, _why_not(ending), design, **ending.fields)
+            return run.result(ending.status, _why_not(ending), design, ending.fields)
         scale, reason, untuned = float(ending.choice[-1]), ending.reason, None
         if ending.met and scale >= variables.region.high[-1]:
             reason = f"{_unlimited(scale)} {reason}"
         if ending.status.passes and len(problem.design.tuned) and not run.stopped:
             untuned = _untuned_scale(run, ending.choice, keep_nominal)
-        return run.result(
-            ending.status,
-            reason,
-            ending.design,
+        findings = Findings(
             scale=scale,
             untuned_scale=untuned,
             tolerances=deviations(problem, ending.design),
             cost=Prices(problem).total(ending.design),
-            **ending.fields,
         )
+        return run.result(ending.status, reason, ending.design, ending.fields, findings)
 
 
 def _untuned_scale(run: Run, tuned: Floats, keep_nominal: bool) -> float | None:

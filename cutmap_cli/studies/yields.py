@@ -14,7 +14,7 @@ from cutmap_cli.search.status import Status
 from cutmap_cli.studies.montecarlo import cautions
 from cutmap_cli.studies.montecarlo.estimates import FailureRate, YieldEstimate
 from cutmap_cli.studies.montecarlo.lots import Lot, least_capable, lots, lowest
-from cutmap_cli.studies.results import Result
+from cutmap_cli.studies.results import Findings, Result
 from cutmap_cli.studies.run import Options, Run, only_ranges, start
 
 Progress = Callable[[int, int], None]
@@ -63,7 +63,8 @@ def estimate_yield(
         found = cautions.beyond_measurements(run.problem, lowest(sampled), max_ppm)
         run.warnings += _cautions(run.problem, sampled, found)
         status, reason = _verdict(run, found, min(lot.samples for lot in sampled), asked)
-        return run.result(status, reason, design, yield_=found, statistics=least_capable(sampled))
+        findings = Findings(yield_=found, statistics=least_capable(sampled))
+        return run.result(status, reason, design, findings)
 
 
 def require_constraints(problem: Problem) -> None:
