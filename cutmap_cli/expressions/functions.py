@@ -3,10 +3,10 @@
 Complex expressions are lowered to these, so nothing else needs to know complex numbers.
 """
 
-import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,8 +43,7 @@ class Composite:
         return result
 
 
-@dataclass(frozen=True)
-class Operation:
+class Operation(NamedTuple):
     """One real function of one or two arguments."""
 
     value: np.ufunc | Composite
@@ -69,6 +68,8 @@ class Lookup(str):
     operation: Operation
 
     def __new__(cls, line: Polyline, units: tuple[str, str] = ("", "")) -> "Lookup":
+        import hashlib
+
         digest = hashlib.sha256(repr((line.xs, line.ys)).encode()).hexdigest()
         lookup = super().__new__(cls, f"interp {digest}")
         lookup.line, lookup.units = line, units

@@ -78,8 +78,7 @@ class Tree:
             pending.extend(reversed(tree.args))
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(NamedTuple):
     """One, two or three sides, with one of `<`, `<=`, `>` and `>=` between each pair."""
 
     sides: tuple[Tree, ...]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.errors import Place
@@ -25,8 +26,7 @@ class Range:
     input: int
 
 
-@dataclass(frozen=True)
-class Constraint:
+class Constraint(NamedTuple):
     """A specification as it was written."""
 
     name: str
@@ -74,7 +74,7 @@ class Requirements:
         for index, group in groupby((self.rows[row] for row in rows), lambda row: row.constraint):
             start = len(kept)
             kept += [replace(row, constraint=len(constraints)) for row in group]
-            constraints.append(replace(self.constraints[index], rows=range(start, len(kept))))
+            constraints.append(self.constraints[index]._replace(rows=range(start, len(kept))))
         return replace(
             self,
             constraints=tuple(constraints),
@@ -90,7 +90,7 @@ class Requirements:
         """These constraints, and then others that have the same inputs."""
         count, start = len(self.constraints), len(self.rows)
         constraints = (
-            replace(each, rows=range(each.rows.start + start, each.rows.stop + start))
+            each._replace(rows=range(each.rows.start + start, each.rows.stop + start))
             for each in other.constraints
         )
         rows = (replace(row, constraint=row.constraint + count) for row in other.rows)
@@ -106,8 +106,7 @@ class Requirements:
         return self.select([i for i, row in enumerate(self.rows) if start <= row.constraint < stop])
 
 
-@dataclass(frozen=True)
-class Objective:
+class Objective(NamedTuple):
     """What `solve` makes least or greatest."""
 
     expression: str
@@ -119,8 +118,7 @@ class Objective:
     negative, so more is better. The inputs are those of the problem's requirements."""
 
 
-@dataclass(frozen=True)
-class Condition:
+class Condition(NamedTuple):
     """What every part meets in service."""
 
     name: str
@@ -150,8 +148,7 @@ class Corner:
     units: Mapping[str, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class CornerTrim:
+class CornerTrim(NamedTuple):
     """The trim of one parameter in one corner.
 
     It is carried by a fixed parameter of its own, which is added to the built value or, if the

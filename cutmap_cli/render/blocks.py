@@ -1,30 +1,26 @@
 """Sentences and tables, before they are laid out for a terminal or a page."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 Tone: TypeAlias = Literal["", "good", "bad", "doubt", "strong", "faint"]
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(NamedTuple):
     """A paragraph, or an empty line."""
 
     text: str = ""
     tone: Tone = ""
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     heading: str
     cells: Sequence[str]
     numeric: bool = False
     """Numbers stand to the right, and are never broken across lines."""
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     title: str
     columns: Sequence[Column]
     tones: Sequence[Tone]

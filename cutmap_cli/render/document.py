@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -35,6 +34,8 @@ _ALWAYS = {
 
 def dumps(document: Document, *, one_line: bool = False) -> str:
     """Strict JSON in ASCII, which any stream can carry."""
+    import json
+
     return json.dumps(document, allow_nan=False, indent=None if one_line else 2) + "\n"
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from cutmap_cli.errors import CutmapError, InputError, ModelError
 
@@ -87,8 +87,7 @@ class Answered:
         return Exit.INTERRUPTED if self.interrupted else self.demands.judge(self.result)
 
 
-@dataclass(frozen=True)
-class Checked:
+class Checked(NamedTuple):
     """A file that `check` could read."""
 
     problem: Problem
@@ -96,8 +95,7 @@ class Checked:
     code: Exit = Exit.PASSED
 
 
-@dataclass(frozen=True)
-class Drawn:
+class Drawn(NamedTuple):
     """A picture or a report. Making one succeeds whatever it shows."""
 
     command: str
@@ -109,8 +107,7 @@ class Drawn:
     code: Exit = Exit.PASSED
 
 
-@dataclass(frozen=True)
-class Failed:
+class Failed(NamedTuple):
     """An error in place of a result."""
 
     command: str | None
