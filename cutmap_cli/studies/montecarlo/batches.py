@@ -97,6 +97,7 @@ class Batches:
             return Counts(tuned, as_built, None)
         first, formulas = parts[:, : self._described - start], evaluator.formulas
         margins = outcome.margins
+        del outcome  # With many rows, it and the margins are the two largest arrays.
         if margins is None:
             margins = formulas.values(formulas.inputs(first.T))
         return Counts(tuned, as_built, (first, margins[: first.shape[1]].T))

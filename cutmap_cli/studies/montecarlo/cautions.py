@@ -85,7 +85,7 @@ def ties(evaluator: Evaluator, spread: Spread) -> Iterator[str]:
         return
     misses = np.where(margins < 0, -margins, np.inf)
     closest = misses.argmin(axis=1)
-    size = np.maximum(abs(parts[:, closest]).max(axis=0), abs(np.nan_to_num(spread.means)))
+    size = np.maximum(abs(parts).max(axis=0)[closest], abs(np.nan_to_num(spread.means)))
     tied: dict[str, None] = {}
     for row in np.flatnonzero(misses.min(axis=1) <= _NEARLY_TIED * size)[:100].tolist():
         from cutmap_cli.expressions.enclosures import plain_ranges

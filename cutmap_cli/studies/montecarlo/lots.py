@@ -83,8 +83,9 @@ def lots(
         rows = [i for i, row in enumerate(problem.requirements.rows) if row.corner == name]
         own = evaluator.with_requirements(problem.requirements.select(rows)) if name else evaluator
         others = [trim.carrier for trim in problem.corner_trims if trim.corner != name]
-        kept = np.flatnonzero(~np.isin(design.tuned, others))
-        lot = with_trims(design, kept) if others else design
+        lot = design
+        if others:
+            lot = with_trims(design, np.flatnonzero(~np.isin(design.tuned, others)))
         yield Lot(name, own, Batches(own, lot, seed, samples, describe=describe))
 
 

@@ -72,7 +72,7 @@ class _Review:
             _finite(sigma),
             _finite(width / (6 * sigma)) if sigma else None,
             _finite(self._cpk[number]),
-            _finite(math.hypot(*terms)) if has_slope else None,
+            _finite(math.hypot(*terms[terms != 0])) if has_slope else None,
             _finite(terms.sum()) if has_slope else None,
             ppm,
             self._contributions(index) if sigma > 0 else {},
