@@ -1,8 +1,7 @@
 """The flags that commands share, and the record that holds their values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import click
 
@@ -12,8 +11,7 @@ Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(readable=False)
 
 
-@dataclass(frozen=True)
-class Flags:
+class Flags(NamedTuple):
     """A flag that a command does not have keeps its default here."""
 
     files: tuple[str, ...]

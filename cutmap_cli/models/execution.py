@@ -1,15 +1,13 @@
 """What the evaluator needs of a simulator, and how a user wants it run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from cutmap_cli.arrays import Floats
 
 
-@dataclass(frozen=True)
-class Execution:
+class Execution(NamedTuple):
     """Where evaluations run. None of this changes a result."""
 
     jobs: int | None = None

@@ -7,7 +7,6 @@ a signal peaks. No spike is then lost between two rows.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -112,10 +111,10 @@ class _Curves:
             along.setdefault(ranges[inputs.pop()], []).append(reading)
         points = {span.name: self._points(span, found) for span, found in along.items()}
         variables = [
-            replace(v, continuous=False, points=points[v.name.text]) if v.name.text in points else v
+            v._replace(continuous=False, points=points[v.name.text]) if v.name.text in points else v
             for v in statement.variables
         ]
-        return replace(statement, variables=tuple(variables))
+        return statement._replace(variables=tuple(variables))
 
     def _points(self, span: Range, readings: list[_Reading]) -> tuple[float, ...]:
         """Values of the variable: its ends, and those at which a reading meets a point."""

@@ -1,6 +1,5 @@
 """A problem file to a `Problem`."""
 
-import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -184,7 +183,7 @@ def _problem(
         read_algorithm(file.get("algorithm")),
         constants,
         name,
-        hashlib.sha256(content).hexdigest(),
+        content,
         (*warnings, *(circuit.warnings if circuit else ())),
         objective=objective and objective.compiled(compiled.of_constraints(len(own), first_output)),
         outputs=compiled.of_constraints(first_output, len(own) + len(goals)) if wanted else None,

@@ -3,7 +3,8 @@
 import cmath
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.algebra import Value
@@ -37,8 +38,7 @@ _PURE_UNIT = pattern(r"[0-9.] *(?:%|pp[mb]|dB|deg|°|º|arc|[mu]?rad)")
 """Whether a value is a share, a level or an angle shows only in the steps that made it."""
 
 
-@dataclass(frozen=True)
-class _Declaration:
+class _Declaration(NamedTuple):
     kind: str
     name: str
     at: Scalar

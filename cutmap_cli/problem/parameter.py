@@ -56,8 +56,7 @@ class Standard:
         return self.bands[min(bisect_left(self.steps, size), len(self.steps) - 1)]
 
 
-@dataclass(frozen=True)
-class Allocation:
+class Allocation(NamedTuple):
     """The tolerances that `allocate` may choose from, each meaning plus or minus that much."""
 
     low: float

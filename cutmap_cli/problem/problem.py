@@ -211,8 +211,8 @@ class Problem:
     algorithm: Algorithm = field(default_factory=Algorithm)
     constants: Mapping[str, float | complex] = field(default_factory=dict)
     file: str = ""
-    digest: str = ""
-    """A SHA-256 of the content as read, overrides included."""
+    content: bytes = field(default=b"", repr=False)
+    """The file as it was read, overrides included."""
     warnings: tuple[str, ...] = ()
     """What is allowed but probably not meant, each with its place."""
     objective: Objective | None = None
@@ -243,6 +243,13 @@ class Problem:
         given = {c.input for c in self.conditions} | {o.input for o in self.model.outputs}
         nodes = self.objective.requirements.margins.nodes
         return any(node.op == "input" and node.value in given for node in nodes)
+
+    @cached_property
+    def digest(self) -> str:
+        """The SHA-256 of the content."""
+        import hashlib
+
+        return hashlib.sha256(self.content).hexdigest()
 
     @cached_property
     def stated_names(self) -> tuple[str, ...]:

@@ -5,7 +5,6 @@ has to serve all its values. A corner repeats every constraint, with trims of it
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 from cutmap_cli.expressions.definitions import Definition
 from cutmap_cli.expressions.parser import parse_expression
@@ -105,7 +104,7 @@ class Conditions:
             self._refuse_cornered(statement.variables)
             added = [c for c in self.variables if c.key in mentioned or conditions == "all"]
             variables = (*statement.variables, *(added if conditions != "none" else ()))
-            found.append(replace(statement, variables=variables, corners=self.corners))
+            found.append(statement._replace(variables=variables, corners=self.corners))
         refuse_too_many_rows(found)
         return found
 
@@ -131,11 +130,11 @@ class Conditions:
         """A corner that leaves a constant alone has that constant's own value."""
         own = {variable.key for variable in corner.values}
         defaults = [
-            replace(variable, values=(constants[key].body,))
+            variable._replace(values=(constants[key].body,))
             for key, variable in self._corner_values.items()
             if key in constants and key not in own
         ]
-        return replace(corner, values=(*corner.values, *defaults))
+        return corner._replace(values=(*corner.values, *defaults))
 
     def _refuse_cornered(self, variables: Iterable[Variable], *, own: bool = False) -> None:
         """These values are computed once, so they cannot follow the corners.

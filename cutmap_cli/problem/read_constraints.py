@@ -1,7 +1,7 @@
 """The entries under `constraints:` and `nominal_constraints:`, parsed but not yet compiled."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from cutmap_cli.expressions.parser import parse_comparison, parse_expression
 from cutmap_cli.expressions.syntax import Comparison, Tree, is_name, key_of
@@ -14,8 +14,7 @@ _LONGEST_TEXT_AS_NAME = 40
 _UNIT_ON_ENDS = "write a range as in `{from: -40°C, to: 125°C}`"
 
 
-@dataclass(frozen=True)
-class Variable:
+class Variable(NamedTuple):
     """A `for` variable, with its list of values or the two ends of its range."""
 
     name: Scalar
@@ -31,8 +30,7 @@ class Variable:
         return key_of(self.name.text)
 
 
-@dataclass(frozen=True)
-class StatedCorner:
+class StatedCorner(NamedTuple):
     """A corner as it was written. Each of its variables has one value."""
 
     name: str = ""
@@ -40,8 +38,7 @@ class StatedCorner:
     values: tuple[Variable, ...] = ()
 
 
-@dataclass(frozen=True)
-class Statement:
+class Statement(NamedTuple):
     """A constraint as it was written."""
 
     name: str

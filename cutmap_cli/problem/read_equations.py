@@ -117,10 +117,10 @@ class Equations:
             equations = applied([self._statements[number] for number in numbers])
             used = set().union(*(self._mentions[number] for number in numbers))
             given = (v for each in (statement, *equations) for v in each.variables)
-            variables = {v.key: replace(v, shared=v.shared or v.key in used) for v in given}
-            found[position] = replace(statement, variables=tuple(variables.values()))
-            shared = tuple(replace(variable, shared=True) for variable in variables.values())
-            copies += [replace(equation, variables=shared) for equation in equations]
+            variables = {v.key: v._replace(shared=v.shared or v.key in used) for v in given}
+            found[position] = statement._replace(variables=tuple(variables.values()))
+            shared = tuple(variable._replace(shared=True) for variable in variables.values())
+            copies += [equation._replace(variables=shared) for equation in equations]
         refuse_too_many_rows(found + copies)
         return found + copies
 

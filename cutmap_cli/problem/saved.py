@@ -1,6 +1,5 @@
 """A problem with another design in it: from a saved result, or from a caller."""
 
-import json
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -95,6 +94,8 @@ def _in_file(path: str | Path) -> Iterator[None]:
 
 def _last_object(text: str, name: str) -> Any:
     """The one JSON value of the text, or the last of several."""
+    import json
+
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_int=_integer)
     text, position = text.rstrip(), 0
     if not text:
