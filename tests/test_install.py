@@ -38,7 +38,7 @@ def git_url(source, _):
 
 
 @pytest.mark.parametrize("requirement", [wheel, git_url])
-def test_an_installed_copy_solves_the_first_example_and_its_starter(requirement, tmp_path):
+def test_an_installed_copy_solves_formulas_a_circuit_and_a_netlist(requirement, tmp_path):
     source, site, work = tmp_path / "source", tmp_path / "site", tmp_path / "work"
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "cutmap_cli", source / "cutmap_cli", ignore=ignored)
@@ -56,3 +56,11 @@ def test_an_installed_copy_solves_the_first_example_and_its_starter(requirement,
     run(command, "init", "starter.yaml", **there)
     for problem in ("lowpass.yaml", "starter.yaml"):
         assert json.loads(run(command, "solve", problem, "--json", **there))["status"] == "proved"
+
+    (work / "d.cir").write_text("* divider\nV1 in 0 10\nR1 in out 1k\nR2 out 0 3k\n.op\n.end\n")
+    divider = '\nparameters: {R1: {tolerance: 1%}}\nconstraints: ["4.9 <= v(out, 0) <= 5.1"]'
+    netlist = {"model: {spice: d.cir}": "sampled"} if shutil.which("ngspice") else {}
+    for source, status in ({"circuit: d.cir": "proved"} | netlist).items():
+        (work / "d.yaml").write_text(source + divider)
+        result = json.loads(run(command, "solve", "d.yaml", "--json", **there))
+        assert (result["status"], result["design"]["R1"]) == (status, pytest.approx(3e3, rel=0.04))
