@@ -100,7 +100,10 @@ class Service:
         lowest = self.least(self._formulas, runs, len(points))[0]
         lowest = np.where(np.isnan(lowest), -np.inf, lowest)
         spread = np.ma.masked_invalid(self._margins(self._formulas, runs)).ptp(axis=0).filled(0.0)
-        ceiling = lowest + _MISSED * spread
+        # Near a limit, what matters is the share of the parts that a miss would let through.
+        finite = np.ma.masked_invalid(lowest)
+        near = np.maximum(abs(finite) / 4, 2 * _MISSED * finite.ptp(axis=0)).filled(np.inf)
+        ceiling = lowest + np.minimum(_MISSED * spread, near)
         ceiling = np.where(lowest < 0, np.minimum(ceiling, lowest / 2), ceiling)
         while (missed := (margins > ceiling).any(axis=1)).any() and self.grid.nodes < finest:
             self.grid.nodes, points, ceiling = (

@@ -16,11 +16,13 @@ from cutmap_cli.search.status import Status
 from cutmap_cli.studies.measured.reader import PartsList, read_parts
 from cutmap_cli.studies.results import Findings, Result, TunedPart
 from cutmap_cli.studies.run import Options, Run, start
+from cutmap_cli.studies.scan import scan_parts
 from cutmap_cli.tuning.settings import Tuned, best_settings
 
 _FIRST_BATCH = 128
 _LARGEST_BATCH = 4096
 _PATIENCE = 8
+_PARTS_SCANNED = 3
 
 
 def tune(problem: Problem, parts: str | Path, **options: Unpack[Options]) -> Result:
@@ -35,6 +37,7 @@ def tune(problem: Problem, parts: str | Path, **options: Unpack[Options]) -> Res
         listed = read_parts(run.problem, parts)
         done: list[TunedPart] = []
         with run.until_stopped():
+            scan_parts(run, run.problem.design, listed.parts[:_PARTS_SCANNED])
             for batch in _batches(run, len(listed.lines)):
                 done += list(_tuned(run, listed, batch))
         status, reason = _verdict(done, len(listed.lines), run.stopped)

@@ -6,6 +6,8 @@ from contextlib import ExitStack, closing
 from numbers import Real
 from typing import Unpack
 
+import numpy as np
+
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.design import Design
@@ -16,6 +18,7 @@ from cutmap_cli.studies.montecarlo.estimates import FailureRate, YieldEstimate
 from cutmap_cli.studies.montecarlo.lots import Lot, least_capable, lots, lowest
 from cutmap_cli.studies.results import Findings, Result
 from cutmap_cli.studies.run import Options, Run, only_ranges, start
+from cutmap_cli.studies.scan import scan_parts
 
 Progress = Callable[[int, int], None]
 
@@ -105,6 +108,9 @@ def _sample(
     seed = int(run.rng.integers(1 << 63))
     sampled = list(lots(run.evaluator, design, seed, samples, describe=describe))
     with run.until_stopped(), ExitStack() as stack:
+        if run.evaluator.service is not None:  # The middle, and two opposite corners of the box.
+            corner = np.random.default_rng(seed).choice([-1.0, 1.0], len(design.nominal))
+            scan_parts(run, design, design.parts(np.outer([0, 1, -1], corner)))
         counts = {
             lot: stack.enter_context(closing(lot.batches.counts(run.jobs))) for lot in sampled
         }
