@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 from thesis_data import MODELS
 
+import cutmap_cli.models.corners  # noqa: F401 (If first imported under the patch, it keeps it.)
 from cutmap_cli import solve
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.execution import Simulated

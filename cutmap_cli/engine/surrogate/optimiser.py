@@ -20,6 +20,7 @@ from cutmap_cli.engine.rounding import backed_off, shortened
 from cutmap_cli.engine.state import Finding, GiveUp, State
 from cutmap_cli.engine.surrogate.archive import Archive
 from cutmap_cli.engine.surrogate.descent import Descent
+from cutmap_cli.engine.surrogate.planes import Planes
 from cutmap_cli.engine.surrogate.predictor import LocalFit, Predictor
 from cutmap_cli.engine.surrogate.probes import Prober
 from cutmap_cli.engine.variables import Region
@@ -57,6 +58,8 @@ class Fitted(Optimiser):
         self._descent = Descent(self.exchange, self._prober, self.variables.region, 1.0)
         self._centres = isinstance(objective, LeastMargin)
         self._best: Trial | None = None
+        self._planed: Trial | None = None
+        """The answer of the cutting planes, which know its room better than the fit does."""
         self._ends: list[Trial] = []
         """Where the descents from fresh starts have ended."""
         self._opens, self._for_yield, self._erratic = True, False, False
@@ -124,6 +127,11 @@ class Fitted(Optimiser):
         self.start = best.choice
         if variables.stock and not self.runaway:
             yield from self._search_stock(best)
+        elif self._best is None and self._centres and best.level > -np.inf:
+            graded = not (archive.boolean or self._fit.surrogate.blind or len(variables.base.tuned))
+            affordable = archive.spare(self._design) * archive.batch > archive.effort
+            if graded and affordable and region.moving.any():
+                self._best = self._planed = Planes(self.exchange, self._prober).centred(best.choice)
         if self._best is not None:
             self.start = self._best.choice
             self._prober.refit(self.start, region, 0.5)
@@ -247,6 +255,8 @@ class Fitted(Optimiser):
         owners = self._archive.owners
         self.limiting = tuple(int(owners[row]) for row in self.limiting if row < len(owners))
         if self._centres and len(self._design.varied):
+            if self._best is not None and self._best is self._planed:
+                self.room = 1 + self._best.level
             self.room = _MOST_ROOM if self.room is None else min(self.room, _MOST_ROOM)
 
     def _give_up(self) -> GiveUp:
