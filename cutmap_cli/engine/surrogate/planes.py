@@ -12,8 +12,8 @@ from cutmap_cli.engine.surrogate.probes import Prober
 from cutmap_cli.engine.trust_region import TrustRegion
 from cutmap_cli.models.secants import secants
 
-_SECANT = 1 / 32
-"""In tolerances: long enough for outputs with few digits, and too short to cross many kinks."""
+_SECANT = 1 / 256
+"""In tolerances: long enough for outputs with six digits, and too short to cross many kinks."""
 _MISS = 0.03
 """A tight row gets a new plane at a part where its planes are too high by so many tolerances."""
 
@@ -79,13 +79,15 @@ class Planes:
         return len(parts) > 0
 
     def _add(self, choice: Floats, part: Floats, rows: Ints) -> None:
-        """Planes for these rows, from secants into the box. The first also give the scales."""
+        """Planes for these rows, from secants near a part. The first also give the scales."""
         variables, axes, model = self._variables, np.arange(len(part)), self._archive.model
         lengths = variables.lengths(choice)
         lengths *= variables.region.moving | np.isin(axes, variables.base.varied)
         steps = np.where(part >= np.minimum(choice + lengths / 1e3, variables.region.high), -1, 1)
         steps = _SECANT * lengths[None] * steps
-        values, slopes = secants(model.margins, part[None], axes, 0 * steps, steps)
+        # An optimum puts corners on kinks. Outward secants from a random point inside avoid them.
+        part = part + steps[0] * self._exchange.rng.uniform(1, 6, len(part))
+        values, slopes = secants(model.margins, part[None], axes, 0 * steps, -steps)
         rows = rows[np.isfinite(values[0, rows])]
         if not len(self.rows):
             change = abs(slopes[0, rows]) @ lengths
