@@ -12,7 +12,7 @@ from simulator_models import alive, need_ngspice, running, simulate, write_probl
 from cutmap_cli.models import simulator
 from cutmap_cli.models.external.child.messages import Failure, Reply
 from cutmap_cli.models.external.child.ngspice import Ngspice
-from cutmap_cli.models.external.worker import Outcome
+from cutmap_cli.models.external.worker import PieceReply
 
 DIVIDER = "V1 in 0 DC 1 AC 1\nR1 in out 1k\nR2 out 0 1k\n"
 SWEEP = ".dc V1 0 2 1\n.meas dc y find v(out) at=1\n"
@@ -57,7 +57,7 @@ class DirectPool:
                 reply = self._ngspice(dict(zip(self._recipe.names, point, strict=True)))
             except Failure as failure:
                 reply = Reply({}, str(failure))
-            deliver(Outcome(index, 1, reply))
+            deliver(PieceReply(index, 1, reply))
 
     def close(self):
         if self._ngspice is not None:

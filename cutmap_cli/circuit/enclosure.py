@@ -14,10 +14,10 @@ from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.circuit.aspects import Aspect
 from cutmap_cli.circuit.discs import INFLATION, ROUNDING, Disc, involvement, responses, times
 from cutmap_cli.circuit.expansion import (
+    BoxExpansion,
     Changes,
     Coupling,
     Drift,
-    Expansion,
     Jet,
     plain_jet,
     work_of_a_box,
@@ -109,7 +109,7 @@ class EnclosedPhasors:
         return self.coupling.drift(self.felt)
 
     def bounds(self, jet: Jet, *, imaginary: bool = False) -> _Bounds:
-        expansion = Expansion(jet.part(imaginary=imaginary), self.changes)
+        expansion = BoxExpansion(jet.part(imaginary=imaginary), self.changes)
         return _Bounds(range_of(expansion.form), expansion.form, self._by_argument(expansion))
 
     def _output(self, output: int) -> _Bounds:
@@ -118,7 +118,7 @@ class EnclosedPhasors:
             self._bounds[output] = self.probe(number).aspect(aspect)
         return self._bounds[output]
 
-    def _by_argument(self, expansion: Expansion) -> Floats:
+    def _by_argument(self, expansion: BoxExpansion) -> Floats:
         """The chain rule from the terms, whose value is an argument or that times `2 pi f`."""
         network, live, ranges = self._solver.network, self._live, self._ranges
         gradient, count = expansion.jet.gradient.centre, ranges.shape[2]

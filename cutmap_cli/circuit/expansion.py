@@ -126,7 +126,7 @@ def plain_jet(value: Disc, pushes: Drift, feels: Drift) -> Jet:
     return Jet(value, gradient, hessian, remainder + pushes.whole * feels.whole)
 
 
-class Expansion:
+class BoxExpansion:
     """A real jet in terms of the box's variables."""
 
     def __init__(self, jet: Jet, changes: Changes) -> None:

@@ -26,7 +26,7 @@ _LEAST_RESISTANCE = -1e-9
 """A trim that ends at 0 Ω may end a rounding error below it."""
 
 
-class Values:
+class ValueNodes:
     """The nodes of a netlist's values in one row. `node_of` gives those of its names."""
 
     def __init__(self, lowering: Lowering, node_of: Callable[[str], int]) -> None:
@@ -48,7 +48,7 @@ class Values:
         return self.lowering.real(self.lowering.apply(op, args), quoted(element.name))
 
 
-class Circuit:
+class CircuitNodes:
     """Builds the nodes. Rows whose constant values agree share their solvers.
 
     A circuit that counts as stable because it is `passive` must stay so: a part with a negative
@@ -62,7 +62,7 @@ class Circuit:
         self.silent: list[str] = []
         """The nodes and elements that were probed, and that no source reaches."""
 
-    def voltage(self, values: Values, label: str, frequency: int | None) -> Value:
+    def voltage(self, values: ValueNodes, label: str, frequency: int | None) -> Value:
         """At the operating point if there is no frequency."""
         node, nodes = node_name(label), self._wiring.nodes
         if node != GROUND and node not in nodes:
@@ -71,7 +71,7 @@ class Circuit:
             )
         return self._probed(values, self._wiring.across(node), frequency, label)
 
-    def current(self, values: Values, label: str, frequency: int | None) -> Value:
+    def current(self, values: ValueNodes, label: str, frequency: int | None) -> Value:
         name, wiring, lowering = label.lower(), self._wiring, values.lowering
         element = wiring.elements.get(name)
         if element is None or element.kind == "k":
@@ -91,7 +91,7 @@ class Circuit:
                 total = part if total is None else lowering.apply("+", [total, part])
         return values.graph.constant(0) if total is None else total
 
-    def stability(self, values: Values) -> int:
+    def stability(self, values: ValueNodes) -> int:
         terms = self._wiring.terms_under("")
         constants, nodes = self._split(values, terms)
         if constants not in self._stabilities:
@@ -106,7 +106,7 @@ class Circuit:
             return graph.constant(1)
         return graph.apply(Call(solver, 0), bundled(graph, [*nodes, graph.constant(0)]))
 
-    def _weight(self, values: Values, term: Term, frequency: int | None) -> Value:
+    def _weight(self, values: ValueNodes, term: Term, frequency: int | None) -> Value:
         graph, value = values.graph, values.node(term.value, term.element)
         if term.reactive and frequency is not None:
             value = graph.apply(
@@ -114,7 +114,9 @@ class Circuit:
             )
         return Complex(None, value) if term.reactive or term.imaginary else value
 
-    def _probed(self, values: Values, weights: Floats, frequency: int | None, label: str) -> Value:
+    def _probed(
+        self, values: ValueNodes, weights: Floats, frequency: int | None, label: str
+    ) -> Value:
         graph, probe = values.graph, weights[:-1]
         solver, nodes = self._solver(values, "dc" if frequency is None else "ac")
         known = len(solver.probes)
@@ -126,7 +128,7 @@ class Circuit:
         real, imag, norm = (graph.apply(call, bundle) for call in calls)
         return real if frequency is None else Complex(real, imag, norm)
 
-    def _solver(self, values: Values, drive: str) -> tuple[Phasors, list[int]]:
+    def _solver(self, values: ValueNodes, drive: str) -> tuple[Phasors, list[int]]:
         terms = self._wiring.terms_under(drive)
         if not any(term.drive for term in terms):
             raise self._undriven(drive)
@@ -138,7 +140,7 @@ class Circuit:
         return self._phasors[drive, constants], nodes
 
     def _split(
-        self, values: Values, terms: Sequence[Term]
+        self, values: ValueNodes, terms: Sequence[Term]
     ) -> tuple[tuple[float | None, ...], list[int]]:
         """Each term's value if that is a proper constant, and the nodes of the others."""
         constants: list[float | None] = []
@@ -178,7 +180,7 @@ class Circuit:
         return InputError("no source has a DC value, so every voltage and current is 0", None, hint)
 
 
-def _unless_overcoupled(values: Values, node: int, element: Element) -> int:
+def _unless_overcoupled(values: ValueNodes, node: int, element: Element) -> int:
     """The node, but NaN where the coupling exceeds 1."""
     apply, constant = values.graph.apply, values.graph.constant
     coupling = values.node(element.values["value"], element)

@@ -12,7 +12,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.engine.state import State
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 
 _CELLS = 20_000
 """About a second's work."""
@@ -60,7 +60,7 @@ def _remainder(
     return slabs
 
 
-def prove_covered(state: State, failures: Sequence[Witness]) -> tuple[Witness, ...]:
+def prove_covered(state: State, failures: Sequence[EvaluatedPart]) -> tuple[EvaluatedPart, ...]:
     """Failing parts of which every design within the bounds has one, or nothing.
 
     The model is run only once the boxes do cover the bounds, to check the parts that are needed.
@@ -100,7 +100,7 @@ def _ruled_out(state: State, parts: Floats) -> tuple[Floats, Floats]:
     return ends.min(axis=0) + slack, ends.max(axis=0) - slack
 
 
-def _surely_fails(state: State, failure: Witness) -> bool:
+def _surely_fails(state: State, failure: EvaluatedPart) -> bool:
     """Whether a part fails again, not by a fault of the model, and at every setting."""
     evaluator, design = state.evaluator, state.problem.design
     if not len(design.tuned):
@@ -110,5 +110,5 @@ def _surely_fails(state: State, failure: Witness) -> bool:
         return False
     from cutmap_cli.proof.prover import examine_part
 
-    witness, shown = examine_part(evaluator, design, failure)
-    return shown and witness.fails
+    evaluated, shown = examine_part(evaluator, design, failure)
+    return shown and evaluated.fails

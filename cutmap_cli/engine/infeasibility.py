@@ -15,8 +15,8 @@ from cutmap_cli.engine.solvers import linear_program
 from cutmap_cli.engine.state import GiveUp, State
 from cutmap_cli.expressions.comparisons import copy_into
 from cutmap_cli.expressions.graph import GraphBuilder
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Bands, Design
 from cutmap_cli.problem.problem import Constraint, Requirements, Row
 from cutmap_cli.proof.prover import prove
@@ -48,7 +48,7 @@ def ending(state: State, exchange: Exchange, jam: Trial) -> GiveUp:
     return GiveUp(proved if refuted else unproved, refuted=refuted)
 
 
-def _covering_failures(state: State, offsets: Floats) -> tuple[Witness, ...]:
+def _covering_failures(state: State, offsets: Floats) -> tuple[EvaluatedPart, ...]:
     """Failing parts whose cuts cover the bounds, or nothing if that takes more than a moment.
 
     The bounds are divided into cells. All designs in a cell have a box in common, so one failing
@@ -67,7 +67,7 @@ def _covering_failures(state: State, offsets: Floats) -> tuple[Witness, ...]:
         1 + 2 * np.array(list(itertools.product(*map(range, counts.astype(int)))))
     )
     halves = np.array(list(itertools.product(*((-1, 1) if h else (0,) for h in half))))
-    failures: list[Witness] = []
+    failures: list[EvaluatedPart] = []
     while 0 < len(cells) <= budget:
         budget -= len(cells)
         common = np.where(coordinates.free, 1 - half - 1e-6, 1 - 1e-12) * coordinates.width
@@ -75,7 +75,7 @@ def _covering_failures(state: State, offsets: Floats) -> tuple[Witness, ...]:
             parts = coordinates.parts(cells + offset * common)
             tuned = rescue(state.evaluator, state.problem.design, parts)
             fails = tuned.margins.min(axis=1) < 0
-            failures += [tuned.witness(int(index)) for index in np.flatnonzero(fails)]
+            failures += [tuned.evaluated(int(index)) for index in np.flatnonzero(fails)]
             cells = cells[~fails]
             if not len(cells):
                 return prove_covered(state, failures)

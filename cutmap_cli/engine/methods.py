@@ -10,7 +10,7 @@ from cutmap_cli.engine.records import Cut
 from cutmap_cli.engine.state import Finding, GiveUp, Method, State
 from cutmap_cli.engine.variables import Variables
 from cutmap_cli.errors import InputError, Place
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.problem.design import Design
 
 _EVALUATIONS_FOR_GRADIENTS = 1000
@@ -99,7 +99,7 @@ class Handover:
         self._settled = finding.settled and finding.failure is None
         return replace(finding, settled=False)
 
-    def cut(self, failure: Witness) -> None:
+    def cut(self, failure: EvaluatedPart) -> None:
         (self.optimiser or self.first).cut(failure)
 
     def active_cuts(self) -> tuple[Cut, ...]:

@@ -16,8 +16,8 @@ from cutmap_cli.engine.retreat import share_without
 from cutmap_cli.engine.rounding import backed_off, printed, shortened
 from cutmap_cli.engine.state import Finding, GiveUp, State
 from cutmap_cli.errors import LimitReached
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.room import estimate_room
 from cutmap_cli.search.worst import planned_evaluations
@@ -126,7 +126,7 @@ class Optimiser(ABC):
             return finding
         return Finding(note="cut short")
 
-    def cut(self, failure: Witness) -> None:
+    def cut(self, failure: EvaluatedPart) -> None:
         """Searches make their own cuts. Those of a verdict are made here, and end its answer."""
         verdict, exchange = self.state.verdict, self.exchange
         if self.proposal is None or verdict is None:
@@ -243,14 +243,14 @@ class Optimiser(ABC):
         )
         return None if share is None or share == 1 else variables.resized(choice, share, region)
 
-    def _hints(self, design: Design) -> tuple[Witness, ...]:
+    def _hints(self, design: Design) -> tuple[EvaluatedPart, ...]:
         """Parts for a verdict to look at: former failures, then the latest scenarios."""
         exchange = self.exchange
         assert self.proposal is not None
         offsets = exchange.separation.suspects(self.proposal), exchange.scenarios.offsets
         count = _TUNED_HINTS if len(design.tuned) and exchange.model.exact else _HINTS
         parts = design.parts(np.vstack([each[-count:] for each in offsets]))
-        return tuple(Witness(part, resting_setting(design), np.zeros(1)) for part in parts)
+        return tuple(EvaluatedPart(part, resting_setting(design), np.zeros(1)) for part in parts)
 
     def _kept_back(self) -> float:
         """The evaluations for a verdict, which a search that has an answer must not spend."""

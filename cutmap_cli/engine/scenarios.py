@@ -8,8 +8,8 @@ import numpy as np
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.solvers import FAR
 from cutmap_cli.engine.variables import Variables
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.slopes import through_tuning
 from cutmap_cli.search.survey import Survey
@@ -55,14 +55,14 @@ class Scenarios:
         """Store the local worst cases of a choice's survey, and its very worst part."""
         self._drop[: len(survey.drop)] = survey.drop
         worst = survey.worst()
-        found = [(worst, worst.row), *((each.witness, each.row) for each in survey.minima)]
+        found = [(worst, worst.row), *((each.evaluated, each.row) for each in survey.minima)]
         self.add(survey.design, *zip(*found, strict=True))
         seen = dict(zip(map(_cell, survey.offsets), survey.seen.settings, strict=True))
         settings = [seen.get(_cell(offset)) for offset in self.offsets]
         if all(setting is not None for setting in settings):
             self.settings, self._tuned_for = np.array(settings), choice.tobytes()
 
-    def add(self, design: Design, parts: Sequence[Witness], rows: Sequence[int]) -> None:
+    def add(self, design: Design, parts: Sequence[EvaluatedPart], rows: Sequence[int]) -> None:
         """Store parts of this design: each for one row or, with tuning, for all that are tight."""
         built, settings = np.array([p.part for p in parts]), np.array([p.setting for p in parts])
         pairs = np.array(rows)[:, None]

@@ -6,8 +6,8 @@ from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.cuts import Cuts
 from cutmap_cli.engine.scenarios import Scenarios
 from cutmap_cli.engine.variables import Variables
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.survey import Survey
 from cutmap_cli.search.worst import Plan, explore
@@ -40,11 +40,11 @@ class Separation:
         """The worst part of a choice, the one nearest to its middle, and the ends of descents."""
         survey = self.latest = self.survey(self.model, choice, fine=fine)
         self.lost &= bool((survey.seen.margins.min(axis=1) < 0).all())
-        found = [(each.witness, each.row) for each in survey.minima]
+        found = [(each.evaluated, each.row) for each in survey.minima]
         if (nearest := self.nearest_failure()) is not None:
             found = [(each, each.row) for each in (survey.worst(), nearest)] + found
-        found = [(witness, row) for witness, row in found if witness.margins[row] < 0]
-        parts = np.reshape([witness.part for witness, _ in found], (-1, self.variables.count))
+        found = [(evaluated, row) for evaluated, row in found if evaluated.margins[row] < 0]
+        parts = np.reshape([evaluated.part for evaluated, _ in found], (-1, self.variables.count))
         known = self.cuts.parts[survey.design.contains(self.cuts.parts)]
         if not self.model.exact:
             self._predicted = np.vstack([self._predicted[-12 * _SUSPECTS :], parts])
@@ -80,11 +80,11 @@ class Separation:
         parts = np.vstack([self._predicted[design.contains(self._predicted)], held])
         return np.clip(design.offsets(parts[-_SUSPECTS // (1 + 7 * len(design.tuned)) :]), -1, 1)
 
-    def nearest_failure(self) -> Witness | None:
+    def nearest_failure(self) -> EvaluatedPart | None:
         """The thesis's y_k: of the failing parts last seen, the one nearest to the middle."""
         survey = self.latest
         failing = np.flatnonzero(survey.seen.margins.min(axis=1) < 0)
         if not len(failing):
             return None
         away = abs(survey.offsets[failing][:, self.cuts.movable]).max(axis=1, initial=0.0)
-        return survey.seen.witness(int(failing[away.argmin()]))
+        return survey.seen.evaluated(int(failing[away.argmin()]))

@@ -8,8 +8,8 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.records import Cut
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.coordinates import Coordinates
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.verdict import Assessment
@@ -28,7 +28,7 @@ class State:
         self.k = 0
         self.design: Design = self.problem.design
         """The design x_k."""
-        self.failures: list[Witness] = []
+        self.failures: list[EvaluatedPart] = []
         """Every failing part that a cut was made from."""
         self.forced: Design | None = None
         """A design that the designer wants searched next, in place of step 1."""
@@ -56,10 +56,10 @@ class State:
 class Finding:
     """The outcome of step 2."""
 
-    failure: Witness | None = None
+    failure: EvaluatedPart | None = None
     settled: bool = False
     """Without a failure: whether the method has looked enough and wants a verdict."""
-    hints: tuple[Witness, ...] = ()
+    hints: tuple[EvaluatedPart, ...] = ()
     """Parts near the worst cases, from which the verdict's own search may start."""
     effort: Mapping[str, int] = field(default_factory=dict)
     margin: float | None = None
@@ -77,7 +77,7 @@ class GiveUp:
 
     reason: str
     """A sentence for the user."""
-    covering: tuple[Witness, ...] = ()
+    covering: tuple[EvaluatedPart, ...] = ()
     """Failing parts whose boxes cover the bounds, if it is proved that no design exists."""
     refuted: bool = False
     """Whether enclosures prove that, with no need for such parts."""
@@ -98,7 +98,7 @@ class Method(Protocol):
     def search(self) -> Finding:
         """Step 2: look for a failing part in the box of `State.design`."""
 
-    def cut(self, failure: Witness) -> None:
+    def cut(self, failure: EvaluatedPart) -> None:
         """Step 4: rule out what this part rules out. It may come from the prover."""
 
     def active_cuts(self) -> tuple[Cut, ...]: ...

@@ -51,7 +51,7 @@ class Fault:
     message: str
 
 
-class Failed(NamedTuple):
+class FailedPoint(NamedTuple):
     """A simulated point that does not pass."""
 
     point: Floats
@@ -78,7 +78,7 @@ class Evaluator:
         self.faults: list[Fault] = []
         """The first few."""
         size = len(problem.parameters) + len(problem.requirements.rows)
-        self.failed: deque[Failed] = deque(maxlen=max(1000, _NUMBERS_KEPT // (size + 40)))
+        self.failed: deque[FailedPoint] = deque(maxlen=max(1000, _NUMBERS_KEPT // (size + 40)))
         """The latest points at which a simulator failed. No verdict may overlook one."""
         self._known: dict[bytes, Floats] | None = None
         self._outputs = [output.input for output in problem.model.outputs] if problem.model else []
@@ -230,7 +230,7 @@ class Evaluator:
 
     def _note_failures(self, points: Floats, batch: Batch, margins: Floats) -> None:
         for i in np.flatnonzero((margins < 0).any(axis=1)).tolist():
-            self.failed.append(Failed(points[i].copy(), margins[i].copy(), i in batch.faults))
+            self.failed.append(FailedPoint(points[i].copy(), margins[i].copy(), i in batch.faults))
         parent = self._parent
         if parent is not None and parent.runs_per_point == self.runs_per_point:
             parent._note_failures(points, batch, parent._again(parent.formulas, batch))

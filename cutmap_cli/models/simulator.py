@@ -14,7 +14,7 @@ from cutmap_cli.models.external.answers import Answers
 from cutmap_cli.models.external.child.messages import Reply
 from cutmap_cli.models.external.pool import LocalPool, Pool
 from cutmap_cli.models.external.preparation import Prepared, prepare
-from cutmap_cli.models.external.worker import Outcome
+from cutmap_cli.models.external.worker import PieceReply
 from cutmap_cli.models.limits import Limits
 from cutmap_cli.problem.problem import Problem
 
@@ -150,7 +150,7 @@ class RunningModel:
 
     def _replay(self, point: Floats) -> Reply | None:
         """The answer at a point that the cache holds, and that has been counted already."""
-        outcomes: list[Outcome] = []
+        outcomes: list[PieceReply] = []
         self._pool.run(point[None], outcomes.append)
         return outcomes[0].reply if outcomes else None
 
@@ -160,11 +160,11 @@ class RunningModel:
         if cache is not None:
             known = cache.find(points[places], self._replay)
             for index, reply in known.items():
-                answers.take(places, Outcome(index, 1, reply))
+                answers.take(places, PieceReply(index, 1, reply))
             places = np.delete(places, list(known))
         pending = points[places]
 
-        def deliver(outcome: Outcome) -> None:
+        def deliver(outcome: PieceReply) -> None:
             answers.take(places, outcome)
             start, size, reply = outcome
             if cache is not None and reply is not None:

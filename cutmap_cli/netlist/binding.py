@@ -27,7 +27,7 @@ from cutmap_cli.netlist.fields import (
 )
 from cutmap_cli.netlist.numbers import number
 from cutmap_cli.netlist.randomness import exposed, settled, stepped
-from cutmap_cli.netlist.scopes import TEMPER, Scope
+from cutmap_cli.netlist.scopes import TEMPER, CircuitLevel
 from cutmap_cli.netlist.targets import FACTOR, OFFSET, RANDOM, Target, locate
 
 TEMPERATURE = "temp"
@@ -41,7 +41,7 @@ _SLIP = 900
 """A nominal that is this far from the netlist's value has most likely lost its prefix."""
 
 
-class Column(NamedTuple):
+class VariedName(NamedTuple):
     """A parameter, a condition or a value of a corner."""
 
     name: str
@@ -69,15 +69,15 @@ class Bound(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def bind(netlist: Netlist, columns: Sequence[Column], section: str = "") -> Bound:
+def bind(netlist: Netlist, columns: Sequence[VariedName], section: str = "") -> Bound:
     """`section` is a corner's `lib`. Nominals refer to the sections that the netlist names."""
     names = {column.name.lower() for column in columns}
     for name, count in Counter(column.name.lower() for column in columns).items():
         if count > 1:
             message = f"`{name}` is both a parameter and a condition: SPICE ignores letter case"
             raise InputError(message, netlist.place)
-    written = Scope(exposed(netlist, names))
-    top = Scope(exposed(netlist.at_corner(section), names)) if section else written
+    written = CircuitLevel(exposed(netlist, names))
+    top = CircuitLevel(exposed(netlist.at_corner(section), names)) if section else written
     return _Binder(written, top, columns).bound()
 
 
@@ -118,7 +118,7 @@ def unit_factor(target: Target, unit: str, nominal: float | None) -> float:
     return 1.0
 
 
-def length_scale(scope: Scope) -> float:
+def length_scale(scope: CircuitLevel) -> float:
     """The metres in one unit of a device's size, which `.option scale` sets."""
     words = (word.lower() for card in scope.netlist.top(*OPTIONS) for word in card.words)
     given = [scope.value(word[len("scale=") :]) for word in words if word.startswith("scale=")]
@@ -134,7 +134,9 @@ def no_single_value(target: Target) -> InputError:
 
 
 class _Binder:
-    def __init__(self, written: Scope, top: Scope, columns: Sequence[Column]) -> None:
+    def __init__(
+        self, written: CircuitLevel, top: CircuitLevel, columns: Sequence[VariedName]
+    ) -> None:
         self._written, self._top, self._columns = written, top, columns
         self._edits = Edits(top)
         self._warnings: list[str] = []
@@ -165,7 +167,7 @@ class _Binder:
         ordered = {c.name: links[c.name] for c in self._columns if c.name in links}
         return Bound(translated(settled(netlist)), ordered, tuple(self._warnings))
 
-    def _link(self, column: Column, position: int, target: Target) -> Link:
+    def _link(self, column: VariedName, position: int, target: Target) -> Link:
         param = f"cutmap_{position}"
         if target.role in (FACTOR, OFFSET):
             self._mismatch(target, param)
@@ -199,7 +201,7 @@ class _Binder:
             )
         return Link(param, factor, target)
 
-    def _value(self, column: Column, target: Target, param: str, reference: float) -> str:
+    def _value(self, column: VariedName, target: Target, param: str, reference: float) -> str:
         """The expression that is to stand in the field."""
         now = target._replace(card=self._edits.now(target.scope, target.card))
         text, scope = (
@@ -214,7 +216,9 @@ class _Binder:
             return param
         return self._scaled(text, scope, param, reference, target)
 
-    def _scaled(self, text: str, scope: Scope, param: str, reference: float, at: Target) -> str:
+    def _scaled(
+        self, text: str, scope: CircuitLevel, param: str, reference: float, at: Target
+    ) -> str:
         value = scope.value(text)
         is_moved = value != reference and not math.isnan(value) and not math.isnan(reference)
         used = scope.uses(text) if number(text) is None else set()
@@ -249,7 +253,7 @@ class _Binder:
         position = len(words) - 1 - words[::-1].index(model_of(device.card, scope.models))
         self._edits.put(scope, device.card, renamed(card, position, name), before=[copy])
 
-    def _doubt(self, column: Column, factor: float, reference: float, target: Target) -> None:
+    def _doubt(self, column: VariedName, factor: float, reference: float, target: Target) -> None:
         nominal = column.nominal * factor
         if column.exact or not nominal or not reference or (target.text or "").strip() == "1":
             return  # A 1 is what people write where a value is to be filled in.
@@ -284,7 +288,7 @@ def _at_temperature(netlist: Netlist, param: str) -> Netlist:
     return netlist.edited(edit).adding(Card(f".temp {{{param}}}", netlist.place))
 
 
-def _refuse_several_runs(netlist: Netlist, top: Scope) -> None:
+def _refuse_several_runs(netlist: Netlist, top: CircuitLevel) -> None:
     """ngspice has no `.step`, and stays at 27 °C when it is given several temperatures."""
     for card in netlist.everything:
         if card.name == ".step":

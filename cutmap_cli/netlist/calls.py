@@ -18,7 +18,7 @@ RANDOM_NAMES = frozenset(name for name, _ in _RANDOM)
 MAY_DRAW = re.compile(rf"\b(?:{'|'.join(sorted(RANDOM_NAMES))})\s*\(", re.I)
 
 
-class Call(NamedTuple):
+class CallSite(NamedTuple):
     name: str
     arguments: tuple[str, ...]
     start: int
@@ -31,7 +31,7 @@ class Call(NamedTuple):
 class Draw(NamedTuple):
     """A call of a random function, with the text of each of its arguments."""
 
-    call: Call
+    call: CallSite
     nominal: str
     spread: str
     relative: bool
@@ -43,7 +43,7 @@ def is_random(name: str, arguments: int) -> bool:
     return (name, arguments) in _RANDOM
 
 
-def calls(text: str, names: Collection[str]) -> Iterator[Call]:
+def calls(text: str, names: Collection[str]) -> Iterator[CallSite]:
     """The calls of these functions, from left to right, also those inside others."""
     for match in _CALL.finditer(text):
         if match[1].lower() in names and (call := _call(text, match)):
@@ -61,7 +61,7 @@ def draws(text: str, own: Collection[str] = ()) -> list[Draw]:
     return found
 
 
-def with_calls(text: str, names: Collection[str], new: Callable[[Call], str | None]) -> str:
+def with_calls(text: str, names: Collection[str], new: Callable[[CallSite], str | None]) -> str:
     """The text with each call of these functions replaced, unless `new` gives None for it."""
     for start in reversed([call.start for call in calls(text, names)]):
         match = _CALL.match(text, start)
@@ -78,13 +78,15 @@ def bracketed(expression: str) -> str:
     return bare if re.fullmatch(r"[\w.]+", bare) else f"({bare})"
 
 
-def _call(text: str, opening: re.Match[str]) -> Call | None:
+def _call(text: str, opening: re.Match[str]) -> CallSite | None:
     depth, cuts = 0, [opening.end() - 1]
     for at in range(opening.end(), len(text)):
         if depth == 0 and text[at] in ",)":
             cuts.append(at)
             if text[at] == ")":
                 given = [text[a + 1 : b].strip() for a, b in pairwise(cuts)]
-                return Call(opening[1].lower(), tuple(filter(None, given)), opening.start(), at + 1)
+                return CallSite(
+                    opening[1].lower(), tuple(filter(None, given)), opening.start(), at + 1
+                )
         depth += (text[at] == "(") - (text[at] == ")")
     return None

@@ -5,28 +5,28 @@ from dataclasses import replace
 
 from cutmap_cli.netlist.cards import Card, Netlist, rewritten
 from cutmap_cli.netlist.fields import positional
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.scopes import CircuitLevel
 
 
 class Edits:
     """Collects the changes to a netlist, by the scope and the card as it was read."""
 
-    def __init__(self, top: Scope) -> None:
+    def __init__(self, top: CircuitLevel) -> None:
         self._top = top
-        self._changes: dict[Scope, dict[Card, list[Card]]] = {top: {}}
+        self._changes: dict[CircuitLevel, dict[Card, list[Card]]] = {top: {}}
 
-    def now(self, scope: Scope, card: Card) -> Card:
+    def now(self, scope: CircuitLevel, card: Card) -> Card:
         """A card as it stands after the changes so far."""
         return self._changes.get(scope, {}).get(card, [card])[-1]
 
-    def before(self, scope: Scope, card: Card) -> list[Card]:
+    def before(self, scope: CircuitLevel, card: Card) -> list[Card]:
         """The cards that were put before this one."""
         return self._changes.get(scope, {}).get(card, [])[:-1]
 
     def put(
-        self, scope: Scope, card: Card, new: Card, before: Sequence[Card] | None = None
+        self, scope: CircuitLevel, card: Card, new: Card, before: Sequence[Card] | None = None
     ) -> None:
-        outer: Scope | None = scope
+        outer: CircuitLevel | None = scope
         while outer is not None:
             self._changes.setdefault(outer, {})
             outer = outer.parent
@@ -53,7 +53,7 @@ class Edits:
         netlist = replace(self._top.netlist, cards=self._body(self._top, self._top.body))
         return netlist.edited(with_copies) if copies else netlist
 
-    def _body(self, scope: Scope, cards: tuple[Card, ...]) -> tuple[Card, ...]:
+    def _body(self, scope: CircuitLevel, cards: tuple[Card, ...]) -> tuple[Card, ...]:
         changes = self._changes[scope]
         return rewritten(cards, lambda card: changes.get(card, [card]))
 

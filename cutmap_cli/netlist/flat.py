@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cutmap_cli.errors import InputError, Place
-from cutmap_cli.netlist.binding import Column, bind
+from cutmap_cli.netlist.binding import VariedName, bind
 from cutmap_cli.netlist.cards import OPTIONS, Card, Netlist, level
 from cutmap_cli.netlist.fields import VALUE_AT, assignments, fields, positional, waveform_of
 from cutmap_cli.netlist.formulas import Formula, combined, constant, variable
-from cutmap_cli.netlist.scopes import ROOM_TEMPERATURE, TEMPER, Scope
+from cutmap_cli.netlist.scopes import ROOM_TEMPERATURE, TEMPER, CircuitLevel
 
 _ZERO, _ONE = constant(0), constant(1)
 _DRIFT = {"scale", "tc1", "tc2", "tc", "temp", "dtemp", "m"}
@@ -51,7 +51,7 @@ def node_name(text: str) -> str:
     return "0" if text.lower() == "gnd" else text.lower()
 
 
-def flatten(netlist: Netlist, columns: Sequence[Column], section: str = "") -> Flat:
+def flatten(netlist: Netlist, columns: Sequence[VariedName], section: str = "") -> Flat:
     """The names in the formulas are those of the columns, each in its own unit."""
     bound = bind(netlist, columns, section)
     free = {
@@ -72,7 +72,7 @@ def flatten(netlist: Netlist, columns: Sequence[Column], section: str = "") -> F
 class _Flattener:
     def __init__(self, netlist: Netlist, free: dict[str, Formula]) -> None:
         settings = {"temp": constant(ROOM_TEMPERATURE), "tnom": constant(ROOM_TEMPERATURE)}
-        scope = Scope(netlist, free)
+        scope = CircuitLevel(netlist, free)
         for card in netlist.top(*OPTIONS):
             given = dict(word.lower().split("=", 1) for word in card.words if "=" in word)
             if unknown := given.keys() & {"rshunt", "cshunt", "rseries"}:
@@ -81,10 +81,10 @@ class _Flattener:
         for card in netlist.top(".temp"):
             settings["temp"] = scope.formula(card.text[len(".temp") :].lstrip(" ="), card)
         self._temp, self._tnom = settings["temp"], settings["tnom"]
-        self._top = Scope(netlist, free | {TEMPER: self._temp})
+        self._top = CircuitLevel(netlist, free | {TEMPER: self._temp})
         self._global = {"0", *(node_name(w) for c in netlist.top(".global") for w in c.words[1:])}
 
-    def cards(self) -> list[tuple[Scope, Card]]:
+    def cards(self) -> list[tuple[CircuitLevel, Card]]:
         found = []
         for scope in self._top.levels():
             for card in level(scope.body):
@@ -99,7 +99,7 @@ class _Flattener:
                 found += [] if card.name[0] == "x" else [(scope, card)]
         return found
 
-    def element(self, scope: Scope, card: Card) -> Element:
+    def element(self, scope: CircuitLevel, card: Card) -> Element:
         name, kind = scope.name_of(card.words[0]), card.name[0]
         try:
             values = self._values(scope, card)
@@ -111,7 +111,7 @@ class _Flattener:
         controls = tuple(scope.name_of(word).lower() for word in words[count:])
         return Element(name, kind, card.place, nodes, controls, values)
 
-    def _node(self, scope: Scope, word: str) -> str:
+    def _node(self, scope: CircuitLevel, word: str) -> str:
         node = node_name(word)
         if scope.caller is None or node in self._global:
             return node
@@ -124,7 +124,7 @@ class _Flattener:
             return self._node(outer, given[ports.index(node)])
         return scope.name_of(node).lower()
 
-    def _values(self, scope: Scope, card: Card) -> dict[str, Formula]:
+    def _values(self, scope: CircuitLevel, card: Card) -> dict[str, Formula]:
         kind, texts = card.name[0], fields(card, scope.models)
         if kind not in VALUE_AT:
             raise _NotLinear("it is not a linear element")
@@ -157,7 +157,7 @@ class _Flattener:
         op = "/" if kind in "rlh" else "*"
         return {"value": value if kind in "ek" else combined(op, value, copies)}
 
-    def _copies(self, scope: Scope) -> Formula:
+    def _copies(self, scope: CircuitLevel) -> Formula:
         """How many copies of this level there are in parallel."""
         if scope.caller is None:
             return _ONE
@@ -175,7 +175,7 @@ class _Flattener:
         return combined("+", combined("*", slope, rise), _ONE)
 
 
-def _linear(scope: Scope, text: str, card: Card) -> Formula:
+def _linear(scope: CircuitLevel, text: str, card: Card) -> Formula:
     if used := scope.uses(text) & {"time", "hertz"} - scope.params.keys():
         raise _NotLinear(f"its value depends on `{min(used)}`")
     formula = scope.formula(text, card)

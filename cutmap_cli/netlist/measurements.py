@@ -19,7 +19,7 @@ _IN_DEGREES = re.compile(
 _SUM = re.compile(r"\S+ (?:ac )?(\w+) param[ =]+([-+\w. '{}]+)")
 
 
-class Statement(NamedTuple):
+class MeasureCard(NamedTuple):
     """A measurement as it was written, in lower case."""
 
     card: Card
@@ -47,16 +47,16 @@ class Measurement(NamedTuple):
     """`when a=b` holds `a - b`, and `cross=last` holds -1."""
 
 
-def statements(netlist: Netlist) -> dict[str, Statement]:
+def statements(netlist: Netlist) -> dict[str, MeasureCard]:
     """The `.meas` cards and `meas` commands, by name."""
-    found: dict[str, Statement] = {}
+    found: dict[str, MeasureCard] = {}
     for card in netlist.top(*MEASURE) + [c for c in netlist.commands if c.name == "meas"]:
         if len(card.words) < 4:
             raise card.error("a measurement needs an analysis, a name and a rule")
         _, kind, name, rest = card.text.lower().split(None, 3)
         if name in found and card.name in MEASURE:
             raise card.error(f"`{name}` is measured twice")
-        found[name] = Statement(card, kind, name, _clauses(rest))
+        found[name] = MeasureCard(card, kind, name, _clauses(rest))
     return found
 
 

@@ -9,11 +9,11 @@ import re
 from collections.abc import Collection
 
 from cutmap_cli.errors import InputError
-from cutmap_cli.netlist.calls import MAY_DRAW, RANDOM_NAMES, Call, bracketed, draws, with_calls
+from cutmap_cli.netlist.calls import MAY_DRAW, RANDOM_NAMES, CallSite, bracketed, draws, with_calls
 from cutmap_cli.netlist.cards import INCLUDES, Card, Netlist
 from cutmap_cli.netlist.fields import fields, with_field
 from cutmap_cli.netlist.formulas import evaluate, variable
-from cutmap_cli.netlist.scopes import DRAW, FUNCTION, Definition, Scope, names_in
+from cutmap_cli.netlist.scopes import DRAW, FUNCTION, CircuitLevel, NetlistDefinition, names_in
 from cutmap_cli.netlist.spelling import PROBE
 
 _DRAWN_AT_EACH_USE = ("agauss", "gauss", "aunif", "unif", "limit")
@@ -28,7 +28,7 @@ def exposed(netlist: Netlist, varied: Collection[str]) -> Netlist:
         return netlist
     netlist = _without_counters(netlist, varied)
     for _ in range(_DEEPEST_WRAPPING):
-        functions = Scope(netlist).functions
+        functions = CircuitLevel(netlist).functions
         wrappers = {name: f for name, f in functions.items() if draws(f.text, functions)}
         if not wrappers:
             break
@@ -43,7 +43,7 @@ def settled(netlist: Netlist) -> Netlist:
         return netlist
     own = {found[1].lower() for c in netlist.everything if (found := FUNCTION.match(c.text))}
 
-    def nominal(call: Call) -> str | None:
+    def nominal(call: CallSite) -> str | None:
         found = draws(f"{call.name}({','.join('0' for _ in call.arguments)})", own)
         return (bracketed(call.arguments[0]) if call.arguments[1:] else "0") if found else None
 
@@ -55,7 +55,7 @@ def settled(netlist: Netlist) -> Netlist:
     return netlist.edited(edit)
 
 
-def stepped(card: Card, scope: Scope) -> tuple[str, list[float], bool]:
+def stepped(card: Card, scope: CircuitLevel) -> tuple[str, list[float], bool]:
     """What a `.step` varies, its values or ends, and whether they are the ends of a range."""
     words = [word.lower() for word in re.split(r"[\s=,]+", card.text)[1:]]
     words = [word for word in words if word not in ("param", "lin", "dec", "oct")] or [""]
@@ -65,7 +65,7 @@ def stepped(card: Card, scope: Scope) -> tuple[str, list[float], bool]:
 
 def _without_counters(netlist: Netlist, varied: Collection[str]) -> Netlist:
     """Each call of a function of a `.step`'s counter becomes a draw from the values it takes."""
-    top = Scope(netlist)
+    top = CircuitLevel(netlist)
     for step in netlist.top(".step"):
         name, values, is_range = stepped(step, top)
         whole = bool(values) and all(value.is_integer() for value in values)
@@ -73,9 +73,15 @@ def _without_counters(netlist: Netlist, varied: Collection[str]) -> Netlist:
             first, last = int(min(values)), int(max(values))
             ends = [*range(first, last + 1)[:_MOST_BITS], *range(first, last + 1)[-2:]]
             netlist = _without_counter(netlist, step, name, ends if is_range else values)
-    if "wc" in Scope(netlist).functions and not netlist.top(".step"):  # Its `.step` was taken out.
-        own = Scope(netlist).functions["wc"]
-        if len(own.arguments) == 3 and Scope(netlist).uses(own.text) & {"floor", "int", "run"}:
+    if "wc" in CircuitLevel(netlist).functions and not netlist.top(
+        ".step"
+    ):  # Its `.step` was taken out.
+        own = CircuitLevel(netlist).functions["wc"]
+        if len(own.arguments) == 3 and CircuitLevel(netlist).uses(own.text) & {
+            "floor",
+            "int",
+            "run",
+        }:
             netlist = _without_counter(netlist, None, "run", [0, 1])
     return netlist
 
@@ -84,7 +90,7 @@ def _without_counter(
     netlist: Netlist, step: Card | None, counter: str, runs: Collection[float]
 ) -> Netlist:
     """The netlist stays as it is if the counter is more than a counter."""
-    scope = Scope(netlist, {counter: variable(counter), DRAW: variable(DRAW)})
+    scope = CircuitLevel(netlist, {counter: variable(counter), DRAW: variable(DRAW)})
     functions = {
         name: function
         for name, function in scope.functions.items()
@@ -106,7 +112,7 @@ def _without_counter(
 
 
 def _as_draw(
-    call: Call, card: Card, scope: Scope, counter: str, runs: Collection[float]
+    call: CallSite, card: Card, scope: CircuitLevel, counter: str, runs: Collection[float]
 ) -> str | None:
     if len(call.arguments) < 2:
         return None
@@ -125,8 +131,8 @@ def _as_draw(
     return f"aunif({middle:.15g},{half:.12g})"
 
 
-def _inlined(netlist: Netlist, functions: dict[str, Definition]) -> Netlist:
-    def body(call: Call) -> str | None:
+def _inlined(netlist: Netlist, functions: dict[str, NetlistDefinition]) -> Netlist:
+    def body(call: CallSite) -> str | None:
         function = functions[call.name]
         if len(call.arguments) != len(function.arguments):
             return None
@@ -145,7 +151,7 @@ def _inlined(netlist: Netlist, functions: dict[str, Definition]) -> Netlist:
 
 def _drawn_at_each_use(netlist: Netlist, varied: Collection[str]) -> Netlist:
     """A random `.param` is written out where it is used, unless that is one top-level value."""
-    top = Scope(netlist)
+    top = CircuitLevel(netlist)
     random = {
         name: definition.text
         for name, definition in top.params.items()

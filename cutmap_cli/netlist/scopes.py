@@ -27,17 +27,17 @@ _CONDITIONAL = re.compile(r"\.(if|elseif|else|endif)\b(.*)", re.I)
 _MOST_INSTANCES = 100_000
 
 
-class Definition(NamedTuple):
+class NetlistDefinition(NamedTuple):
     """A `.param` or a `.func`."""
 
     text: str
     card: Card
-    scope: "Scope"
+    scope: "CircuitLevel"
     """Where the names in its text are looked up."""
     arguments: tuple[str, ...] = ()
 
 
-_Names = ChainMap[str, Definition]
+_Names = ChainMap[str, NetlistDefinition]
 
 
 def names_in(text: str) -> set[str]:
@@ -45,14 +45,14 @@ def names_in(text: str) -> set[str]:
     return set(_NAME.findall(re.sub(r"[\w.]+\s*=(?!=)", " ", PROBE.sub(" ", text.lower()))))
 
 
-class Scope:
+class CircuitLevel:
     """The cards of one level of the circuit. As in ngspice, it also sees its callers' names."""
 
     def __init__(
         self,
         netlist: Netlist,
         free: Mapping[str, Formula] | None = None,
-        caller: tuple["Scope", Card, Card] | None = None,
+        caller: tuple["CircuitLevel", Card, Card] | None = None,
     ) -> None:
         """`free` overrides top-level names. `caller` is a scope, an instance and its `.subckt`."""
         self.netlist, self.caller = netlist, caller
@@ -66,22 +66,26 @@ class Scope:
         self.free = free or {}
         self._known = dict(self.free)
         self._pending: set[str] = set()
-        self._inner: dict[Card, Scope | None] = {}
+        self._inner: dict[Card, CircuitLevel | None] = {}
         for card in [*(caller[2:] if caller else ()), *level(self.body)]:
             self._define(card)
         if caller:
             given = assignments(caller[1].text).items()
-            self.params.update({key: Definition(v, caller[1], caller[0]) for key, v in given})
+            self.params.update(
+                {key: NetlistDefinition(v, caller[1], caller[0]) for key, v in given}
+            )
 
     def _define(self, card: Card) -> None:
         if function := FUNCTION.match(card.text):
             arguments = tuple(function[2].lower().replace(",", " ").split())
-            self.functions[function[1].lower()] = Definition(function[3], card, self, arguments)
+            self.functions[function[1].lower()] = NetlistDefinition(
+                function[3], card, self, arguments
+            )
         elif card.name == ".param" or (self.caller and card is self.caller[2]):
             for key, text in assignments(card.text).items():
-                self.params[key] = Definition(text, card, self)
+                self.params[key] = NetlistDefinition(text, card, self)
         elif card.name in (".model", ".subckt") and len(card.words) > 1:
-            self.models.maps[0].setdefault(card.words[1].lower(), Definition("", card, self))
+            self.models.maps[0].setdefault(card.words[1].lower(), NetlistDefinition("", card, self))
 
     @cached_property
     def elements(self) -> list[Card]:
@@ -109,10 +113,10 @@ class Scope:
         """The dotted name of something at this level."""
         return ".".join(filter(None, [*self.path, *parts]))
 
-    def model(self, element: Card) -> Definition | None:
+    def model(self, element: Card) -> NetlistDefinition | None:
         return self.models.get(model_of(element, self.models))
 
-    def inside(self, instance: Card) -> "Scope | None":
+    def inside(self, instance: Card) -> "CircuitLevel | None":
         """The scope of an instance, if it is one of a known subcircuit."""
         if instance not in self._inner:
             found = self.model(instance) if instance.name[0] == "x" else None
@@ -120,10 +124,10 @@ class Scope:
                 raise instance.error(f"the subcircuit `{found.card.words[1]}` contains itself")
             is_known = found is not None and found.card.name == ".subckt"
             caller = (self, instance, found.card) if found and is_known else None
-            self._inner[instance] = Scope(self.netlist, caller=caller) if caller else None
+            self._inner[instance] = CircuitLevel(self.netlist, caller=caller) if caller else None
         return self._inner[instance]
 
-    def levels(self) -> Iterator["Scope"]:
+    def levels(self) -> Iterator["CircuitLevel"]:
         """This scope and all that are below it."""
         pending, count = [self], 0
         while pending:
@@ -152,7 +156,7 @@ class Scope:
     def uses(self, text: str) -> set[str]:
         """The names and functions on which an expression depends, directly or not."""
         used: set[str] = set()
-        seen: set[tuple[str, Scope]] = set()
+        seen: set[tuple[str, CircuitLevel]] = set()
         pending = [(text, self, frozenset[str]())]
         while pending:
             text, scope, hidden = pending.pop()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cutmap_cli.netlist.calls import MAY_DRAW, Draw, bracketed
 from cutmap_cli.netlist.dialects import MODEL_TOLERANCE
 from cutmap_cli.netlist.fields import fields
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.scopes import CircuitLevel
 from cutmap_cli.netlist.targets import FACTOR, OFFSET, RANDOM, Target, devices
 
 _STATES_ONE = re.compile(rf"{MAY_DRAW.pattern}|\btol\s*=|[\s,](?:dev|lot)\b", re.I)
@@ -16,7 +16,7 @@ _LEAST_SIGMAS = 3.0
 """The band of a normal spread holds at least 99.73 % of the parts, even if it is given as 1 σ."""
 
 
-class Spread(NamedTuple):
+class StatedTolerance(NamedTuple):
     """A tolerance of plus or minus `size`."""
 
     name: str
@@ -27,11 +27,11 @@ class Spread(NamedTuple):
     """How many standard deviations `size` is, or 0 for a uniform distribution."""
 
 
-def stated_spreads(top: Scope) -> list[Spread]:
+def stated_spreads(top: CircuitLevel) -> list[StatedTolerance]:
     """`top` is the scope of a netlist that has been through `randomness.exposed`."""
     if not any(_STATES_ONE.search(card.text) for card in top.netlist.everything):
         return []
-    found: dict[str, Spread] = {}
+    found: dict[str, StatedTolerance] = {}
     for target in _in_use(top):
         for spread in [*_drawn(target), *_rated(target), *_of_model(target)]:
             if spread.size and (spread.target.nominal or not spread.relative):
@@ -39,16 +39,18 @@ def stated_spreads(top: Scope) -> list[Spread]:
     return list(found.values())
 
 
-def mismatches(model: Target, size: float, relative: bool, sigmas: float = 0.0) -> list[Spread]:
+def mismatches(
+    model: Target, size: float, relative: bool, sigmas: float = 0.0
+) -> list[StatedTolerance]:
     """A spread of a model's parameter for each device of that model."""
     role = FACTOR if relative else OFFSET
     return [
-        Spread(f"{device.name}.{role}", device._replace(role=role), size, relative, sigmas)
+        StatedTolerance(f"{device.name}.{role}", device._replace(role=role), size, relative, sigmas)
         for device in devices(model)
     ]
 
 
-def _in_use(top: Scope) -> Iterator[Target]:
+def _in_use(top: CircuitLevel) -> Iterator[Target]:
     """The fields of the elements, and of the models and `.param`s that these lead to."""
     pending = [
         Target(scope, card, field)
@@ -78,7 +80,7 @@ def _in_use(top: Scope) -> Iterator[Target]:
         seen.update(more)
 
 
-def _drawn(target: Target) -> Iterator[Spread]:
+def _drawn(target: Target) -> Iterator[StatedTolerance]:
     text, scope = target.written
     draws = target.draws
     for index, draw in enumerate(draws):
@@ -91,15 +93,15 @@ def _drawn(target: Target) -> Iterator[Spread]:
         if 0 < sigmas < _LEAST_SIGMAS:
             size, sigmas = size * _LEAST_SIGMAS / sigmas, _LEAST_SIGMAS
         if len(draws) == 1 and not draw.call.replaced(text or "", "").strip("{}'() "):
-            yield Spread(target.name, target, size, draw.relative, sigmas)
+            yield StatedTolerance(target.name, target, size, draw.relative, sigmas)
         elif _acts(draw, text or "", size, scope):
             name = f"{target.name}.{RANDOM}{index + 1 if index else ''}"
-            yield Spread(
+            yield StatedTolerance(
                 name, target._replace(role=RANDOM, draw=index), size, draw.relative, sigmas
             )
 
 
-def _acts(draw: Draw, text: str, size: float, scope: Scope) -> bool:
+def _acts(draw: Draw, text: str, size: float, scope: CircuitLevel) -> bool:
     """Process libraries multiply their draws by a switch, which is mostly off."""
     nominal = bracketed(draw.nominal)
     moved = [f"({nominal}*(1+{d}))" if draw.relative else f"({nominal}+{d})" for d in (-size, size)]
@@ -109,14 +111,16 @@ def _acts(draw: Draw, text: str, size: float, scope: Scope) -> bool:
     )
 
 
-def _rated(target: Target) -> Iterator[Spread]:
+def _rated(target: Target) -> Iterator[StatedTolerance]:
     """LTspice's `tol=5`, in per cent."""
     if target.field == "tol" and target.card.name[0] in "rcl":
         value = target._replace(field="")
-        yield Spread(value.name, value, _size((target.text or "").rstrip("%"), target) / 100, True)
+        yield StatedTolerance(
+            value.name, value, _size((target.text or "").rstrip("%"), target) / 100, True
+        )
 
 
-def _of_model(target: Target) -> Iterator[Spread]:
+def _of_model(target: Target) -> Iterator[StatedTolerance]:
     """PSpice's LOT is shared by the devices of a model, and DEV is each one's own."""
     card = target.card
     if card.name != ".model" or target.field in ("dev", "lot"):
@@ -130,7 +134,7 @@ def _of_model(target: Target) -> Iterator[Spread]:
         size = _size(text.rstrip("%"), target) / (100 if relative else 1)
         sigmas = _LEAST_SIGMAS if "gauss" in options.lower() else 0.0  # PSpice then states 1 σ.
         if word.lower() == "lot":
-            yield Spread(target.name, target, size * (sigmas or 1), relative, sigmas)
+            yield StatedTolerance(target.name, target, size * (sigmas or 1), relative, sigmas)
         else:
             yield from mismatches(target, size * (sigmas or 1), relative, sigmas)
 

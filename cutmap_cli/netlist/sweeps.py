@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from cutmap_cli.netlist.cards import Card
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.scopes import CircuitLevel
 
 _SAMPLE = re.compile(
     r"(\w+)\((.+), ([^ ,]+)\)(\.imag)?(?: at the (max|min) of (.+) in \[(.+), (.+)\])?"
@@ -13,7 +13,7 @@ _SAMPLE = re.compile(
 _TRANSIENT_FLAGS = ("uic", "startup", "steady", "nodiscard", "step")
 
 
-class Sweep(NamedTuple):
+class AnalysisSweep(NamedTuple):
     """One analysis, at the netlist's own values."""
 
     card: Card
@@ -85,24 +85,26 @@ class Sample(NamedTuple):
         return Sample(match[1], match[2], float(match[3]), bool(match[4]), peak)
 
 
-def analyses(top: Scope, kind: str) -> list[Card]:
+def analyses(top: CircuitLevel, kind: str) -> list[Card]:
     """The cards and commands that run this kind of analysis."""
     return top.netlist.top(f".{kind}") + [c for c in top.netlist.commands if c.name == kind]
 
 
-def sweep_of(card: Card, top: Scope) -> Sweep | None:
+def sweep_of(card: Card, top: CircuitLevel) -> AnalysisSweep | None:
     """None if its limits cannot be told without running it."""
     kind, words = card.name.lstrip("."), [word.lower() for word in card.words[1:]]
     if kind == "tran":
         times = [top.value(word) for word in words if word not in _TRANSIENT_FLAGS]
         step, stop, start = [*([0.0] * (len(times) < 2)), *times, 0.0, 0.0][:3]
-        found = Sweep(card, start, stop, _count((stop - start) / step if step else 1000))
+        found = AnalysisSweep(card, start, stop, _count((stop - start) / step if step else 1000))
     elif kind == "dc" and len(words) >= 4:
         start, stop, step = map(top.value, words[1:4])
         count = _count((stop - start) / step if step else 0)
         last = start + (count - 1) * step
         last = stop if math.isclose(last, stop, abs_tol=1e-9 * abs(step)) else last
-        found = Sweep(card, min(start, last), max(start, last), count, outer="".join(words[4:5]))
+        found = AnalysisSweep(
+            card, min(start, last), max(start, last), count, outer="".join(words[4:5])
+        )
     elif kind == "ac" and len(words) >= 4:
         found = _frequencies(card, words[0], *map(top.value, words[1:4]))
     else:
@@ -110,17 +112,19 @@ def sweep_of(card: Card, top: Scope) -> Sweep | None:
     return found if found.size and found.low <= found.high else None
 
 
-def _frequencies(card: Card, spacing: str, density: float, start: float, stop: float) -> Sweep:
+def _frequencies(
+    card: Card, spacing: str, density: float, start: float, stop: float
+) -> AnalysisSweep:
     """By decades ngspice stretches its steps to end on `stop`. By octaves it ends before."""
     if spacing == "lin":
         count = _count(density - 1)
-        return Sweep(card, start, stop if count > 1 else start, count)
+        return AnalysisSweep(card, start, stop if count > 1 else start, count)
     if not 0 < start <= stop or not density > 0 or spacing not in ("dec", "oct"):
-        return Sweep(card, start, stop, 0)
+        return AnalysisSweep(card, start, stop, 0)
     if spacing == "dec":
-        return Sweep(card, start, stop, _count(density * math.log10(stop / start)), True)
+        return AnalysisSweep(card, start, stop, _count(density * math.log10(stop / start)), True)
     count = _count(density * math.log2(stop / start))
-    return Sweep(card, start, start * 2 ** ((count - 1) / density), count, True)
+    return AnalysisSweep(card, start, start * 2 ** ((count - 1) / density), count, True)
 
 
 def _count(steps: float) -> int:

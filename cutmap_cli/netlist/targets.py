@@ -19,7 +19,7 @@ from typing import NamedTuple
 from cutmap_cli.netlist.calls import Draw, draws
 from cutmap_cli.netlist.cards import Card
 from cutmap_cli.netlist.fields import fields
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.scopes import CircuitLevel
 
 FACTOR, OFFSET, RANDOM = "factor", "offset", "random"
 _ROLE = re.compile(rf"(.+)\.(?:({FACTOR}|{OFFSET})|({RANDOM})([1-9]\d*)?)")
@@ -29,7 +29,7 @@ _UNLESS_GIVEN = {"m": 1.0, "area": 1.0, "scale": 1.0, "dtemp": 0.0, "tc1": 0.0, 
 class Target(NamedTuple):
     """One field of one card, in one instance."""
 
-    scope: Scope
+    scope: CircuitLevel
     card: Card
     field: str
     role: str = ""
@@ -50,7 +50,7 @@ class Target(NamedTuple):
         return self.written[0]
 
     @property
-    def written(self) -> tuple[str | None, Scope]:
+    def written(self) -> tuple[str | None, CircuitLevel]:
         """The text, and the scope of the names in it."""
         text = fields(self.card, self.scope.models).get(self.field)
         inner = self.scope.inside(self.card) if text is None and self.card.name[0] == "x" else None
@@ -74,7 +74,7 @@ class Target(NamedTuple):
         return scope.value(self.draws[self.draw].nominal if self.role else text)
 
 
-def locate(top: Scope, name: str) -> Target | None:
+def locate(top: CircuitLevel, name: str) -> Target | None:
     """Letter case does not matter. A `.param` comes before an element of the same name."""
     key = name.lower()
     if (found := _locate(top, key)) or not (role := _ROLE.fullmatch(key)):
@@ -88,7 +88,7 @@ def locate(top: Scope, name: str) -> Target | None:
     return found._replace(role=RANDOM, draw=index) if index < len(found.draws) else None
 
 
-def targets(scope: Scope) -> Iterator[Target]:
+def targets(scope: CircuitLevel) -> Iterator[Target]:
     """All that is written at one level, elements first."""
     for card in scope.elements:
         found = fields(card, scope.models)
@@ -111,7 +111,7 @@ def devices(model: Target) -> Iterator[Target]:
                 yield Target(scope, card, model.field)
 
 
-def _locate(scope: Scope, key: str) -> Target | None:
+def _locate(scope: CircuitLevel, key: str) -> Target | None:
     if param := scope.params.maps[0].get(key):
         if param.card.name == ".param" or scope.caller is None:
             return Target(scope, param.card, key)
@@ -132,7 +132,7 @@ def _locate(scope: Scope, key: str) -> Target | None:
     return Target(scope, card, field) if card and is_field else None
 
 
-def advice(top: Scope, name: str) -> str:
+def advice(top: CircuitLevel, name: str) -> str:
     """What to do about a name that the netlist lacks."""
     key = name.lower()
     if key in re.split(r"[\s=]+", top.netlist.title.lower())[:2]:

@@ -20,8 +20,8 @@ from cutmap_cli.expressions.program import Program
 from cutmap_cli.expressions.syntax import PROBES, Tree
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.netlist.cards import Netlist
-from cutmap_cli.netlist.scopes import Scope
-from cutmap_cli.netlist.sweeps import Peak, Sample, Sweep, analyses, sweep_of
+from cutmap_cli.netlist.scopes import CircuitLevel
+from cutmap_cli.netlist.sweeps import AnalysisSweep, Peak, Sample, analyses, sweep_of
 from cutmap_cli.problem.compiling import Compiler, NodeOf, Probe
 from cutmap_cli.problem.names import Names
 from cutmap_cli.problem.problem import Range
@@ -133,8 +133,8 @@ class _Curves:
             points.update(_inverse(reading, span, np.array(wanted), rising=ends[0] <= ends[1]))
         return tuple(sorted(points))
 
-    def _sweep(self, reading: _Reading, low: float, high: float) -> Sweep:
-        kind, tree, top = reading.function[2:] or "ac", reading.tree, Scope(self._netlist)
+    def _sweep(self, reading: _Reading, low: float, high: float) -> AnalysisSweep:
+        kind, tree, top = reading.function[2:] or "ac", reading.tree, CircuitLevel(self._netlist)
         cards, file = analyses(top, kind), self._netlist.path.name
         sweep = sweep_of(cards[0], top) if len(cards) == 1 else None
         if sweep is None:
@@ -151,7 +151,9 @@ class _Curves:
             raise tree.error(f"the `.{kind}` sweep of {file} has more than {_MOST_POINTS:,} points")
         return sweep
 
-    def _instants(self, sweep: Sweep, low: float, high: float, vectors: list[str]) -> list[float]:
+    def _instants(
+        self, sweep: AnalysisSweep, low: float, high: float, vectors: list[str]
+    ) -> list[float]:
         """The edges of the cells and, inside each, a time that stands for each kind of peak."""
         pairs = list(combinations(vectors, 2)) if len(vectors) <= _PROBES_IN_PAIRS else []
         signals = [*vectors, *(f"{a} {'-' if a[0] == b[0] else '*'} {b}" for a, b in pairs)]

@@ -18,8 +18,8 @@ from cutmap_cli.netlist.cards import Netlist
 from cutmap_cli.netlist.fields import waveform_of
 from cutmap_cli.netlist.numbers import written
 from cutmap_cli.netlist.randomness import exposed
-from cutmap_cli.netlist.scopes import Scope
-from cutmap_cli.netlist.spreads import Spread, mismatches, stated_spreads
+from cutmap_cli.netlist.scopes import CircuitLevel
+from cutmap_cli.netlist.spreads import StatedTolerance, mismatches, stated_spreads
 from cutmap_cli.netlist.targets import Target, advice, locate, targets
 from cutmap_cli.problem.document import Item, Origin, Scalar, Table, listed
 from cutmap_cli.problem.quantities import split_quantity
@@ -62,7 +62,7 @@ def netlist_entries(file: Table, netlist: Netlist) -> NetlistEntries:
     )
     taken = _set_elsewhere(file)
     exact = {name.lower() for name in given if not is_pattern(name)}
-    expansion = _Expansion(Scope(exposed(netlist, exact | taken)), taken)
+    expansion = _Expansion(CircuitLevel(exposed(netlist, exact | taken)), taken)
     entries = expansion.entries(list(given.values()))
     if not entries and taken:
         entries = expansion.entries(expansion.one_exact_part(file))
@@ -81,7 +81,7 @@ def _set_elsewhere(file: Table) -> set[str]:
 
 
 class _Expansion:
-    def __init__(self, top: Scope, taken: set[str]) -> None:
+    def __init__(self, top: CircuitLevel, taken: set[str]) -> None:
         self._top, self._taken = top, taken
         self._file = top.netlist.path.name
         self.doubts: list[tuple[str, Item]] = []
@@ -266,7 +266,7 @@ def _has_width(table: Table) -> bool:
     return any(map(table.get, _WIDTHS)) or isinstance(table.get("distribution"), Table)
 
 
-def _is_displaced(spread: Spread, owned: set[str]) -> bool:
+def _is_displaced(spread: StatedTolerance, owned: set[str]) -> bool:
     """Whether the file gives a tolerance to the value that a spread is of, or is a part of."""
     target = spread.target
     names = {spread.name, target.name}
@@ -275,7 +275,7 @@ def _is_displaced(spread: Spread, owned: set[str]) -> bool:
     return any(name.lower() in owned for name in names)
 
 
-def _stated(spread: Spread, above: Table | None) -> tuple[Scalar, Table]:
+def _stated(spread: StatedTolerance, above: Table | None) -> tuple[Scalar, Table]:
     """Only the value of an element of the circuit itself is the designer's to move."""
     target, place = spread.target, spread.target.card.place
     origin = Origin(place.file, [""] * (place.line - 1) + [place.text])

@@ -106,7 +106,7 @@ class Requirements:
         return self.select([i for i, row in enumerate(self.rows) if start <= row.constraint < stop])
 
 
-class Objective(NamedTuple):
+class ObjectiveEntry(NamedTuple):
     """What `solve` makes least or greatest."""
 
     expression: str
@@ -215,7 +215,7 @@ class Problem:
     """The file as it was read, overrides included."""
     warnings: tuple[str, ...] = ()
     """What is allowed but probably not meant, each with its place."""
-    objective: Objective | None = None
+    objective: ObjectiveEntry | None = None
     outputs: Requirements | None = None
     """A constraint for each range that is wanted: its lower rows are the value, and its upper
     rows the negative. The inputs are those of `requirements`."""

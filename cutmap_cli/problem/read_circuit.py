@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cutmap_cli.arithmetic.intervals import Intervals
-from cutmap_cli.circuit.nodes import Circuit, Values
+from cutmap_cli.circuit.nodes import CircuitNodes, ValueNodes
 from cutmap_cli.circuit.passivity import may_oscillate
 from cutmap_cli.circuit.wiring import Wiring, refuse_nonlinear
 from cutmap_cli.errors import InputError
@@ -17,10 +17,10 @@ from cutmap_cli.expressions.lowering import Lowering
 from cutmap_cli.expressions.parser import parse_comparison
 from cutmap_cli.expressions.syntax import Tree, key_of
 from cutmap_cli.expressions.wording import quoted
-from cutmap_cli.netlist.binding import Column
+from cutmap_cli.netlist.binding import VariedName
 from cutmap_cli.netlist.cards import Netlist
 from cutmap_cli.netlist.flat import Element, flatten
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.scopes import CircuitLevel
 from cutmap_cli.netlist.targets import advice
 from cutmap_cli.problem.compiling import Builtin, Compiler, NodeOf, Probe
 from cutmap_cli.problem.design import Design
@@ -62,8 +62,8 @@ class StatedCircuit:
         corners = conditions.corners
         given = (*conditions.variables, *(value for corner in corners for value in corner.values))
         settings = list(dict.fromkeys(variable.name.text for variable in given))
-        columns = [Column(p.name, p.nominal, p.unit) for p in parameters]
-        columns += [Column(name, 1.0, exact=True) for name in settings]
+        columns = [VariedName(p.name, p.nominal, p.unit) for p in parameters]
+        columns += [VariedName(name, 1.0, exact=True) for name in settings]
         self._numbers = {column.name: number for number, column in enumerate(columns)}
         self._box = np.hstack([_reach(parameters), np.ones((2, len(settings)))])
         sections = {corner.section for corner in corners} or {""}
@@ -78,7 +78,9 @@ class StatedCircuit:
         required = _requires_stability(file)
         self._checked = required and any(may_oscillate(w, self._spans) for w in wirings.values())
         self._circuits = {
-            section: Circuit(wiring, passive=required and not self._checked and _stores(wiring))
+            section: CircuitNodes(
+                wiring, passive=required and not self._checked and _stores(wiring)
+            )
             for section, wiring in wirings.items()
         }
 
@@ -95,10 +97,10 @@ class StatedCircuit:
             is_dc = tree.args[1].numeral is not None and lowering.graph.value_of(frequency) == 0
             circuit = self._circuits[compiler.section]
             measure = circuit.voltage if function == "v" else circuit.current
-            return measure(Values(lowering, node_of), label, None if is_dc else frequency)
+            return measure(ValueNodes(lowering, node_of), label, None if is_dc else frequency)
 
         def stability(lowering: Lowering, node_of: NodeOf) -> int:
-            return self._circuits[compiler.section].stability(Values(lowering, node_of))
+            return self._circuits[compiler.section].stability(ValueNodes(lowering, node_of))
 
         compiler = make(probe, {STABILITY: stability} if self._checked else {})
         return compiler
@@ -128,7 +130,7 @@ class StatedCircuit:
         for number, key in enumerate(keys):
             if key.text in self._unbound and number not in read:
                 message = f"{quoted(key.text)} is not in the netlist, and no formula uses it"
-                raise key.error(message, advice(Scope(self._netlist), key.text))
+                raise key.error(message, advice(CircuitLevel(self._netlist), key.text))
 
     def _wiring(self, elements: Sequence[Element]) -> Wiring:
         if not elements:
@@ -142,7 +144,7 @@ class StatedCircuit:
     def _spans(self, elements: Sequence[Element]) -> Intervals:
         """These only choose a method, so conditions may stand at 1."""
         lowering = Lowering()
-        values = Values(lowering, lambda name: lowering.graph.input(self._numbers[name]))
+        values = ValueNodes(lowering, lambda name: lowering.graph.input(self._numbers[name]))
         nodes = [values.node(element.values["value"], element) for element in elements]
         return plain_ranges(lowering.graph.finish(nodes), self._box)
 

@@ -10,7 +10,7 @@ from cutmap_cli.expressions.parser import parse_expression
 from cutmap_cli.expressions.syntax import Comparison
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.document import Item, Scalar, Table, listed
-from cutmap_cli.problem.problem import Objective, Requirements
+from cutmap_cli.problem.problem import ObjectiveEntry, Requirements
 from cutmap_cli.problem.read_constraints import Statement
 
 
@@ -19,8 +19,8 @@ class StatedObjective(NamedTuple):
     maximize: bool
     worst: bool
 
-    def compiled(self, rows: Requirements) -> Objective:
-        return Objective(rows.constraints[0].text, self.maximize, self.worst, rows)
+    def compiled(self, rows: Requirements) -> ObjectiveEntry:
+        return ObjectiveEntry(rows.constraints[0].text, self.maximize, self.worst, rows)
 
 
 def read_objective(file: Table) -> StatedObjective | None:

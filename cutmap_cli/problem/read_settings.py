@@ -10,7 +10,7 @@ from cutmap_cli.problem.algorithm import Algorithm
 from cutmap_cli.problem.document import Item, Listing, Table
 from cutmap_cli.problem.problem import Model
 from cutmap_cli.problem.read_parameters import read_number
-from cutmap_cli.problem.schema import MODEL_KEYS, MODEL_KINDS, Setting, algorithm_settings
+from cutmap_cli.problem.schema import MODEL_KEYS, MODEL_KINDS, AlgorithmKey, algorithm_settings
 
 _LIMITS = {
     "minimum": (operator.ge, "at least"),
@@ -30,7 +30,7 @@ def read_algorithm(item: Item | None) -> Algorithm:
     return Algorithm(**{key: _setting(v, f"`{key}`", settings[key]) for key, v in given.items()})
 
 
-def _setting(item: Item, what: str, setting: Setting) -> Any:
+def _setting(item: Item, what: str, setting: AlgorithmKey) -> Any:
     if setting.words:
         return item.choice(what, setting.words)
     if setting.kind is bool:

@@ -21,7 +21,7 @@ _JSON_LIMITS = {"minimum": "minimum", "maximum": "maximum"}
 _JSON_LIMITS |= {"above": "exclusiveMinimum", "below": "exclusiveMaximum"}
 
 
-class Setting(NamedTuple):
+class AlgorithmKey(NamedTuple):
     """A field of `Algorithm`."""
 
     kind: type
@@ -181,7 +181,7 @@ FILE_KEYS = {
 }
 
 
-def algorithm_settings() -> dict[str, Setting]:
+def algorithm_settings() -> dict[str, AlgorithmKey]:
     settings = {}
     hints = get_type_hints(Algorithm)
     for found in fields(Algorithm):
@@ -189,7 +189,7 @@ def algorithm_settings() -> dict[str, Setting]:
         if type(None) in get_args(hint):
             hint = next(arg for arg in get_args(hint) if arg is not type(None))
         kind, words = (str, get_args(hint)) if get_origin(hint) is Literal else (hint, ())
-        settings[found.name] = Setting(kind, words, found.default, dict(found.metadata))
+        settings[found.name] = AlgorithmKey(kind, words, found.default, dict(found.metadata))
     return settings
 
 
@@ -207,7 +207,7 @@ def json_schema() -> Schema:
     }
 
 
-def _setting_schema(setting: Setting) -> Schema:
+def _setting_schema(setting: AlgorithmKey) -> Schema:
     form: Schema = {"enum": list(setting.words)} if setting.words else {}
     form = form or {"type": _JSON_TYPES[setting.kind]}
     form |= {_JSON_LIMITS[k]: v for k, v in setting.metadata.items() if k in _JSON_LIMITS}

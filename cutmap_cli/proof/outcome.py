@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +13,7 @@ class Proof:
     """A proof, a counterexample, or the reason why there is neither."""
 
     proved: bool
-    counterexample: Witness | None
+    counterexample: EvaluatedPart | None
     """A part in the box that fails when it is evaluated; with tuning, at every setting."""
     bounds: Floats
     """For each row, a proved lower bound on its margin over the box; -inf where there is none."""
@@ -22,7 +22,7 @@ class Proof:
     """The share of the box's volume that is not proved to pass."""
     reason: str = ""
     """Why the attempt gave up, as a clause in lower case."""
-    worse: tuple[Witness, ...] = ()
+    worse: tuple[EvaluatedPart, ...] = ()
     """Parts with less margin, in some row, than the search had seen."""
 
 
@@ -46,4 +46,4 @@ class PartialProof(NamedTuple):
     doubt: Doubt = Doubt.NONE
     row: int = 0
     """The one that is most in doubt."""
-    counterexample: Witness | None = None
+    counterexample: EvaluatedPart | None = None

@@ -8,9 +8,9 @@ import numpy as np
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.comparisons import reopened
 from cutmap_cli.expressions.structure import Group, grouped
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.margins import Margins
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.proof.inputs import InputTable, Kind, input_table
@@ -65,17 +65,17 @@ class ProofProblem:
         formulas = Margins(replace(self.model.formulas.requirements, margins=graph))
         return ProofProblem(self.model.problem, formulas, self.design, self)
 
-    def witness(self, part: Floats, setting: Floats) -> Witness:
+    def evaluated(self, part: Floats, setting: Floats) -> EvaluatedPart:
         margins = self.model.margins(self.design.points(part, setting)[None])
-        return Witness(part, setting, margins[0])
+        return EvaluatedPart(part, setting, margins[0])
 
-    def tuned(self, part: Floats) -> Witness:
+    def tuned(self, part: Floats) -> EvaluatedPart:
         """A part at the best setting that a search finds for each group."""
         part, setting = np.clip(part, *self.design.box), resting_setting(self.design)
         for group in self.groups:
             alone = self.only(group)
             setting[group.trims] = best_settings(alone.model, alone.design, part[None]).settings[0]
-        return self.witness(part, setting)
+        return self.evaluated(part, setting)
 
     def watch(self, point: Floats, row: int, margin: float) -> None:
         """If the model's search of the ranges misses a row's margin, have it try these values."""

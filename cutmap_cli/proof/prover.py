@@ -6,8 +6,8 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.expressions.structure import Group
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.proof.bracketing import bracket
 from cutmap_cli.proof.budget import DEFAULT_WORK, Budget
@@ -76,7 +76,7 @@ def bound_worst(
     budget = Budget(2 * work, evaluator.limits)
     proof = proof or Proof(False, None, np.full(len(worst), -np.inf), 1, 1.0)
     bounds, rows = proof.bounds.copy(), subject.plain_rows
-    worse: list[Witness] = []
+    worse: list[EvaluatedPart] = []
     if len(rows) and not proof.proved:
         bounds[rows] = np.maximum(bounds[rows], plain_bounds(subject))
         worse += tighten(subject, bounds, worst, budget.share(work))
@@ -96,12 +96,14 @@ def bound_worst(
     return replace(proof, bounds=bounds, boxes=proof.boxes + budget.boxes, worse=tuple(worse))
 
 
-def examine_part(evaluator: Evaluator, design: Design, witness: Witness) -> tuple[Witness, bool]:
+def examine_part(
+    evaluator: Evaluator, design: Design, evaluated: EvaluatedPart
+) -> tuple[EvaluatedPart, bool]:
     """The part at the best setting found, and whether it is shown to fail at every setting."""
     work = DEFAULT_WORK / 4 * max(evaluator.problem.algorithm.proof_effort, 1.0)
     return examine(
         ProofProblem(evaluator.problem, evaluator.formulas, design),
-        witness,
+        evaluated,
         Budget(work, evaluator.limits),
     )
 
@@ -116,7 +118,7 @@ def _decide_group(
     if found is not None:
         setting = subject.tuned(found.part).setting
         setting[group.trims] = found.setting
-        found = subject.witness(found.part, setting)
+        found = subject.evaluated(found.part, setting)
     return outcome._replace(row=int(group.rows[outcome.row]), counterexample=found)
 
 
@@ -126,10 +128,12 @@ def _tuned_outcome(subject: ProofProblem, budget: Budget) -> PartialProof:
     bounds, suspect = bracket(subject, budget.share(budget.work / share))
     if bounds is not None:
         return PartialProof(bounds)
-    if suspect is not None and (witness := subject.tuned(suspect)).fails:
-        witness, shown = examine_group(subject, witness, budget.share(budget.work / 8))
+    if suspect is not None and (evaluated := subject.tuned(suspect)).fails:
+        evaluated, shown = examine_group(subject, evaluated, budget.share(budget.work / 8))
         if shown:
-            return PartialProof(np.full(len(witness.margins), -np.inf), 1.0, counterexample=witness)
+            return PartialProof(
+                np.full(len(evaluated.margins), -np.inf), 1.0, counterexample=evaluated
+            )
     search = RuleSearch(subject, budget)
     if not search.advance(_WORK_BEFORE_DECOUPLING):
         from cutmap_cli.proof.decoupling import decoupled_proof

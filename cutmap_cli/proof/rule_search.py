@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.proof.boxes import splittable
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
 from cutmap_cli.proof.fitting import HINTS, FittedRules, fit
@@ -70,7 +70,7 @@ class RuleSearch:
         self._rng = np.random.default_rng(0)
         self._bounds = np.full(len(subject.graph.outputs), np.inf)
         self._open, self._doubt, self._row = 0.0, Doubt.NONE, 0
-        self._counterexample: Witness | None = None
+        self._counterexample: EvaluatedPart | None = None
         self._waiting = self._whole()
 
     def advance(self, work: float = np.inf) -> bool:
@@ -147,11 +147,11 @@ class RuleSearch:
         for index in np.argsort(least, kind="stable")[:_PARTS_EXAMINED]:
             if least[index] < 0:
                 budget = self._budget.share(1.0 if least[index] < -_NO_MARGIN else 0.05)
-                witness, shown = examine_group(subject, tuned.witness(index), budget)
+                evaluated, shown = examine_group(subject, tuned.evaluated(index), budget)
                 if shown:
-                    self._counterexample = witness
+                    self._counterexample = evaluated
                     break
-                rule[index, :, 0] = witness.setting
+                rule[index, :, 0] = evaluated.setting
         hardest = margins.min(axis=1).reshape(-1, _SUSPECTS).argmin(axis=1)
         settings = rule[_SUSPECTS * np.arange(len(hardest)) + hardest, :, 0]
         return settings, (abs(least) <= _NO_MARGIN).reshape(-1, _SUSPECTS).any(axis=1)

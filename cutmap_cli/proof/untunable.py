@@ -12,7 +12,7 @@ from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.expressions.comparisons import reopened
 from cutmap_cli.expressions.enclosures import Enclosure
 from cutmap_cli.expressions.structure import renumbered
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.proof.boxes import Boxes, Stack, split, splittable
 from cutmap_cli.proof.bracketing import trimmed_cases
 from cutmap_cli.proof.budget import WORK_AFTER_DOUBT, Budget
@@ -25,45 +25,51 @@ from cutmap_cli.tuning.discrete import snapped
 _BATCH = 256
 
 
-def examine(subject: ProofProblem, witness: Witness, budget: Budget) -> tuple[Witness, bool]:
+def examine(
+    subject: ProofProblem, evaluated: EvaluatedPart, budget: Budget
+) -> tuple[EvaluatedPart, bool]:
     """The part at the best setting found, and whether it is shown to fail at every setting."""
-    if (witness.margins[subject.plain_rows] < 0).any():
-        return witness, True
-    for group in sorted(subject.groups, key=lambda group: witness.margins[group.rows].min()):
-        if witness.margins[group.rows].min() < 0:
-            start = Witness(witness.part, witness.setting[group.trims], witness.margins[group.rows])
+    if (evaluated.margins[subject.plain_rows] < 0).any():
+        return evaluated, True
+    for group in sorted(subject.groups, key=lambda group: evaluated.margins[group.rows].min()):
+        if evaluated.margins[group.rows].min() < 0:
+            start = EvaluatedPart(
+                evaluated.part, evaluated.setting[group.trims], evaluated.margins[group.rows]
+            )
             best, shown = examine_group(subject.only(group), start, budget)
-            setting = witness.setting.copy()
+            setting = evaluated.setting.copy()
             setting[group.trims] = best.setting
-            witness = subject.witness(witness.part, setting)
+            evaluated = subject.evaluated(evaluated.part, setting)
             if shown:
-                return witness, True
-    return witness, False
+                return evaluated, True
+    return evaluated, False
 
 
-def examine_group(subject: ProofProblem, witness: Witness, budget: Budget) -> tuple[Witness, bool]:
+def examine_group(
+    subject: ProofProblem, evaluated: EvaluatedPart, budget: Budget
+) -> tuple[EvaluatedPart, bool]:
     """The same, for a subject whose trims are one group."""
-    search = _SettingSearch(subject, witness, budget.share(np.inf))
+    search = _SettingSearch(subject, evaluated, budget.share(np.inf))
     with np.errstate(all="ignore"):
-        shown = _stays_on_strict_limit(subject, witness, budget) or search.run()
+        shown = _stays_on_strict_limit(subject, evaluated, budget) or search.run()
     return search.best, shown
 
 
-def _stays_on_strict_limit(subject: ProofProblem, witness: Witness, budget: Budget) -> bool:
+def _stays_on_strict_limit(subject: ProofProblem, evaluated: EvaluatedPart, budget: Budget) -> bool:
     """Whether the part just reaches a strict limit, and no setting does better for that row."""
-    if witness.margin != -sys.float_info.min:
+    if evaluated.margin != -sys.float_info.min:
         return False
     design, formulas = subject.design, subject.model.formulas
-    point = formulas.inputs(design.points(witness.part, witness.setting)[None])
+    point = formulas.inputs(design.points(evaluated.part, evaluated.setting)[None])
     inputs = point[0].copy()
-    inputs[subject.ranges] = formulas.locate(point, np.array([witness.row]))[0]
-    inputs[: subject.parameters] = [float(as_meant(value)) for value in witness.part]
+    inputs[subject.ranges] = formulas.locate(point, np.array([evaluated.row]))[0]
+    inputs[: subject.parameters] = [float(as_meant(value)) for value in evaluated.part]
     box = np.hstack([[inputs, inputs], [design.tuning.lower, design.tuning.upper]])
     graph, rows = trimmed_cases(subject)
     build, cases = reopened(graph)
     return any(
         settle(build.finish([build.apply("neg", cases[case])]), box, intervals.LEAST, budget).holds
-        for case in np.flatnonzero(rows == witness.row).tolist()
+        for case in np.flatnonzero(rows == evaluated.row).tolist()
     )
 
 
@@ -74,9 +80,9 @@ class _SettingSearch:
     conflict between rows without following the line on which they meet.
     """
 
-    def __init__(self, subject: ProofProblem, witness: Witness, budget: Budget) -> None:
+    def __init__(self, subject: ProofProblem, evaluated: EvaluatedPart, budget: Budget) -> None:
         self._subject, self._budget = subject, budget
-        self.best = witness
+        self.best = evaluated
         self._tuned = subject.design.tuned
         self._templates: dict[int, tuple[Template, list[int]]] = {}
 
@@ -144,7 +150,7 @@ class _SettingSearch:
         self._budget.spend(subject.work(len(settings)))
         best = batch.margins.min(axis=1).argmax()
         if batch.margins[best].min() > self.best.margin:
-            self.best = Witness(self.best.part, settings[best], batch.margins[best])
+            self.best = EvaluatedPart(self.best.part, settings[best], batch.margins[best])
         return batch.inputs, batch.margins
 
     def _values(self, ends: Floats) -> Floats:

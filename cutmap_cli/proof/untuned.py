@@ -5,7 +5,7 @@ import numpy as np
 from cutmap_cli.arithmetic.decimals import covering
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.enclosures import plain_ranges
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.outcome import Doubt, PartialProof
 from cutmap_cli.proof.proof_problem import ProofProblem
@@ -40,9 +40,11 @@ def decide(subject: ProofProblem, budget: Budget) -> PartialProof:
     share = float(found.open.sum())
     if found.refuted.any():
         task = int(found.least.argmin())
-        witness = _witness(subject, found.lowest_point(task), int(rows[task]), found.least[task])
-        if witness.margins[rows[task]] < 0:
-            return PartialProof(bounds, share, counterexample=witness)
+        evaluated = _evaluated_part(
+            subject, found.lowest_point(task), int(rows[task]), found.least[task]
+        )
+        if evaluated.margins[rows[task]] < 0:
+            return PartialProof(bounds, share, counterexample=evaluated)
         return PartialProof(bounds, share, Doubt.ZERO, int(rows[task]))
     task = int(found.doubts.argmax())
     return PartialProof(bounds, share, Doubt(found.doubts[task]), int(rows[task]))
@@ -50,7 +52,7 @@ def decide(subject: ProofProblem, budget: Budget) -> PartialProof:
 
 def tighten(
     subject: ProofProblem, bounds: Floats, worst: Floats, budget: Budget
-) -> tuple[Witness, ...]:
+) -> tuple[EvaluatedPart, ...]:
     """Raise proved bounds, in place, towards each constraint's least margin.
 
     Returns the parts that turn out to have less margin than `worst`.
@@ -75,7 +77,7 @@ def tighten(
         if gap == FINE_GAP and np.array_equal(before, least):
             break
     closest = sorted(worse, key=least.__getitem__)[:_MOST_WORSE_PARTS]
-    return tuple(_witness(subject, *worse[owner], least[owner]) for owner in closest)
+    return tuple(_evaluated_part(subject, *worse[owner], least[owner]) for owner in closest)
 
 
 def _row_bounds(
@@ -86,6 +88,8 @@ def _row_bounds(
     return RowBounds(summands, subject.box[:, None], tasks, budget, exact=not goals.any())
 
 
-def _witness(subject: ProofProblem, inputs: Floats, row: int, margin: float) -> Witness:
+def _evaluated_part(
+    subject: ProofProblem, inputs: Floats, row: int, margin: float
+) -> EvaluatedPart:
     subject.watch(inputs, row, margin)
     return subject.tuned(inputs[: subject.parameters])

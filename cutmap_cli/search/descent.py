@@ -43,9 +43,9 @@ def descend(
             lengths[moved] = _spectral(trials[moved] - offsets[moved], new_slopes - slopes[moved])
             offsets[moved], slopes[moved] = trials[moved], new_slopes
     for index, row in enumerate(rows):
-        witness = here.witness(index)
-        followed = witness.row if len(survey.design.tuned) else int(row)
-        survey.minima.append(LocalWorst(offsets[index], followed, witness))
+        evaluated = here.evaluated(index)
+        followed = evaluated.row if len(survey.design.tuned) else int(row)
+        survey.minima.append(LocalWorst(offsets[index], followed, evaluated))
 
 
 def _followed(survey: Survey, margins: Floats, rows: Ints) -> Floats:

@@ -37,7 +37,7 @@ def estimate_room(
         explore(survey, rng, offsets, plan)
         if not survey.found_failure:
             break
-        ends = [found.offset for found in survey.minima if found.witness.fails]
+        ends = [found.offset for found in survey.minima if found.evaluated.fails]
         worst = survey.offsets[survey.seen.margins.min(axis=1).argmin()]
         offsets = np.unique([worst, *ends[:_RAYS]], axis=0)
         previous, factor = factor, _first_failure(evaluator, design, offsets, factor)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints, distinct_rows
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.tuning.settings import Tuned, best_settings, rescue
 
@@ -24,7 +24,7 @@ class LocalWorst:
 
     offset: Floats
     row: int
-    witness: Witness
+    evaluated: EvaluatedPart
 
 
 @dataclass(frozen=True)
@@ -90,12 +90,12 @@ class Survey:
             if len(batch):
                 self.look(batch)
 
-    def add(self, witness: Witness) -> None:
+    def add(self, evaluated: EvaluatedPart) -> None:
         """Keep a part that was evaluated elsewhere. It replaces earlier records of that part."""
-        others = (self.seen.parts != witness.part).any(axis=1)
+        others = (self.seen.parts != evaluated.part).any(axis=1)
         self.seen = Tuned(*(array[others] for array in self.seen))
         self.offsets = self.offsets[others]
-        found = Tuned(witness.part[None], witness.setting[None], witness.margins[None])
+        found = Tuned(evaluated.part[None], evaluated.setting[None], evaluated.margins[None])
         self._keep(np.clip(self.design.offsets(found.parts), -1, 1), found)
 
     def recall(self) -> None:
@@ -104,7 +104,7 @@ class Survey:
         if failed and not len(self.design.tuned):
             inside = np.flatnonzero(self.design.contains(np.array([each.point for each in failed])))
             for index in sorted(inside, key=lambda i: failed[i].margins.min())[:_RECALLED]:
-                self.add(Witness(failed[index].point, np.empty(0), failed[index].margins))
+                self.add(EvaluatedPart(failed[index].point, np.empty(0), failed[index].margins))
 
     def untried(self, corners: Floats) -> Floats:
         """Those of these corners that have not been evaluated, each once."""
@@ -117,7 +117,7 @@ class Survey:
     def note_slopes(self, rows: Ints, slopes: Floats) -> None:
         np.maximum.at(self.sensitivity, rows, abs(slopes))
 
-    def worst(self, rows: range | None = None) -> Witness:
+    def worst(self, rows: range | None = None) -> EvaluatedPart:
         """The worst part for these rows, or for all.
 
         A part that fails by a number comes before one at which the model is undefined or broke
@@ -131,7 +131,7 @@ class Survey:
         if rows is not None and not (broken := self.breakdowns()).all():
             least = np.where(broken, np.inf, least)
         measured = np.where(np.isneginf(least), np.inf, least)
-        return self.seen.witness(int((measured if measured.min() < 0 else least).argmin()))
+        return self.seen.evaluated(int((measured if measured.min() < 0 else least).argmin()))
 
     def breakdowns(self) -> Bools:
         """The parts at which the model crashed, hung or left an output out."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, distinct_rows
 from cutmap_cli.errors import LimitReached
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.proof.outcome import Proof
 from cutmap_cli.search.descent import descend
@@ -43,7 +43,7 @@ class Assessment:
     proof: Proof | None = None
 
     @property
-    def worst(self) -> Witness:
+    def worst(self) -> EvaluatedPart:
         return self.survey.worst()
 
     @property
@@ -56,7 +56,7 @@ def assess(
     evaluator: Evaluator,
     design: Design,
     rng: np.random.Generator,
-    hints: Sequence[Witness] = (),
+    hints: Sequence[EvaluatedPart] = (),
     survey: Survey | None = None,
     *,
     searched: bool = False,
@@ -193,7 +193,7 @@ def _covered(survey: Survey) -> str:
     return f"at {share} {total} corners and {coverage.other_parts:,} other points"
 
 
-def _counterexample(survey: Survey, proof: Proof, found: Witness, plan: Plan) -> Assessment:
+def _counterexample(survey: Survey, proof: Proof, found: EvaluatedPart, plan: Plan) -> Assessment:
     """The verdict on a part that the prover found, or on a worse one nearby."""
     _follow(survey, [found], plan)
     doubt = "The prover found a failing part that passes when it is evaluated again."
@@ -201,7 +201,7 @@ def _counterexample(survey: Survey, proof: Proof, found: Witness, plan: Plan) ->
     return Assessment(verdict.status, verdict.reason, survey, proof)
 
 
-def _follow(survey: Survey, parts: Sequence[Witness], plan: Plan) -> None:
+def _follow(survey: Survey, parts: Sequence[EvaluatedPart], plan: Plan) -> None:
     """Keep parts that the prover met, and descend from each along the rows that it lowers."""
     for index, found in enumerate(parts):
         lower = found.margins < survey.seen.margins.min(axis=0, initial=np.inf)
@@ -235,7 +235,7 @@ def _retune_failures(survey: Survey) -> None:
         if not worst.fails:
             return
         part, guess = worst.part[None], worst.setting[None]
-        found = rescue(survey.evaluator, survey.design, part, guess, deep=True).witness(0)
+        found = rescue(survey.evaluator, survey.design, part, guess, deep=True).evaluated(0)
         if found.fails:
             return
         survey.add(found)
@@ -246,9 +246,9 @@ def _untunable(survey: Survey) -> Assessment | None:
     from cutmap_cli.proof.prover import examine_part
 
     for _ in range(_TUNED_PARTS_EXAMINED):
-        witness, shown = examine_part(survey.evaluator, survey.design, survey.worst())
-        survey.add(witness)
-        if witness.fails:
+        evaluated, shown = examine_part(survey.evaluator, survey.design, survey.worst())
+        survey.add(evaluated)
+        if evaluated.fails:
             if shown:
                 return _confirmed(survey)
             break

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints, distinct_rows
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.corners import (
     all_corners,
@@ -105,7 +105,7 @@ def _cost(evaluator: Evaluator, design: Design, plan: Plan) -> int:
     return 1 + 2 * count + parts + kinks + 3 * descents * (2 + count) + tuning + scouting
 
 
-def hinted_offsets(design: Design, hints: Sequence[Witness]) -> Floats:
+def hinted_offsets(design: Design, hints: Sequence[EvaluatedPart]) -> Floats:
     parts = np.array([hint.part for hint in hints]).reshape(-1, len(design.nominal))
     return np.clip(design.offsets(parts), -1, 1)
 

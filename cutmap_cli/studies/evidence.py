@@ -3,7 +3,7 @@
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.problem.problem import Problem
 from cutmap_cli.proof.outcome import Proof
 from cutmap_cli.search.survey import Survey
@@ -30,25 +30,27 @@ def describe(survey: Survey, proof: Proof | None = None) -> Findings:
     return fields
 
 
-def _worst_case(survey: Survey, proof: Proof | None, index: int, witness: Witness) -> WorstCase:
+def _worst_case(
+    survey: Survey, proof: Proof | None, index: int, evaluated: EvaluatedPart
+) -> WorstCase:
     problem, design = survey.evaluator.problem, survey.design
     constraint = problem.requirements.constraints[index]
     rows = slice(constraint.rows.start, constraint.rows.stop)
-    row = rows.start + int(witness.margins[rows].argmin())
-    margin = float(witness.margins[row])
-    point = design.points(witness.part, witness.setting)
+    row = rows.start + int(evaluated.margins[rows].argmin())
+    margin = float(evaluated.margins[row])
+    point = design.points(evaluated.part, evaluated.setting)
     bound = -np.inf if proof is None else min(float(proof.bounds[rows].min()), margin)
     nominal = survey.nominal_margins
     return WorstCase(
         constraint=constraint.name,
         margin=margin,
-        point=problem.named(witness.part),
+        point=problem.named(evaluated.part),
         tuned=_tuned_values(survey, point, row),
         at=_for_values(survey, point, row),
         nominal_margin=None if nominal is None else float(nominal[rows].min()),
         bound=None if bound == -np.inf else bound,
         contributions=_shares(problem.names, survey.sensitivity[row]),
-        undefined=margin == -np.inf and _is_undefined(survey, witness, row),
+        undefined=margin == -np.inf and _is_undefined(survey, evaluated, row),
         corner=problem.requirements.rows[row].corner or None,
         unit=constraint.unit,
     )
@@ -94,10 +96,10 @@ def _shares(names: tuple[str, ...], slopes: Floats) -> dict[str, float]:
     return {names[i]: float(slopes[i] / slopes.sum()) for i in order if 0 < slopes[i] < np.inf}
 
 
-def _is_undefined(survey: Survey, witness: Witness, row: int) -> bool:
+def _is_undefined(survey: Survey, evaluated: EvaluatedPart, row: int) -> bool:
     """Tells NaN from a true -inf. A simulator is not run again for that."""
     if not survey.evaluator.exact:
         return True
     formulas = survey.evaluator.formulas
-    point = survey.design.points(witness.part, witness.setting)
+    point = survey.design.points(evaluated.part, evaluated.setting)
     return bool(np.isnan(formulas.values(formulas.inputs(point[None]))[0, row]))

@@ -96,9 +96,9 @@ def _examine(evaluator: Evaluator, design: Design, found: Tuned, lost: Ints) -> 
 
     patience = _PATIENCE
     for index in lost:
-        witness, shown = examine_part(evaluator, design, found.witness(index))
-        if not witness.fails:
-            better = best_settings(evaluator, design, witness.part[None], witness.setting[None])
+        evaluated, shown = examine_part(evaluator, design, found.evaluated(index))
+        if not evaluated.fails:
+            better = best_settings(evaluator, design, evaluated.part[None], evaluated.setting[None])
             found.settings[index], found.margins[index] = better.settings[0], better.margins[0]
             patience = len(lost)
         elif (patience := patience - (1 if shown else _PATIENCE)) <= 0:

@@ -7,8 +7,8 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats, Ints
 from cutmap_cli.expressions.structure import grouped
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.tuning.climb import plan_step
 from cutmap_cli.tuning.discrete import search_discrete, snapped
@@ -32,8 +32,8 @@ class Tuned(NamedTuple):
     settings: Floats
     margins: Floats
 
-    def witness(self, index: int) -> Witness:
-        return Witness(self.parts[index], self.settings[index], self.margins[index])
+    def evaluated(self, index: int) -> EvaluatedPart:
+        return EvaluatedPart(self.parts[index], self.settings[index], self.margins[index])
 
 
 def best_settings(

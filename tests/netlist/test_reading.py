@@ -11,7 +11,7 @@ from cutmap_cli.errors import CutmapError, InputError
 from cutmap_cli.models.external.preparation import prepare
 from cutmap_cli.netlist.cards import printed
 from cutmap_cli.netlist.numbers import number, written
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.scopes import CircuitLevel
 from cutmap_cli.netlist.sweeps import sweep_of
 from cutmap_cli.problem.loader import loads
 from cutmap_cli.problem.netlists import open_netlist
@@ -76,7 +76,7 @@ def test_values_are_those_of_ngspice(tmp_path):
     script = ".control\nset numdgt=12\nop\nprint all\nquit\n.endc\n"
     netlist = read(tmp_path, f"title\n.param a=2.5\n.func f(x) {{x*x+1}}\n{cards}{script}")
     (tmp_path / "again.cir").write_text(printed(netlist))
-    found, top = plain_ngspice(tmp_path / "again.cir"), Scope(netlist)
+    found, top = plain_ngspice(tmp_path / "again.cir"), CircuitLevel(netlist)
     ours = [top.value(card.words[3]) for card in top.elements]
     assert ours == pytest.approx([found[f"n{n}"] for n in range(len(texts))], rel=1e-9)
 
@@ -91,7 +91,7 @@ def test_the_points_of_a_sweep_are_those_of_ngspice(tmp_path, sweep):
     netlist = read(tmp_path, f"title\nV1 a 0 1 AC 1\nR1 a 0 1\n.{sweep}\n{script}.end\n")
     subprocess.run(["ngspice", "-b", "net.cir"], cwd=tmp_path, capture_output=True, check=False)
     found = [float(line.split()[0]) for line in (tmp_path / "out.txt").read_text().splitlines()]
-    points = sweep_of(netlist.top(".ac", ".dc")[0], Scope(netlist)).points
+    points = sweep_of(netlist.top(".ac", ".dc")[0], CircuitLevel(netlist)).points
     assert points == pytest.approx(sorted(found))
 
 
@@ -110,7 +110,7 @@ def test_printing_what_was_printed_changes_nothing(tmp_path):
 )
 def test_a_broken_structure_is_named(tmp_path, cards, message):
     with pytest.raises(InputError, match=message):
-        list(Scope(read(tmp_path, f"title\n{cards}\n")).levels())
+        list(CircuitLevel(read(tmp_path, f"title\n{cards}\n")).levels())
 
 
 def damaged(rng):

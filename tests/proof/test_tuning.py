@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from proof_problems import UNIT, attempt, evaluator_of, over, trim, unit_box
 
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.limits import Limits
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.loader import load
 from cutmap_cli.proof.budget import Budget
 from cutmap_cli.proof.decoupling import decoupled_proof
@@ -134,16 +134,18 @@ def test_verify_finds_the_worst_part_after_tuning_and_bounds_its_margin(limit):
 def examined(trims, *constraints):
     evaluator = evaluator_of(ONE | {name: trim(1) for name in trims}, *constraints)
     part, setting = np.zeros(1 + len(trims)), np.zeros(len(trims))
-    start = Witness(part, setting, evaluator.margins(part[None])[0])
+    start = EvaluatedPart(part, setting, evaluator.margins(part[None])[0])
     assert start.fails
     return examine_part(evaluator, evaluator.problem.design, start)
 
 
 def test_a_rescue_behind_a_local_optimum_is_found():
-    witness, shown = examined("tu", "t^2 + u^2 - 9*exp(-1e10*((t - 0.7)^2 + (u + 0.3)^2)) <= x - 1")
+    evaluated, shown = examined(
+        "tu", "t^2 + u^2 - 9*exp(-1e10*((t - 0.7)^2 + (u + 0.3)^2)) <= x - 1"
+    )
     assert not shown
-    assert not witness.fails
-    assert witness.setting == pytest.approx([0.7, -0.3], abs=1e-4)
+    assert not evaluated.fails
+    assert evaluated.setting == pytest.approx([0.7, -0.3], abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -157,9 +159,9 @@ def test_a_rescue_behind_a_local_optimum_is_found():
     ],
 )
 def test_a_conflict_is_shown_over_all_settings(constraints):
-    witness, shown = examined("tuv", *constraints)
+    evaluated, shown = examined("tuv", *constraints)
     assert shown
-    assert witness.fails
+    assert evaluated.fails
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -5,8 +5,8 @@ import numpy as np
 from cutmap_cli.arrays import Floats, distinct_rows
 from cutmap_cli.engine.objectives import AtWorst, Objective, Stated
 from cutmap_cli.engine.surrogate.pieces import split_rows
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.models.evaluator import Evaluator
-from cutmap_cli.models.witness import Witness
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.survey import Survey
 from cutmap_cli.search.worst import planned_evaluations
@@ -91,7 +91,7 @@ class Archive:
         else:
             self.run(points[-self.batch :])
 
-    def is_isolated(self, design: Design, failure: Witness) -> bool:
+    def is_isolated(self, design: Design, failure: EvaluatedPart) -> bool:
         """Whether the model answers on both sides of a part at which it gave no answer.
 
         To step round such breakdowns would only throw the dice, until some verdict met none.
@@ -103,16 +103,16 @@ class Archive:
         points = design.points(failure.part + np.array([step, -step]), failure.setting)
         return bool((self._evaluator.margins(points) > -np.inf).all())
 
-    def worst_in(self, design: Design) -> Witness | None:
+    def worst_in(self, design: Design) -> EvaluatedPart | None:
         """Of the points that are parts of a design. One that fails by a number comes first."""
         held = np.flatnonzero(design.contains(self.points) & (not len(design.tuned)))
         least = np.nan_to_num(self.pieces[held].min(axis=1), neginf=-1e-300)
-        return self._witness(held[least.argmin()]) if len(held) else None
+        return self._evaluated_part(held[least.argmin()]) if len(held) else None
 
-    def failures(self) -> list[Witness]:
+    def failures(self) -> list[EvaluatedPart]:
         """The points that fail, unless a trim might save their parts."""
         failing = (self.pieces.min(axis=1) < 0) & (not len(self._objective.variables.base.tuned))
-        return [self._witness(index) for index in np.flatnonzero(failing).tolist()]
+        return [self._evaluated_part(index) for index in np.flatnonzero(failing).tolist()]
 
     @property
     def _points_left(self) -> float:
@@ -122,7 +122,7 @@ class Archive:
         self.points = np.vstack([self.points, points])
         self.margins = np.vstack([self.margins, margins])
 
-    def _witness(self, index: int) -> Witness:
+    def _evaluated_part(self, index: int) -> EvaluatedPart:
         margins = np.full(self.owners.max() + 1, np.inf)
         np.minimum.at(margins, self.owners, self.pieces[index])
-        return Witness(self.points[index], np.empty(0), margins)
+        return EvaluatedPart(self.points[index], np.empty(0), margins)

@@ -19,7 +19,7 @@ def distances(first: Floats, second: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Kernel:
+class Covariance:
     """A Matérn 5/2 covariance, plus a trend: a plane, or a polynomial along each axis.
 
     It takes sites that are scaled so that the corners of the box lie at distance 1.
@@ -59,14 +59,14 @@ def terms(sites: Floats) -> Floats:
     return np.concatenate([np.ones((len(sites), 1)), *powers], axis=1)
 
 
-class Expansion:
+class KernelSum:
     """Functions that are sums over the sites: (sites, functions) weights, and a kernel for each.
 
     Distances are taken between places times `metric`.
     """
 
     def __init__(
-        self, sites: Floats, metric: Floats, weights: Floats, kernels: Sequence[Kernel | None]
+        self, sites: Floats, metric: Floats, weights: Floats, kernels: Sequence[Covariance | None]
     ) -> None:
         self._sites, self._metric, self._weights = sites @ metric, metric, weights
         self._groups = {k: np.array(kernels) == k for k in dict.fromkeys(kernels) if k is not None}

@@ -4,7 +4,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.surrogate import regression
-from cutmap_cli.engine.surrogate.kernels import Expansion, Kernel, distances
+from cutmap_cli.engine.surrogate.kernels import Covariance, KernelSum, distances
 
 
 class Surrogate:
@@ -23,7 +23,7 @@ class Surrogate:
         nearest = _thinned(sites, margins[:, ~plain], kept)
         nearest = nearest[np.argsort((sites[nearest] ** 2).sum(axis=1), kind="stable")]
         self._sites, margins = sites[nearest], margins[nearest]
-        self._kernels: list[Kernel | None] = [None] * count
+        self._kernels: list[Covariance | None] = [None] * count
         self._weights, self._amplitudes = np.zeros(margins.shape), np.zeros(count)
         passes, graded = margins >= 0, _graded(margins) & ~boolean
         self.stuck = ~plain & ~passes.any(axis=0) & (margins == margins[0]).all(axis=0)
@@ -47,13 +47,13 @@ class Surrogate:
         constants = np.where(passes.any(axis=0), 1e3, -1.0) * ~self._weights.any(axis=0)
         constants[plain] = typical
         offsets = np.random.default_rng(0).uniform(-2, 2, (48, size)).clip(-1, 1) * spread
-        raw = Expansion(self._sites, self._metric, self._weights, self._kernels)
+        raw = KernelSum(self._sites, self._metric, self._weights, self._kernels)
         inside = raw.values(np.vstack([offsets, -offsets]))
         self.variation = np.maximum(2.5 * inside.std(axis=0), abs(inside).max(axis=0) * 1e-9)
         """How far each row's predictions vary over the box."""
         scales = np.where(plain | (self.variation == 0), 1.0, self.variation)
         self.variation, self._amplitudes = self.variation / scales, self._amplitudes / scales
-        self.expansion = Expansion(self._sites, self._metric, self._weights / scales, self._kernels)
+        self.expansion = KernelSum(self._sites, self._metric, self._weights / scales, self._kernels)
         self.expansion.trend[0] += constants
 
     def doubt(self, at: Floats) -> tuple[Floats, Floats]:

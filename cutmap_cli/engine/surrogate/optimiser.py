@@ -26,7 +26,7 @@ from cutmap_cli.engine.surrogate.probes import Prober
 from cutmap_cli.engine.variables import Region
 from cutmap_cli.engine.yields import YieldSearch
 from cutmap_cli.errors import LimitReached
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 
 _LAST_RESTART = 0.55
 _LAST_SEEKING = 0.7
@@ -77,7 +77,7 @@ class Fitted(Optimiser):
             region = region.pinned(self.start, variables.discrete)
         return shortened(variables, backed_off(variables, self.start, self.back_off), 1e-3)
 
-    def cut(self, failure: Witness) -> None:
+    def cut(self, failure: EvaluatedPart) -> None:
         """The fit learns from a verdict that has refuted its answer."""
         if self.proposal is not None and self.state.verdict is not None:
             self.start, self._best = self.proposal, None

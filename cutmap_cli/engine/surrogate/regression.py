@@ -3,26 +3,26 @@
 import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
-from cutmap_cli.engine.surrogate.kernels import Kernel
+from cutmap_cli.engine.surrogate.kernels import Covariance
 from cutmap_cli.engine.surrogate.warps import warped
 
 KERNELS = (
-    Kernel(10.0, 1e-5, separable=True),
-    Kernel(20.0, 1e-8),
-    Kernel(6.0, 1e-6),
-    Kernel(2.0, 1e-4),
-    Kernel(0.7, 1e-3),
+    Covariance(10.0, 1e-5, separable=True),
+    Covariance(20.0, 1e-8),
+    Covariance(6.0, 1e-6),
+    Covariance(2.0, 1e-4),
+    Covariance(0.7, 1e-3),
 )
 DOUBT = KERNELS[2]
 """The one kernel by which errors are judged, for all rows."""
-CLASSIFIER = Kernel(3.0, 1e-5)
+CLASSIFIER = Covariance(3.0, 1e-5)
 _NEAR = 1.5
 """Sites farther than this from the centre count for less and less."""
 _LITTLE_EVIDENCE = 4.0
 """In log likelihood: odds of about 50 to 1."""
 
 
-def covariance(kernel: Kernel, sites: Floats, apart: Floats, fading: float = 1e-3) -> Floats:
+def covariance(kernel: Covariance, sites: Floats, apart: Floats, fading: float = 1e-3) -> Floats:
     """The covariance of the observations, of which the far ones are taken to be noisy."""
     beyond = np.maximum(np.linalg.norm(sites, axis=1) - _NEAR, 0)
     matrix = kernel.covariance(sites, sites, apart)

@@ -11,7 +11,7 @@ from cutmap_cli.engine.state import State
 from cutmap_cli.engine.thesis.classic import Classic
 from cutmap_cli.engine.thesis.separator import mesh_steps
 from cutmap_cli.engine.thesis.unit_box import UnitBox
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 
 _MOST_FACE_POINTS = 2_000_000
 """In many dimensions a mesh has far more points on the faces than inside."""
@@ -29,7 +29,7 @@ class Boundary(Classic):
         self._searched: list[int] = []
         """The densities at which the boundary of the present box has been searched."""
 
-    def _look(self, frame: UnitBox, moved: bool) -> Witness | None:
+    def _look(self, frame: UnitBox, moved: bool) -> EvaluatedPart | None:
         if moved:
             self._searched = []
             return super()._look(frame, moved)

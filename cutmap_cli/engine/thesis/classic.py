@@ -17,7 +17,7 @@ from cutmap_cli.engine.thesis.separator import Separator
 from cutmap_cli.engine.thesis.trials import Trials
 from cutmap_cli.engine.thesis.truncation import Truncation
 from cutmap_cli.engine.thesis.unit_box import UnitBox
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.problem.design import Design
 from cutmap_cli.search.nominal import is_allowed
 
@@ -43,7 +43,7 @@ class Classic:
         """The rejection of the present design."""
         self._frame: UnitBox | None = None
         """The box that was searched last."""
-        self._found: Witness | None = None
+        self._found: EvaluatedPart | None = None
         self._note = ""
 
     def choose(self) -> Design | GiveUp:
@@ -81,7 +81,7 @@ class Classic:
         hints, effort = tuple(state.failures[-_HINTS:]), self.truncation.effort()
         return Finding(self._found, self.truncation.finished, hints, effort, note=note)
 
-    def cut(self, failure: Witness) -> None:
+    def cut(self, failure: EvaluatedPart) -> None:
         state = self._state
         frame, every = UnitBox(state.coordinates, state.design), self._settings.reestimate_every
         self._ranking.enter(state.design, frame.separator(failure.part))
@@ -122,7 +122,7 @@ class Classic:
     def best(self) -> Design:
         return self._ranking.best()
 
-    def _look(self, frame: UnitBox, moved: bool) -> Witness | None:
+    def _look(self, frame: UnitBox, moved: bool) -> EvaluatedPart | None:
         return self._separator.nearest_failure(frame, self.enforced.graded)
 
     def _next_centre(self) -> Floats | None:

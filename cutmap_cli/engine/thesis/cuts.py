@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutmap_cli.arrays import Floats
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.problem.algorithm import Algorithm
 from cutmap_cli.problem.design import Design
 
@@ -17,7 +17,7 @@ class Rejection:
 
     index: int
     design: Design
-    failure: Witness
+    failure: EvaluatedPart
     separator: float
     """The latest estimate δ̄_k(x_j)."""
 

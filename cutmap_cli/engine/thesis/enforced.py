@@ -4,7 +4,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.state import State
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.problem.design import Design
 
 _MOST_VERTEX_AXES = 8
@@ -41,7 +41,7 @@ class Enforced:
             chosen.append(vertices)
         return np.vstack([*chosen, self._learnt] if self._learning else chosen)
 
-    def learn(self, design: Design, failure: Witness) -> None:
+    def learn(self, design: Design, failure: EvaluatedPart) -> None:
         """Take in a failing part, and the vertices at which its gradients predict failure."""
         if not self._learning:
             return
@@ -68,7 +68,7 @@ class Enforced:
         too_many = self.rule == "vertices" and len(self._state.design.varied) > _MOST_VERTEX_AXES
         return self.rule == "worst" or too_many or not self._state.coordinates.cuts_are_valid
 
-    def _failing_vertices(self, design: Design, failure: Witness, offset: Floats) -> Floats:
+    def _failing_vertices(self, design: Design, failure: EvaluatedPart, offset: Floats) -> Floats:
         varied, graded = design.varied, self._numeric & np.isfinite(failure.margins)
         if not graded.any() or not len(varied):
             return self.nominal[:0]

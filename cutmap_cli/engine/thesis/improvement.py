@@ -5,7 +5,7 @@ import numpy as np
 from cutmap_cli.arrays import Floats
 from cutmap_cli.engine.thesis.trials import Trials
 from cutmap_cli.engine.thesis.unit_box import UnitBox
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 
 _THINNEST = 1e-9
 _LOCAL_ROUNDS = 150
@@ -13,8 +13,8 @@ _LOCAL_PRECISION = 2e-3
 
 
 def line_search(
-    trials: Trials, frame: UnitBox, failure: Witness, precision: float, probes: int
-) -> Witness:
+    trials: Trials, frame: UnitBox, failure: EvaluatedPart, precision: float, probes: int
+) -> EvaluatedPart:
     """Section III.3, note iii: the nearest failing part on the segment from x to this one.
 
     The thesis steps inward at the spacing of the mesh. Here `probes` points at a time divide the
@@ -31,13 +31,13 @@ def line_search(
         first = int(np.append(fails, True).argmax())
         inner, outer = shares[first], shares[first + 1]
         if first < probes:
-            failure = trials.witness(tuned, first)
+            failure = trials.evaluated(tuned, first)
     return failure
 
 
 def local_search(
     trials: Trials, frame: UnitBox, starts: Floats, rng: np.random.Generator, graded: bool
-) -> list[Witness]:
+) -> list[EvaluatedPart]:
     """Procedure 3: minimise the distance to a failing part from each start, (29).
 
     The optimiser is a random search with an adaptive step, so that it needs no gradient. A start
@@ -46,7 +46,7 @@ def local_search(
     """
     shifts, steps = starts.copy(), np.full(len(starts), 0.3)
     failing, margins = np.zeros(len(starts), dtype=bool), np.full(len(starts), np.inf)
-    found: dict[int, Witness] = {}
+    found: dict[int, EvaluatedPart] = {}
     active, trial = np.arange(len(starts)), starts
     for _ in range(_LOCAL_ROUNDS):
         fails, tuned = trials.test(frame.parts(trial))
@@ -54,7 +54,7 @@ def local_search(
         better = fails | (graded & ~failing[active] & (least < margins[active]))
         moved = active[better]
         shifts[moved], margins[moved], failing[moved] = trial[better], least[better], fails[better]
-        found |= {int(active[i]): trials.witness(tuned, int(i)) for i in np.flatnonzero(fails)}
+        found |= {int(active[i]): trials.evaluated(tuned, int(i)) for i in np.flatnonzero(fails)}
         steps[active] = np.minimum(steps[active] * np.where(better, 1.6, 0.85), 1.0)
         going = np.where(failing, frame.radius(shifts) > 0, graded) & (steps > _LOCAL_PRECISION)
         active = np.flatnonzero(going)

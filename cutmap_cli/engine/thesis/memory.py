@@ -12,7 +12,7 @@ import numpy as np
 
 from cutmap_cli.arrays import Bools, Floats, Ints
 from cutmap_cli.engine.thesis.unit_box import UnitBox
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 
 _MOST_SCANS = 64
 _MOST_NUMBERS = 8_000_000
@@ -28,7 +28,7 @@ class TestedParts(NamedTuple):
     """τ: the number of random points that would fill the whole box at this density."""
     passed: Floats
     """The shifts of the mesh points that passed."""
-    failures: list[Witness]
+    failures: list[EvaluatedPart]
 
 
 class Memory:
@@ -43,18 +43,18 @@ class Memory:
         while sum(s.passed.size for s in self._scans) > max(_MOST_NUMBERS, scan.passed.size):
             self._scans.popleft()
 
-    def note(self, frame: UnitBox, failure: Witness) -> None:
+    def note(self, frame: UnitBox, failure: EvaluatedPart) -> None:
         """Keep a failing part that was found by other means than a scan."""
         if self._scans and self._scans[-1].frame.design is frame.design:
             self._scans[-1].failures.append(failure)
         else:
             self.add(TestedParts(frame, 0.0, 0, np.empty((0, frame.axes)), [failure]))
 
-    def forget(self, failure: Witness) -> None:
+    def forget(self, failure: EvaluatedPart) -> None:
         for scan in self._scans:
             scan.failures[:] = [known for known in scan.failures if known is not failure]
 
-    def failures(self, frame: UnitBox) -> list[Witness]:
+    def failures(self, frame: UnitBox) -> list[EvaluatedPart]:
         """The known failing parts in this box, nearest first."""
         known = [failure for scan, _ in self._overlapping(frame) for failure in scan.failures]
         inside = [failure for failure in known if frame.design.contains(failure.part)]

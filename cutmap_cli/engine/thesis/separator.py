@@ -9,7 +9,7 @@ from cutmap_cli.engine.thesis.memory import Memory, TestedParts
 from cutmap_cli.engine.thesis.trials import Trials
 from cutmap_cli.engine.thesis.truncation import Truncation
 from cutmap_cli.engine.thesis.unit_box import UnitBox
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 
 
 def mesh_steps(axes: int, reach: int) -> Ints:
@@ -25,9 +25,9 @@ class Separator:
         self._state, self._truncation, self._trials = state, truncation, trials
         self._settings = state.problem.algorithm
         self._memory = Memory(self._settings.reuse)
-        self._drawn: dict[bytes, list[Witness]] = {}
+        self._drawn: dict[bytes, list[EvaluatedPart]] = {}
 
-    def nearest_failure(self, frame: UnitBox, graded: bool = False) -> Witness | None:
+    def nearest_failure(self, frame: UnitBox, graded: bool = False) -> EvaluatedPart | None:
         """With `graded`, Procedure 3 may read the size of a margin as well as its sign."""
         known = self._known_failure(frame)
         reach = np.inf if known is None else 1 - frame.separator(known.part)
@@ -40,12 +40,12 @@ class Separator:
             failure = failure if done else self.drawn_in(frame, failure)
         return failure
 
-    def renewed(self, frame: UnitBox, failure: Witness) -> Witness | None:
+    def renewed(self, frame: UnitBox, failure: EvaluatedPart) -> EvaluatedPart | None:
         """Estimate an earlier separator again, given the part that it came from."""
         self._memory.note(frame, failure)
         return self.nearest_failure(frame)
 
-    def drawn_in(self, frame: UnitBox, failure: Witness) -> Witness:
+    def drawn_in(self, frame: UnitBox, failure: EvaluatedPart) -> EvaluatedPart:
         """The result of a line search from a failing part, which may have been found elsewhere."""
         exact = self._state.evaluator.exact
         precision = min(self._truncation.spacing / 2, 0.02 if exact else 0.125)
@@ -55,23 +55,23 @@ class Separator:
         self._drawn.setdefault(frame.centre.tobytes(), []).append(failure)
         return failure
 
-    def first_failures(self, frame: UnitBox, shifts: Floats) -> tuple[list[Witness], int]:
+    def first_failures(self, frame: UnitBox, shifts: Floats) -> tuple[list[EvaluatedPart], int]:
         """Test parts in order until some fail: those that did, and how many passed before."""
         for batch in self._trials.batches(len(shifts)):
             fails, tuned = self._trials.test(frame.parts(shifts[batch]))
             if fails.any():
                 failing = np.flatnonzero(fails).tolist()
-                return [self._trials.witness(tuned, i) for i in failing], batch.start + failing[0]
+                return [self._trials.evaluated(tuned, i) for i in failing], batch.start + failing[0]
         return [], len(shifts)
 
-    def _known_failure(self, frame: UnitBox) -> Witness | None:
+    def _known_failure(self, frame: UnitBox) -> EvaluatedPart | None:
         for failure in self._memory.failures(frame):
             if self._trials.still_fails(failure):
                 return failure
             self._memory.forget(failure)
         return None
 
-    def _scan(self, frame: UnitBox, reach: float) -> Witness | None:
+    def _scan(self, frame: UnitBox, reach: float) -> EvaluatedPart | None:
         """Test the new points of Z_j(x) that are nearer than `reach`, nearest first."""
         shifts = self._new_points(frame)
         radii = frame.radius(shifts)
@@ -98,7 +98,9 @@ class Separator:
         shifts[0] = 0.0
         return shifts[self._memory.new_points(frame, shifts)]
 
-    def _improved(self, frame: UnitBox, failure: Witness | None, graded: bool) -> Witness | None:
+    def _improved(
+        self, frame: UnitBox, failure: EvaluatedPart | None, graded: bool
+    ) -> EvaluatedPart | None:
         """Procedure 3, from the nearest failing part and from random points."""
         starts = self._state.rng.uniform(-1, 1, (self._settings.local_starts, frame.axes))
         if failure is not None:

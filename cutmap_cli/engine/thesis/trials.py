@@ -7,7 +7,7 @@ import numpy as np
 from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.engine.state import State
 from cutmap_cli.engine.thesis.truncation import Truncation
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 from cutmap_cli.tuning.settings import Tuned, rescue
 
 _REMEMBERED = 128
@@ -74,13 +74,13 @@ class Trials:
         self._remember(positions[~fails], tuned.settings[~fails])
         return fails, tuned
 
-    def witness(self, tuned: Tuned, index: int) -> Witness:
+    def evaluated(self, tuned: Tuned, index: int) -> EvaluatedPart:
         """A part that has just failed, kept so that `still_fails` can take it up again."""
         if self._trims and not self._search:
             self._tried[tuned.parts[index].tobytes()] = self.settings()
-        return Witness(*(values[index].copy() for values in tuned))
+        return EvaluatedPart(*(values[index].copy() for values in tuned))
 
-    def still_fails(self, failure: Witness) -> bool:
+    def still_fails(self, failure: EvaluatedPart) -> bool:
         """Try only those settings of Q_j that this part has not had (section V.3, note iii)."""
         key = failure.part.tobytes()
         if key not in self._tried:

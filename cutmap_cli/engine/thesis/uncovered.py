@@ -8,7 +8,7 @@ from cutmap_cli.arrays import Bools, Floats
 from cutmap_cli.engine.covering import cover
 from cutmap_cli.engine.solvers import linear_program
 from cutmap_cli.engine.state import State
-from cutmap_cli.models.witness import Witness
+from cutmap_cli.models.evaluated import EvaluatedPart
 
 _ROUNDS = 12
 _CROWD = 10
@@ -18,7 +18,7 @@ _HAIR = 1e-9
 
 
 def find_uncovered(
-    state: State, failures: Sequence[Witness], near: Floats, clearance: float = 0.1
+    state: State, failures: Sequence[EvaluatedPart], near: Floats, clearance: float = 0.1
 ) -> Floats | None:
     """A centre close to `near` that meets the bounds and H, and has none of these parts.
 

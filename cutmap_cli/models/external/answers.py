@@ -9,7 +9,7 @@ import numpy as np
 
 from cutmap_cli.errors import ModelError
 from cutmap_cli.models.external.child.messages import WARNINGS, Reply, Value
-from cutmap_cli.models.external.worker import Outcome
+from cutmap_cli.models.external.worker import PieceReply
 from cutmap_cli.problem.problem import Model, Output
 
 
@@ -53,7 +53,7 @@ class Answers:
         self.begun = 0
         self.abandoned = False
 
-    def take(self, places: Any, outcome: Outcome) -> None:
+    def take(self, places: Any, outcome: PieceReply) -> None:
         """Record an outcome. `places` says where in the batch the points it counts from are."""
         start, size, reply = outcome
         self.begun += size

@@ -20,7 +20,7 @@ from cutmap_cli.errors import InputError, LimitReached, ModelError
 from cutmap_cli.models.external.child.messages import Recipe
 from cutmap_cli.models.external.pool import pieces
 from cutmap_cli.models.external.sources import with_files
-from cutmap_cli.models.external.worker import Abandoned, Outcome, Patience, Worker
+from cutmap_cli.models.external.worker import Abandoned, Patience, PieceReply, Worker
 from cutmap_cli.models.limits import Limits
 
 _SECONDS_TO_CONNECT = 10
@@ -50,7 +50,7 @@ class Station:
                 return f"on the worker {_dask_worker().address}: {fault}"
         return ""
 
-    def evaluate(self, points: Floats, start: int) -> tuple[list[Outcome], float]:
+    def evaluate(self, points: Floats, start: int) -> tuple[list[PieceReply], float]:
         """The outcomes, and the seconds that a point took."""
         began = time.monotonic()
         with self._worker() as worker:
@@ -99,7 +99,7 @@ class ClusterPool:
             hint = "the scheduler and every worker need the same cutmap, Dask and Python"
             raise ModelError(str(lost), hint=hint) from None
 
-    def run(self, points: Floats, deliver: Callable[[Outcome], None]) -> None:
+    def run(self, points: Floats, deliver: Callable[[PieceReply], None]) -> None:
         with self._guarded():
             self._count_workers(time.monotonic())
             futures = [

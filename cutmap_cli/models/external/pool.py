@@ -13,7 +13,7 @@ from typing import Protocol
 
 from cutmap_cli.arrays import Floats
 from cutmap_cli.models.external.child.messages import Recipe
-from cutmap_cli.models.external.worker import Abandoned, Outcome, Patience, Worker
+from cutmap_cli.models.external.worker import Abandoned, Patience, PieceReply, Worker
 from cutmap_cli.models.limits import Limits
 
 
@@ -25,7 +25,7 @@ class Pool(Protocol):
     def load(self) -> str:
         """Load the model once. Returns why that cannot be done, or ""."""
 
-    def run(self, points: Floats, deliver: Callable[[Outcome], None]) -> None:
+    def run(self, points: Floats, deliver: Callable[[PieceReply], None]) -> None:
         """Deliver the outcomes one at a time, in any order."""
 
     def close(self) -> None: ...
@@ -64,7 +64,7 @@ class LocalPool:
         except Abandoned:
             return ""
 
-    def run(self, points: Floats, deliver: Callable[[Outcome], None]) -> None:
+    def run(self, points: Floats, deliver: Callable[[PieceReply], None]) -> None:
         def work(piece: slice) -> None:
             worker = self._idle.pop()
             try:

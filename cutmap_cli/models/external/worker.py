@@ -27,7 +27,7 @@ _WAYS_TO_SPLIT = 16
 _SPICE_FIRST_SECONDS, _SPICE_LEAST_SECONDS, _SPICE_SLOWDOWN = 1800.0, 20.0, 100
 
 
-class Outcome(NamedTuple):
+class PieceReply(NamedTuple):
     """The reply for some neighbouring points. It is None if they were begun and given up."""
 
     start: int
@@ -90,7 +90,7 @@ class Worker:
 
     def evaluate(
         self, points: Floats, cancelled: Callable[[], bool], start: int = 0
-    ) -> Iterator[Outcome]:
+    ) -> Iterator[PieceReply]:
         """Outcomes in order, as they come. They end early once `cancelled` says so."""
         calls = self._at_once if self._recipe.vectorized else self._one_by_one
         try:
@@ -108,14 +108,14 @@ class Worker:
 
     def _one_by_one(
         self, points: Floats, cancelled: Callable[[], bool], start: int
-    ) -> Iterator[Outcome]:
+    ) -> Iterator[PieceReply]:
         for index in range(len(points)):
             pending = points[index:].tolist() if index == 0 or self._process is None else None
             yield from self._call(pending, cancelled, start + index, 1)
 
     def _at_once(
         self, points: Floats, cancelled: Callable[[], bool], start: int
-    ) -> Iterator[Outcome]:
+    ) -> Iterator[PieceReply]:
         """A batch that fails is split until only the points at fault are left."""
         for outcome in self._call([points.T.copy()], cancelled, start, len(points)):
             if len(points) == 1 or outcome.reply is None or not outcome.reply.fault:
@@ -127,7 +127,7 @@ class Worker:
 
     def _call(
         self, request: Any, cancelled: Callable[[], bool], start: int, size: int
-    ) -> Iterator[Outcome]:
+    ) -> Iterator[PieceReply]:
         """Send the request, if there is one, and wait for the next reply."""
         if request is not None:
             if cancelled():
@@ -142,11 +142,11 @@ class Worker:
             reply = self._receive(self._patience.seconds, cancelled)
         except (Abandoned, KeyboardInterrupt):
             self.close()
-            yield Outcome(start, size, None)
+            yield PieceReply(start, size, None)
             raise
         if not reply.fault:
             self._patience.learn(time.monotonic() - began)
-        yield Outcome(start, size, reply)
+        yield PieceReply(start, size, reply)
 
     def _receive(self, timeout: float | None, cancelled: Callable[[], bool]) -> Reply:
         process = self._process

@@ -8,14 +8,14 @@ from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.wording import choices, quoted
 from cutmap_cli.problem.sheets.grids import Grid, Record, read_grids
 from cutmap_cli.problem.sheets.headings import Heading, Headings, spelt, unit_in_heading
-from cutmap_cli.problem.sheets.table import Table, first_rows
-from cutmap_cli.problem.sheets.values import Values, is_number
+from cutmap_cli.problem.sheets.table import SheetTable, first_rows
+from cutmap_cli.problem.sheets.values import CellReader, is_number
 
 _MOST_ROWS_ABOVE_UNITS = 6
 """Gauges put the nominal and its limits there."""
 
 
-class Column(NamedTuple):
+class CurveColumn(NamedTuple):
     """A column of a curve. Each cell is a quantity with a decimal point, and its line."""
 
     heading: str
@@ -24,7 +24,7 @@ class Column(NamedTuple):
     cells: list[tuple[str, int]]
 
 
-def named_columns(table: Table, headings: Headings) -> dict[int, Heading]:
+def named_columns(table: SheetTable, headings: Headings) -> dict[int, Heading]:
     """The one column of each name that has one. An exact spelling wins."""
     found = {i: h for i, cell in enumerate(table.header.cells) if (h := headings.read(cell))}
     exact = {heading.parameter for heading in found.values() if heading.exact}
@@ -61,13 +61,13 @@ def read_measurements(
     `near` is a value of about their size, if one is known.
     """
     headings = Headings([heading or name], [unit])
-    table = Table.find(path, headings.parameter)
+    table = SheetTable.find(path, headings.parameter)
     columns = named_columns(table, headings)
     if not columns:
         table, columns = _only_column(path, heading, name)
     rows = table.data(take_units(table.body(), columns, headings), columns, "measurement")
     ((column, found),) = columns.items()
-    values = Values((row.cell(column) for row in rows), table.separator)
+    values = CellReader((row.cell(column) for row in rows), table.separator)
     band, measured = None if near is None else (near, near), []
     for row in rows:
         try:
@@ -77,12 +77,12 @@ def read_measurements(
     return measured, table.warnings
 
 
-def read_columns(path: str | Path) -> tuple[list[Column], Table]:
+def read_columns(path: str | Path) -> tuple[list[CurveColumn], SheetTable]:
     """Two or more columns of numbers, under any headings or none, and their table."""
     table, columns = _numeric_table(path, 2)
     rows = table.data(table.body(), columns, "row of numbers")
-    values = Values((row.cell(i) for row in rows for i in columns), table.separator)
-    found = [Column(table.header.cell(i), unit, []) for i, unit in columns.items()]
+    values = CellReader((row.cell(i) for row in rows for i in columns), table.separator)
+    found = [CurveColumn(table.header.cell(i), unit, []) for i, unit in columns.items()]
     for row in rows:
         for index, column in zip(columns, found, strict=True):
             try:
@@ -92,7 +92,9 @@ def read_columns(path: str | Path) -> tuple[list[Column], Table]:
     return found, table
 
 
-def _only_column(path: Path, heading: str | None, name: str) -> tuple[Table, dict[int, Heading]]:
+def _only_column(
+    path: Path, heading: str | None, name: str
+) -> tuple[SheetTable, dict[int, Heading]]:
     table, units = _numeric_table(path, 1)
     if heading is None and len(units) == 1:
         return table, {i: Heading(0, unit, exact=False) for i, unit in units.items()}
@@ -101,7 +103,7 @@ def _only_column(path: Path, heading: str | None, name: str) -> tuple[Table, dic
     raise InputError(message, table.place(max(table.header.line, 1)), hint)
 
 
-def _numeric_table(path: str | Path, least: int) -> tuple[Table, dict[int, str]]:
+def _numeric_table(path: str | Path, least: int) -> tuple[SheetTable, dict[int, str]]:
     """The table with the most rows of `least` numbers, and the unit of each column of numbers."""
     grids = read_grids(path)
     found = [block for grid in grids if (block := _block(grid, least))]
@@ -110,7 +112,7 @@ def _numeric_table(path: str | Path, least: int) -> tuple[Table, dict[int, str]]
         raise InputError(message, grids[0].place(1))
     _, grid, above, first = max(found, key=lambda block: block.merit)
     header = Record(first.line - 1, above[0].cells if above else [""] * len(first.cells))
-    table = Table(grid, header)
+    table = SheetTable(grid, header)
     table.mention([block.grid for block in found])
     units = {
         i: [unit_in_heading(row.cell(i), row is not above[0]) for row in above]

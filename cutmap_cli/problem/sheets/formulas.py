@@ -36,7 +36,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
 }
 
 
-class Formula(str):
+class CellFormula(str):
     """A cell's formula, with its `=`."""
 
     is_percentage = False
@@ -57,7 +57,7 @@ class Formulas:
     def text(self, sheet: str, row: int, column: int) -> str:
         """What the cell shows, or its formula if that cannot be worked out."""
         stated, saved = self._stated[sheet].get((row, column), ""), self._saved[sheet]
-        if not isinstance(stated, Formula):
+        if not isinstance(stated, CellFormula):
             return stated
         if (row, column) not in saved:
             saved[row, column] = stated  # A formula that leads back to itself finds this text.
@@ -93,7 +93,7 @@ class Formulas:
         while tokens[-1] != ")":
             if (reference := _REFERENCE.fullmatch(tokens[-1])) and reference[5] and tokens.pop():
                 cells = self._referred(reference, sheet)
-                values += [_value(text) for text in cells if isinstance(text, Number | Formula)]
+                values += [_value(text) for text in cells if isinstance(text, Number | CellFormula)]
             else:
                 values.append(self._expression(tokens, sheet))
             if tokens[-1] != ")" and tokens.pop() != ",":

@@ -30,7 +30,7 @@ _SHORT_SUMMARY = ("n", "s", "r", "μ")
 """These may also name a part, so they count only below another row of statistics."""
 
 
-class Table:
+class SheetTable:
     """The rows of a grid that lie below a row of headings."""
 
     def __init__(self, grid: Grid, header: Record) -> None:
@@ -38,11 +38,11 @@ class Table:
         self.warnings: list[str] = []
 
     @staticmethod
-    def find(path: str | Path, recognise: Recognise) -> "Table":
+    def find(path: str | Path, recognise: Recognise) -> "SheetTable":
         """The headings are the row that names the most. Rows above it are a title."""
         found = [(*row, grid) for grid in read_grids(path) for row in _candidates(grid, recognise)]
         (named, _), header, grid = max(found, key=lambda candidate: candidate[0])
-        table = Table(grid, header)
+        table = SheetTable(grid, header)
         table.mention([rival for (count, _), _, rival in found if count == named > 0])
         return table
 

@@ -24,7 +24,7 @@ _PLAUSIBLE = 10
 Span = tuple[float, float]
 
 
-class Values:
+class CellReader:
     """Reads the cells of one table.
 
     `1,234` has two readings. The table's other cells decide, or else the expected span of values,

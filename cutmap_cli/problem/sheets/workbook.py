@@ -9,7 +9,7 @@ from typing import Any
 from cutmap_cli.errors import InputError, Place
 from cutmap_cli.expressions.wording import choices, quoted
 from cutmap_cli.problem.decoding import plain_spacing
-from cutmap_cli.problem.sheets.formulas import Cells, Formula, Formulas, sums_up_column
+from cutmap_cli.problem.sheets.formulas import CellFormula, Cells, Formulas, sums_up_column
 from cutmap_cli.problem.sheets.grids import Number, Record, Worksheet
 
 _MOST_MEGABYTES = 128
@@ -23,7 +23,9 @@ def read_worksheets(data: bytes, name: str, title: str = "") -> list[Worksheet]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They are about styles and extensions that it drops.
             stated, shown = _cells(data, saved_values=False)
-            has_formulas = any(isinstance(v, Formula) for c in stated.values() for v in c.values())
+            has_formulas = any(
+                isinstance(v, CellFormula) for c in stated.values() for v in c.values()
+            )
             saved = _cells(data, saved_values=True)[0] if has_formulas else stated
     except InputError:
         raise
@@ -63,7 +65,7 @@ def _cells(data: bytes, saved_values: bool) -> tuple[dict[str, Cells], list[str]
 def _content(cell: Any) -> str:
     value, style = cell.value, re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
     if cell.data_type == "f":
-        formula = Formula(value if isinstance(value, str) else getattr(value, "text", "="))
+        formula = CellFormula(value if isinstance(value, str) else getattr(value, "text", "="))
         formula.is_percentage = "%" in style
         return formula
     if isinstance(value, int | float) and not isinstance(value, bool):
@@ -75,7 +77,7 @@ def _records(title: str, cells: Cells, formulas: Formulas) -> list[Record]:
     rows: dict[int, dict[int, str]] = {}
     totals = set()
     for (row, column), content in cells.items():
-        if isinstance(content, Formula) and sums_up_column(content, column):
+        if isinstance(content, CellFormula) and sums_up_column(content, column):
             totals.add(row)
         if text := formulas.text(title, row, column):
             rows.setdefault(row, {})[column] = text

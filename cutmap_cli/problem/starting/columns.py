@@ -9,7 +9,7 @@ from cutmap_cli.errors import InputError
 from cutmap_cli.expressions.wording import quoted
 from cutmap_cli.problem.sheets.grids import Record
 from cutmap_cli.problem.sheets.headings import unit_in_heading
-from cutmap_cli.problem.sheets.table import Table
+from cutmap_cli.problem.sheets.table import SheetTable
 from cutmap_cli.problem.whole_entries import starts_as_value
 
 _TOL = r"(?:tol(?:erance|eranz|erancia)?|dev(?:iation)?|abmaß|abmass)"
@@ -55,7 +55,7 @@ _MAY_BE_NOMINAL = re.compile(r"(?:comment|designation|mean|mid)\b", re.IGNORECAS
 _PAIRS = (Role.PLUS, Role.UPPER), (Role.MINUS, Role.LOWER)
 
 
-class Column(NamedTuple):
+class SheetColumn(NamedTuple):
     position: int
     role: Role
     unit: str
@@ -70,10 +70,10 @@ def role_of(heading: str) -> Role | None:
     return next((role for role in Role if re.fullmatch(role.value, " ".join(bare.split()))), None)
 
 
-def read_roles(table: Table, rows: list[Record]) -> tuple[list[Column], list[str]]:
+def read_roles(table: SheetTable, rows: list[Record]) -> tuple[list[SheetColumn], list[str]]:
     """The columns that are understood, and the headings of the others that hold numbers."""
     columns = _with_nominals(table, rows, list(_columns(table, rows)))
-    taken: dict[Role, Column] = {}
+    taken: dict[Role, SheetColumn] = {}
     for column in columns:
         kind = next((pair[0] for pair in _PAIRS if column.role in pair), column.role)
         first = taken.setdefault(kind, column)
@@ -96,7 +96,7 @@ def read_roles(table: Table, rows: list[Record]) -> tuple[list[Column], list[str
     return columns, [heading for i, heading in others if heading and _holds_values(rows, i)]
 
 
-def _columns(table: Table, rows: list[Record]) -> Iterator[Column]:
+def _columns(table: SheetTable, rows: list[Record]) -> Iterator[SheetColumn]:
     """`Dimension` may hold names, and `+/-` directions. A first column of words holds names."""
     for position, heading in enumerate(table.header.cells):
         role, cells = role_of(heading), [row.cell(position) for row in rows if row.cell(position)]
@@ -105,7 +105,7 @@ def _columns(table: Table, rows: list[Record]) -> Iterator[Column]:
         is_plus_minus = role is Role.TOLERANCE and not re.search("[a-z]", heading.casefold())
         if not cells:
             if role in (Role.PLUS, Role.MINUS, Role.UPPER, Role.LOWER, Role.MIN, Role.MAX):
-                yield Column(position, role, "")
+                yield SheetColumn(position, role, "")
             continue
         is_signs = None not in signs and {*cells} != {"1"}
         if is_signs and (is_plus_minus or (role is None and len(signs) == 2)):
@@ -116,17 +116,19 @@ def _columns(table: Table, rows: list[Record]) -> Iterator[Column]:
             role = Role.NUMBER
         if role:
             words = re.sub(r"[_ ](\S+)$", r" (\1)", heading)
-            yield Column(position, role, unit_in_heading(heading) or unit_in_heading(words))
+            yield SheetColumn(position, role, unit_in_heading(heading) or unit_in_heading(words))
 
 
-def _with_nominals(table: Table, rows: list[Record], columns: list[Column]) -> list[Column]:
+def _with_nominals(
+    table: SheetTable, rows: list[Record], columns: list[SheetColumn]
+) -> list[SheetColumn]:
     """Where no heading names the nominals, one that may also mean something else does."""
     if {Role.NOMINAL, Role.MIN} & {column.role for column in columns}:
         return columns
     for position, heading in enumerate(table.header.cells):
         if _MAY_BE_NOMINAL.match(heading) and any(starts_as_value(r.cell(position)) for r in rows):
             others = [column for column in columns if column.position != position]
-            return [*others, Column(position, Role.NOMINAL, unit_in_heading(heading))]
+            return [*others, SheetColumn(position, Role.NOMINAL, unit_in_heading(heading))]
     return columns
 
 
@@ -135,5 +137,5 @@ def _holds_values(rows: list[Record], position: int) -> bool:
     return 2 * sum(starts_as_value(cell) or cell[0] == "=" for cell in cells) > len(cells)
 
 
-def _unclear(table: Table, message: str, hint: str) -> InputError:
+def _unclear(table: SheetTable, message: str, hint: str) -> InputError:
     return InputError(message, table.place(table.header.line), hint)

@@ -11,8 +11,8 @@ from cutmap_cli.netlist.fields import positional
 from cutmap_cli.netlist.measurements import statements
 from cutmap_cli.netlist.numbers import written
 from cutmap_cli.netlist.randomness import exposed, stepped
-from cutmap_cli.netlist.scopes import Scope
-from cutmap_cli.netlist.spreads import Spread, stated_spreads
+from cutmap_cli.netlist.scopes import CircuitLevel
+from cutmap_cli.netlist.spreads import StatedTolerance, stated_spreads
 from cutmap_cli.netlist.sweeps import analyses, sweep_of
 from cutmap_cli.netlist.targets import Target
 from cutmap_cli.problem.netlists import open_netlist
@@ -24,7 +24,7 @@ _GROUND = ("0", "gnd")
 
 def starter_from_netlist(source: Path, folder: Path) -> tuple[str, list[str]]:
     """The problem as YAML, for a file in `folder`, and warnings."""
-    top = Scope(exposed(open_netlist(source, source.absolute().parent), ()))
+    top = CircuitLevel(exposed(open_netlist(source, source.absolute().parent), ()))
     if not top.elements:
         hint = "`--from` takes a SPICE netlist, or a table of parts in CSV or xlsx"
         raise InputError("this file has no circuit", Place(str(source)), hint)
@@ -54,7 +54,9 @@ def _quote(name: str) -> str:
     return '"' * ("*" in name)
 
 
-def _guessed_tolerances(top: Scope, spreads: list[Spread], swept: set[str]) -> dict[str, str]:
+def _guessed_tolerances(
+    top: CircuitLevel, spreads: list[StatedTolerance], swept: set[str]
+) -> dict[str, str]:
     """A pattern for each kind of component, or names where the netlist speaks for some of them.
 
     Subcircuits are mostly the models of bought parts, so they are entered only as a last resort.
@@ -74,7 +76,7 @@ def _guessed_tolerances(top: Scope, spreads: list[Spread], swept: set[str]) -> d
     return guesses
 
 
-def _of_supplies(top: Scope, swept: set[str]) -> dict[str, str]:
+def _of_supplies(top: CircuitLevel, swept: set[str]) -> dict[str, str]:
     """For a circuit of transistors alone. A source that an analysis sweeps has no value to vary."""
     swept = swept | {word.lower() for card in analyses(top, "dc") for word in card.words}
     sources = (Target(top, card, "") for card in top.elements if card.name[0] in "vi")
@@ -82,7 +84,7 @@ def _of_supplies(top: Scope, swept: set[str]) -> dict[str, str]:
     return dict.fromkeys(varied, "tolerance: 5%, fixed: true")
 
 
-def _is_exact(element: Target, spreads: list[Spread], swept: set[str]) -> bool:
+def _is_exact(element: Target, spreads: list[StatedTolerance], swept: set[str]) -> bool:
     """Whether it has one value, which neither a stated tolerance nor a `.step` reaches."""
     model, used = element.scope.model(element.card), element.scope.uses(element.text or "")
     cards = element.card, model.card if model else None
@@ -93,7 +95,7 @@ def _is_exact(element: Target, spreads: list[Spread], swept: set[str]) -> bool:
     return not (math.isnan(element.nominal) or element.name.lower() in swept or any(stated))
 
 
-def _conditions(top: Scope) -> dict[str, Tree]:
+def _conditions(top: CircuitLevel) -> dict[str, Tree]:
     """What a `.step` or a list of temperatures runs through."""
     found: dict[str, Tree] = {}
     for card in top.netlist.top(".step", ".temp"):
@@ -120,7 +122,7 @@ def _condition_lines(conditions: dict[str, Tree]) -> Iterator[str]:
         yield f"  # {example}"
 
 
-def _outputs(top: Scope) -> dict[str, str]:
+def _outputs(top: CircuitLevel) -> dict[str, str]:
     """The netlist's measurements, or else one value of the node that looks like its output."""
     if measured := [name for name in statements(top.netlist) if name.isidentifier()]:
         return {name: name for name in measured}

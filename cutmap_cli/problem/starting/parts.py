@@ -17,7 +17,13 @@ from cutmap_cli.problem.read_parameters import ParameterReader
 from cutmap_cli.problem.read_units import read_unit
 from cutmap_cli.problem.sheets.grids import Record
 from cutmap_cli.problem.sheets.headings import spelt, unit_in_heading
-from cutmap_cli.problem.sheets.table import Table, is_remark, is_summary, listed_few, listed_lines
+from cutmap_cli.problem.sheets.table import (
+    SheetTable,
+    is_remark,
+    is_summary,
+    listed_few,
+    listed_lines,
+)
 from cutmap_cli.problem.standards.classes import millimetres_in
 from cutmap_cli.problem.starting.columns import TEXTS, Role, read_roles, role_of
 from cutmap_cli.problem.starting.rows import RowReader
@@ -65,7 +71,7 @@ class Parts:
     """What a table lists. `limits` are those of a stack's gap, if a row requires any."""
 
     def __init__(self, path: str | Path) -> None:
-        self._table = table = Table.find(path, role_of)
+        self._table = table = SheetTable.find(path, role_of)
         rows = self._below_units(table.body())
         if not rows:
             raise InputError(_NO_PARTS, table.place(table.header.line))

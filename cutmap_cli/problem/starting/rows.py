@@ -10,9 +10,9 @@ from cutmap_cli.problem.parameter import decimal
 from cutmap_cli.problem.quantities import parse_quantity
 from cutmap_cli.problem.sheets.grids import Number, Record
 from cutmap_cli.problem.sheets.headings import spelt
-from cutmap_cli.problem.sheets.table import Table
-from cutmap_cli.problem.sheets.values import Values, is_number
-from cutmap_cli.problem.starting.columns import SIGNS, Column, Role
+from cutmap_cli.problem.sheets.table import SheetTable
+from cutmap_cli.problem.sheets.values import CellReader, is_number
+from cutmap_cli.problem.starting.columns import SIGNS, Role, SheetColumn
 from cutmap_cli.problem.whole_entries import NUMBER, reads_as_number, split_entry
 
 _DIGITS_WITH_MARKS = re.compile(r"[0-9]+(?:[.,][0-9]+)+")
@@ -26,16 +26,16 @@ _OF_VALUES = (Role.NOMINAL, Role.TOLERANCE, Role.PLUS, Role.MINUS, Role.UPPER, R
 class RowReader:
     """Reads rows by the roles of their columns. Numbers come back with a decimal point."""
 
-    def __init__(self, table: Table, columns: list[Column], rows: list[Record]) -> None:
+    def __init__(self, table: SheetTable, columns: list[SheetColumn], rows: list[Record]) -> None:
         self._table, self._columns, self._rows = table, columns, rows
         self.positions = [column.position for column in columns if column.role in _OF_VALUES]
         """The columns of nominals and tolerances."""
         cells = [row.cell(i) for row in rows for i in self.positions]
         typed = (cell for cell in cells if not isinstance(cell, Number))
         numbers = [digits for cell in typed for digits in _DIGITS_WITH_MARKS.findall(cell)]
-        self._values = Values(numbers, table.separator)
+        self._values = CellReader(numbers, table.separator)
 
-    def column(self, *roles: Role) -> Column | None:
+    def column(self, *roles: Role) -> SheetColumn | None:
         return next((column for column in self._columns if column.role in roles), None)
 
     def text(self, row: Record, *roles: Role) -> str:
@@ -77,7 +77,7 @@ class RowReader:
         unit = keys["unit"] if has_own else stated
         return {key: text for key, text in (keys | {"unit": unit}).items() if text}
 
-    def value(self, row: Record, column: Column | None) -> str:
+    def value(self, row: Record, column: SheetColumn | None) -> str:
         cell = row.cell(column.position) if column else ""
         if column is None or not cell or cell in _NOTHING:
             return ""
@@ -105,7 +105,9 @@ class RowReader:
         low, high = map(self.column, _LIMITS)
         return self._pair(row, nominal, low, high) if low and high else {}
 
-    def _pair(self, row: Record, nominal: str, low: Column, high: Column) -> dict[str, str]:
+    def _pair(
+        self, row: Record, nominal: str, low: SheetColumn, high: SheetColumn
+    ) -> dict[str, str]:
         """Two limits or two deviations. Limits lie nearer to the nominal than to 0."""
         lower, upper = self._with_unit(row, low), self._with_unit(row, high)
         if not lower and not upper:
@@ -122,13 +124,13 @@ class RowReader:
         upper = "+" + upper if sizes[2] and upper[0] not in "+-−–" else upper
         return {"tolerance": f"{upper if sizes[2] else 0}/{lower if sizes[1] else 0}"}
 
-    def _are_deviations(self, low: Column, high: Column) -> bool:
+    def _are_deviations(self, low: SheetColumn, high: SheetColumn) -> bool:
         """Under `Min` and `Max`, a pair around 0 beside a nominal that it does not hold."""
         nominal = self.column(Role.NOMINAL)
         rows = [[_size(self.value(r, c)) for c in (nominal, low, high)] for r in self._rows]
         return any(lower <= 0 <= upper < size and lower < upper for size, lower, upper in rows)
 
-    def _has_magnitudes(self, row: Record, low: Column, high: Column) -> bool:
+    def _has_magnitudes(self, row: Record, low: SheetColumn, high: SheetColumn) -> bool:
         """Whether the column gives how far below the nominal, without a minus sign."""
         pairs = [(_size(self.value(r, low)), _size(self.value(r, high))) for r in self._rows]
         if any(lower < 0 for lower, _ in pairs):
@@ -142,7 +144,7 @@ class RowReader:
             message = f"{quoted(row.cell(low.position))} could lie above or below the nominal"
             raise InputError(message, hint="give every deviation in this column its sign")
 
-    def _with_unit(self, row: Record, column: Column) -> str:
+    def _with_unit(self, row: Record, column: SheetColumn) -> str:
         """The cell, with its column's unit where that differs from the nominal's."""
         text, lead = self.value(row, column), self.column(Role.NOMINAL, Role.MIN)
         is_plain = re.fullmatch(r"[-+−–±/ 0-9.eE]*[0-9]", text) and text[0] not in "eE"
@@ -150,7 +152,7 @@ class RowReader:
         return f"{text}{column.unit}" if is_plain and differs else text
 
     @contextmanager
-    def _placed(self, row: Record, column: Column) -> Iterator[None]:
+    def _placed(self, row: Record, column: SheetColumn) -> Iterator[None]:
         try:
             yield
         except InputError as error:

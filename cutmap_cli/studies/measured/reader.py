@@ -13,8 +13,8 @@ from cutmap_cli.problem.problem import Problem
 from cutmap_cli.problem.sheets.columns import named_columns, take_units
 from cutmap_cli.problem.sheets.grids import Record
 from cutmap_cli.problem.sheets.headings import Heading, Headings
-from cutmap_cli.problem.sheets.table import Table, listed_few, listed_lines
-from cutmap_cli.problem.sheets.values import Values
+from cutmap_cli.problem.sheets.table import SheetTable, listed_few, listed_lines
+from cutmap_cli.problem.sheets.values import CellReader
 
 _NAMES_IN_A_HINT = 5
 
@@ -33,7 +33,7 @@ class PartsList:
 
 def read_parts(problem: Problem, path: str | Path) -> PartsList:
     headings = Headings(problem.names, [parameter.unit for parameter in problem.parameters])
-    table = Table.find(path, headings.parameter)
+    table = SheetTable.find(path, headings.parameter)
     columns = _columns(problem, table, headings)
     records = table.data(take_units(table.body(), columns, headings), columns, "measured part")
     parts = _values(problem, table, columns, records)
@@ -43,7 +43,7 @@ def read_parts(problem: Problem, path: str | Path) -> PartsList:
     return PartsList([record.line for record in records], [*cells], parts, warnings)
 
 
-def _columns(problem: Problem, table: Table, headings: Headings) -> dict[int, Heading]:
+def _columns(problem: Problem, table: SheetTable, headings: Headings) -> dict[int, Heading]:
     """One column for each parameter that has one. Each parameter with a tolerance must."""
     found, place = named_columns(table, headings), table.place(table.header.line)
     named = {heading.parameter for heading in found.values()}
@@ -64,11 +64,11 @@ def _columns(problem: Problem, table: Table, headings: Headings) -> dict[int, He
 
 
 def _values(
-    problem: Problem, table: Table, columns: Mapping[int, Heading], records: list[Record]
+    problem: Problem, table: SheetTable, columns: Mapping[int, Heading], records: list[Record]
 ) -> Floats:
     spice = problem.model is not None and problem.model.kind == "spice"
     cells = (record.cell(column) for record in records for column in columns)
-    values = Values(cells, table.separator, spice=spice)
+    values = CellReader(cells, table.separator, spice=spice)
     low, high = problem.design.box
     bands = list(zip(low.tolist(), high.tolist(), strict=True))
     parts = np.tile(low, (len(records), 1))

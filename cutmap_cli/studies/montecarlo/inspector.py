@@ -9,7 +9,7 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.sampling import Joint
 from cutmap_cli.problem.problem import Requirements
 from cutmap_cli.studies.montecarlo.screen import Screen
-from cutmap_cli.studies.montecarlo.tally import Outcome
+from cutmap_cli.studies.montecarlo.tally import BatchResult
 
 _WORTH_COMPILING = 20_000
 """The sample size from which rewriting the margins as comparisons pays."""
@@ -36,7 +36,7 @@ class Inspector:
                 design, Screen(requirements, sides) if proving else self.screen, sides
             )
 
-    def failures(self, evaluator: Evaluator, parts: Floats) -> tuple[Ints, Outcome]:
+    def failures(self, evaluator: Evaluator, parts: Floats) -> tuple[Ints, BatchResult]:
         """The parts that fail at every setting that was tried, and their outcome."""
         outcome = self.screen.test(evaluator, parts)
         if self.rework is None:

@@ -8,7 +8,7 @@ from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.problem.design import Design
 from cutmap_cli.studies.montecarlo.audit import Audit
 from cutmap_cli.studies.montecarlo.screen import Screen
-from cutmap_cli.studies.montecarlo.tally import Outcome
+from cutmap_cli.studies.montecarlo.tally import BatchResult
 from cutmap_cli.tuning.discrete import trimmed_values
 from cutmap_cli.tuning.parabolas import Windows
 from cutmap_cli.tuning.settings import rescue, resting_setting, rests_as_built
@@ -27,7 +27,9 @@ class Rework:
         self._audit = Audit(design)
         self._windows = Windows(sides, design) if sides and len(design.tuned) == 1 else None
 
-    def tune(self, evaluator: Evaluator, parts: Floats, as_built: Outcome) -> tuple[Ints, Outcome]:
+    def tune(
+        self, evaluator: Evaluator, parts: Floats, as_built: BatchResult
+    ) -> tuple[Ints, BatchResult]:
         """The parts that need tuning, and their outcome after it."""
         design, first = self._design, as_built
         shut = None
@@ -55,7 +57,7 @@ class Rework:
         return failing, outcome
 
     def _by_windows(
-        self, evaluator: Evaluator, windows: Windows, parts: Floats, outcome: Outcome
+        self, evaluator: Evaluator, windows: Windows, parts: Floats, outcome: BatchResult
     ) -> Ints:
         """Try each part in the middle of its window. Return those that have one but fail there.
 
@@ -68,7 +70,12 @@ class Rework:
         return failing[~shut[failing]]
 
     def _attempt(
-        self, evaluator: Evaluator, parts: Floats, outcome: Outcome, which: Ints, settings: Floats
+        self,
+        evaluator: Evaluator,
+        parts: Floats,
+        outcome: BatchResult,
+        which: Ints,
+        settings: Floats,
     ) -> Ints:
         """Try settings of the one trim on some parts, and return those that still fail."""
         if not len(which):
@@ -79,16 +86,18 @@ class Rework:
         _improve(outcome, which, tried)
         return np.compress(~tried.passes, which)
 
-    def _search(self, evaluator: Evaluator, parts: Floats, outcome: Outcome, which: Ints) -> None:
+    def _search(
+        self, evaluator: Evaluator, parts: Floats, outcome: BatchResult, which: Ints
+    ) -> None:
         before = outcome.only(which)
         margins = rescue(evaluator, self._design, parts.T[which], known=before.margins).margins
         self._audit.review(evaluator, parts.T[which], margins)
         blank: Bools = margins.min(axis=1) == -np.inf
         met = self._screen.by_constraint(margins.T >= 0)
-        _improve(outcome, which, Outcome(met, before.undefined & blank, before.faults & blank))
+        _improve(outcome, which, BatchResult(met, before.undefined & blank, before.faults & blank))
 
 
-def _improve(outcome: Outcome, which: Ints, tried: Outcome) -> None:
+def _improve(outcome: BatchResult, which: Ints, tried: BatchResult) -> None:
     """Keep, for each part, the first setting that meets the most constraints."""
     known = outcome._replace(margins=None).only(which)
     met, met_before = _count(tried.met), _count(known.met)

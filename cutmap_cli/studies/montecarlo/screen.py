@@ -12,7 +12,7 @@ from cutmap_cli.expressions.kernel import Kernel
 from cutmap_cli.models.evaluator import Evaluator
 from cutmap_cli.models.margins import Margins
 from cutmap_cli.problem.problem import Requirements
-from cutmap_cli.studies.montecarlo.tally import Outcome
+from cutmap_cli.studies.montecarlo.tally import BatchResult
 
 MOST_MARGINS = 1 << 23
 """So many are computed at a time."""
@@ -46,26 +46,28 @@ class Screen:
         if signs is not requirements.margins:
             self.signs = Margins(replace(requirements, margins=signs))
 
-    def test(self, evaluator: Evaluator, points: Floats) -> Outcome:
+    def test(self, evaluator: Evaluator, points: Floats) -> BatchResult:
         count = points.shape[1]
         faults = np.zeros(count, dtype=bool)
         passed = self._compare(points)
         if passed is not None:
             evaluator.limits.spend(count)
-            return Outcome(self.by_constraint(passed), faults.copy(), faults)
+            return BatchResult(self.by_constraint(passed), faults.copy(), faults)
         if count > 1 and count * self._rows > MOST_MARGINS:
             halves = (self.test(evaluator, half)[:3] for half in np.array_split(points, 2, axis=1))
             met, undefined, faults = map(np.hstack, zip(*halves, strict=True))
-            return Outcome(met, undefined, faults)
+            return BatchResult(met, undefined, faults)
         if self.signs is not None:
             evaluator.limits.spend(count)
             signs = self.signs.values(self.signs.inputs(points.T)).T
             undefined = np.asarray(np.isnan(signs).any(axis=0))
-            return Outcome(self.by_constraint(signs >= 0), undefined, faults)
+            return BatchResult(self.by_constraint(signs >= 0), undefined, faults)
         batch = evaluator.run(points.T)
         faults[list(batch.faults)] = True
         undefined = batch.undefined.any(axis=1) & ~faults
-        return Outcome(self.by_constraint(batch.margins.T >= 0), undefined, faults, batch.margins)
+        return BatchResult(
+            self.by_constraint(batch.margins.T >= 0), undefined, faults, batch.margins
+        )
 
     def by_constraint(self, passed: Bools) -> Bools:
         """(rows, points) to (constraints, points)."""

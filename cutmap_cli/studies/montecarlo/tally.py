@@ -10,7 +10,7 @@ from cutmap_cli.studies.montecarlo.confidence import confidence_limits
 from cutmap_cli.studies.montecarlo.estimates import YieldEstimate
 
 
-class Outcome(NamedTuple):
+class BatchResult(NamedTuple):
     """The tests of a batch of parts."""
 
     met: Bools
@@ -30,10 +30,10 @@ class Outcome(NamedTuple):
     def failing(self) -> Ints:
         return np.flatnonzero(~self.passes)
 
-    def only(self, parts: Ints) -> "Outcome":
+    def only(self, parts: Ints) -> "BatchResult":
         margins = None if self.margins is None else self.margins[parts]
         met = self.met.take(parts, axis=1)
-        return Outcome(met, self.undefined[parts], self.faults[parts], margins)
+        return BatchResult(met, self.undefined[parts], self.faults[parts], margins)
 
 
 class Tally(NamedTuple):
@@ -46,7 +46,7 @@ class Tally(NamedTuple):
     faults: int = 0
 
     @staticmethod
-    def of(outcome: Outcome) -> "Tally":
+    def of(outcome: BatchResult) -> "Tally":
         count, faults = outcome.met.shape[1], int(np.count_nonzero(outcome.faults))
         met = np.bitwise_count(np.packbits(outcome.met, axis=1)).sum(axis=1, dtype=np.int32)
         return Tally(

@@ -13,13 +13,13 @@ from cutmap_cli.models.external.spice.limits import doubts_of_limits, wrapping_l
 from cutmap_cli.models.external.spice.measures import lets, plan_readout, printed_names
 from cutmap_cli.models.external.spice.mending import mended
 from cutmap_cli.models.external.spice.tracing import not_for_ngspice, offered_names, traced
-from cutmap_cli.netlist.binding import Column, bind
+from cutmap_cli.netlist.binding import VariedName, bind
 from cutmap_cli.netlist.cards import MEASURE, OPTIONS, Card
 from cutmap_cli.netlist.fields import fields
 from cutmap_cli.netlist.formulas import constant, variable
-from cutmap_cli.netlist.measurements import Statement, statements
+from cutmap_cli.netlist.measurements import MeasureCard, statements
 from cutmap_cli.netlist.randomness import exposed
-from cutmap_cli.netlist.scopes import Scope, names_in
+from cutmap_cli.netlist.scopes import CircuitLevel, names_in
 from cutmap_cli.netlist.spreads import stated_spreads
 from cutmap_cli.netlist.sweeps import Sample
 from cutmap_cli.netlist.targets import advice, locate
@@ -45,13 +45,15 @@ class SpiceModel:
         self._problem, self._model = problem, problem.model
         self._written = netlist_of(self._model)
         columns = [
-            Column(p.name, p.nominal, p.unit, p.name in self._model.settings)
+            VariedName(p.name, p.nominal, p.unit, p.name in self._model.settings)
             for p in problem.parameters
         ]
         bound = bind(self._written, columns, self._model.section)
         self._links, self._stated = bound.links, self._stated_names()
         netlist = without_display(mended(bound.netlist))
-        top = Scope(netlist, {link.param: variable(link.param) for link in bound.links.values()})
+        top = CircuitLevel(
+            netlist, {link.param: variable(link.param) for link in bound.links.values()}
+        )
         measures = statements(netlist)
         elsewhere = not_for_ngspice(top, measures)
         native = {name: measure for name, measure in measures.items() if name not in elsewhere}
@@ -121,10 +123,10 @@ class SpiceModel:
 
     def _circuit(
         self,
-        top: Scope,
-        columns: Sequence[Column],
-        measures: dict[str, Statement],
-        native: dict[str, Statement],
+        top: CircuitLevel,
+        columns: Sequence[VariedName],
+        measures: dict[str, MeasureCard],
+        native: dict[str, MeasureCard],
     ) -> Circuit:
         netlist, outputs = top.netlist, self._model.outputs
         printed = {*native, *printed_names(netlist.commands)}
@@ -141,7 +143,7 @@ class SpiceModel:
             if (link := self._links.get(c.name))
         }
         names = [output.name.lower() for output in outputs]
-        partial.refuse_partial(Scope(netlist, nominals), measures, names)
+        partial.refuse_partial(CircuitLevel(netlist, nominals), measures, names)
         unlisted = (card.text for card in netlist.everything if card.name in _NOT_LISTED)
         excused = top.uses(" , ".join(unlisted)) | self._stated
         settings = {
@@ -161,10 +163,12 @@ class SpiceModel:
     def _stated_names(self) -> set[str]:
         """The names of the tolerances that the netlist states. A corner may add none."""
         names = {name.lower() for name in self._problem.names}
-        own = stated_spreads(Scope(exposed(self._written, names)))
+        own = stated_spreads(CircuitLevel(exposed(self._written, names)))
         known = {spread.name.lower() for spread in own}
         if section := self._model.section:
-            for spread in stated_spreads(Scope(exposed(self._written.at_corner(section), names))):
+            for spread in stated_spreads(
+                CircuitLevel(exposed(self._written.at_corner(section), names))
+            ):
                 if not {spread.name.lower(), spread.target.name.lower()} & (known | names):
                     message = f"only this corner's section gives `{spread.name}` a tolerance"
                     raise spread.target.card.error(message, "state it in the problem file")
@@ -176,7 +180,7 @@ class SpiceModel:
             if name in self._links or name.lower() in self._stated:
                 continue
             if not idle.is_read(self._problem, index):
-                top = Scope(self._written)
+                top = CircuitLevel(self._written)
                 where = f" in the section `{self._model.section}`" if locate(top, name) else ""
                 message = f"`{name}` is neither a `.param` nor an element of {file}{where}"
                 raise ModelError(message, self._model.place, "" if where else advice(top, name))

@@ -15,7 +15,7 @@ from cutmap_cli.models.external.spice.measures import blocks, digit_cards, lets,
 from cutmap_cli.models.external.spice.mending import compatibility_mode
 from cutmap_cli.models.external.spice.pitfalls import first_random
 from cutmap_cli.netlist.cards import ANALYSES, MEASURE, Card, Netlist
-from cutmap_cli.netlist.measurements import Statement
+from cutmap_cli.netlist.measurements import MeasureCard
 from cutmap_cli.netlist.reader import STARTUP
 
 RUNS = ("run", *(name[1:] for name in ANALYSES))
@@ -71,7 +71,7 @@ def with_prints(
 class Decks:
     """`measures` are those that ngspice takes itself."""
 
-    def __init__(self, netlist: Netlist, measures: dict[str, Statement]) -> None:
+    def __init__(self, netlist: Netlist, measures: dict[str, MeasureCard]) -> None:
         self._copies, self._measures = Copies(netlist), measures
         self._netlist = self._copies.netlist
         self._mode, self._is_random = compatibility_mode(netlist), bool(first_random(netlist))

@@ -10,7 +10,7 @@ from cutmap_cli.models.external.spice.measures import lets, words_of
 from cutmap_cli.netlist.calls import calls
 from cutmap_cli.netlist.cards import MEASURE, Card, Netlist, walk
 from cutmap_cli.netlist.formulas import Formula, evaluate, parse
-from cutmap_cli.netlist.measurements import Statement, sides
+from cutmap_cli.netlist.measurements import MeasureCard, sides
 from cutmap_cli.problem.angles import SURELY_DEGREES
 from cutmap_cli.problem.problem import Output, Problem
 
@@ -24,7 +24,7 @@ _FINEST_BAND = 1e-5
 
 
 def doubts_of_limits(
-    problem: Problem, netlist: Netlist, measures: Mapping[str, Statement]
+    problem: Problem, netlist: Netlist, measures: Mapping[str, MeasureCard]
 ) -> list[str]:
     """Warnings. An angle that is surely set against one in another unit is an error."""
     assert problem.model is not None
@@ -42,7 +42,7 @@ def doubts_of_limits(
 
 
 def wrapping_lags(
-    problem: Problem, netlist: Netlist, measures: Mapping[str, Statement]
+    problem: Problem, netlist: Netlist, measures: Mapping[str, MeasureCard]
 ) -> frozenset[str]:
     """The phases that ngspice wraps at ±180°, and to which half a turn is added for a margin."""
     assert problem.model is not None
@@ -69,7 +69,7 @@ def wrapping_lags(
 class _Angles:
     """Follows each phase through sums, to the numbers that it is added to or compared with."""
 
-    def __init__(self, netlist: Netlist, measures: Mapping[str, Statement]) -> None:
+    def __init__(self, netlist: Netlist, measures: Mapping[str, MeasureCard]) -> None:
         script = [*netlist.commands, *walk(line for line in netlist.startup if line.text)]
         is_set = any(re.match(r"set units ?= ?d", line.text, re.I) for line in script)
         self._native = _DEGREES if is_set else _RADIANS
@@ -105,7 +105,7 @@ class _Angles:
                 hint = f"add `units: {{{source.name}: deg}}` to `model`"
                 raise InputError(message, source.place, hint)
 
-    def _of_measure(self, measure: Statement) -> str:
+    def _of_measure(self, measure: MeasureCard) -> str:
         units, signal = [], ""
         for keyword, text in measure.clauses:
             parts = [signal, text] if keyword == "val" else sides(text)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from cutmap_cli.models.external.child.messages import Readout
 from cutmap_cli.netlist.cards import MEASURE, Card, Netlist
-from cutmap_cli.netlist.measurements import OVER_A_WINDOW, Statement
+from cutmap_cli.netlist.measurements import OVER_A_WINDOW, MeasureCard
 from cutmap_cli.netlist.numbers import number
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.scopes import CircuitLevel
 from cutmap_cli.netlist.spelling import PROBE
 
 LOOPS = ("foreach", "while", "dowhile", "repeat")
@@ -66,7 +66,7 @@ def printed_names(commands: Sequence[Card]) -> set[str]:
 
 
 def plan_readout(
-    netlist: Netlist, measures: dict[str, Statement], top: Scope
+    netlist: Netlist, measures: dict[str, MeasureCard], top: CircuitLevel
 ) -> tuple[Netlist, Readout]:
     """The netlist with a probe of each window that could be empty, and what depends on what."""
     probes, added = {}, {}
@@ -95,7 +95,7 @@ def plan_readout(
     return netlist.edited(with_probe).with_commands(with_probe), readout
 
 
-def digit_cards(measures: dict[str, Statement], kind: str | None) -> list[str]:
+def digit_cards(measures: dict[str, MeasureCard], kind: str | None) -> list[str]:
     """ngspice prints a measurement to 7 digits, but a formula of it to as many as are asked for."""
     return [
         f".meas {m.kind} cutmap_digits_{name} param='{name}'"
@@ -105,7 +105,7 @@ def digit_cards(measures: dict[str, Statement], kind: str | None) -> list[str]:
     ]
 
 
-def window(measure: Statement, top: Scope, low: float, high: float) -> tuple[float, float]:
+def window(measure: MeasureCard, top: CircuitLevel, low: float, high: float) -> tuple[float, float]:
     """Its ends: `low` and `high` where they are left out, and NaN where they vary."""
     given = {key: _value(text, top) for key, text in measure.clauses if key in ("from", "to")}
     start, stop = given.get("from", low), given.get("to", high)
@@ -116,7 +116,7 @@ def window(measure: Statement, top: Scope, low: float, high: float) -> tuple[flo
     )
 
 
-def _may_be_empty(measure: Statement, top: Scope) -> bool:
+def _may_be_empty(measure: MeasureCard, top: CircuitLevel) -> bool:
     """A probe gives 0 for an empty window, so it cannot judge one that starts at 0."""
     if measure.rule not in OVER_A_WINDOW or not {"from", "to"} & dict(measure.clauses).keys():
         return False
@@ -124,5 +124,5 @@ def _may_be_empty(measure: Statement, top: Scope) -> bool:
     return measure.kind == "ac" or not start <= 0 <= stop
 
 
-def _value(text: str, top: Scope) -> float:
+def _value(text: str, top: CircuitLevel) -> float:
     return top.value(text) if (value := number(text)) is None else value

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from cutmap_cli.netlist.calls import Call, bracketed, calls, with_calls
+from cutmap_cli.netlist.calls import CallSite, bracketed, calls, with_calls
 from cutmap_cli.netlist.cards import ANALYSES, INCLUDES, MEASURE, Card, Netlist, walk
 from cutmap_cli.netlist.fields import fields
 from cutmap_cli.netlist.numbers import number
@@ -112,7 +112,7 @@ def _in_ngspice_terms(card: Card, functions: set[str]) -> Card:
     return card.saying(with_calls(text, functions, _spelled_out))
 
 
-def _spelled_out(call: Call) -> str | None:
+def _spelled_out(call: CallSite) -> str | None:
     """A table is a sum of ramps, so it ends flat."""
     given = [bracketed(argument) for argument in call.arguments]
     if formula := _OF_LTSPICE.get((call.name, len(given))):

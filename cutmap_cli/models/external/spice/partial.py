@@ -6,15 +6,17 @@ from collections.abc import Collection, Mapping, Sequence
 from cutmap_cli.models.external.spice.decks import RUNS
 from cutmap_cli.models.external.spice.measures import LOOPS, Let, blocks, lets, window, words_of
 from cutmap_cli.netlist.cards import Card
-from cutmap_cli.netlist.measurements import Statement
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.measurements import MeasureCard
+from cutmap_cli.netlist.scopes import CircuitLevel
 from cutmap_cli.netlist.spelling import PROBE
 from cutmap_cli.netlist.sweeps import analyses, sweep_of
 
 _INSTEAD_OF_A_LOOP = "make what the loop varies a condition, or keep the worst value with an `if`"
 
 
-def refuse_partial(top: Scope, measures: Mapping[str, Statement], wanted: Collection[str]) -> None:
+def refuse_partial(
+    top: CircuitLevel, measures: Mapping[str, MeasureCard], wanted: Collection[str]
+) -> None:
     """Check the wanted outputs and all that they use. `top` has the nominal values."""
     commands = top.netlist.commands
     formulas = lets(commands)
@@ -33,7 +35,7 @@ def refuse_partial(top: Scope, measures: Mapping[str, Statement], wanted: Collec
 
 
 def _needed(
-    formulas: Sequence[Let], measures: Mapping[str, Statement], wanted: Collection[str]
+    formulas: Sequence[Let], measures: Mapping[str, MeasureCard], wanted: Collection[str]
 ) -> set[str]:
     """A value that a loop gathers has seen every turn, so what it uses there is left out."""
     needed, pending = set[str](), list(wanted)
@@ -59,7 +61,7 @@ def _refuse_after_loop(commands: Sequence[Card], readers: Mapping[Card, str]) ->
             raise card.error(message, _INSTEAD_OF_A_LOOP)
 
 
-def _refuse_window(measure: Statement, top: Scope) -> None:
+def _refuse_window(measure: MeasureCard, top: CircuitLevel) -> None:
     card, cards = measure.card, analyses(top, measure.kind)
     if card in top.netlist.commands:  # It measures the analysis that came last before it.
         earlier = top.netlist.commands[: top.netlist.commands.index(card)]

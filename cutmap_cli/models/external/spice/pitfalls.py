@@ -9,8 +9,8 @@ from cutmap_cli.netlist.binding import TEMPERATURE, Link
 from cutmap_cli.netlist.calls import with_calls
 from cutmap_cli.netlist.cards import ANALYSES, MEASURE, Card, Netlist
 from cutmap_cli.netlist.fields import assignments, fields
-from cutmap_cli.netlist.measurements import Statement
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.measurements import MeasureCard
+from cutmap_cli.netlist.scopes import CircuitLevel
 from cutmap_cli.netlist.sweeps import Sample, analyses
 
 _RANDOM = re.compile(
@@ -80,7 +80,7 @@ def ignores_bias(netlist: Netlist, outputs: Collection[str]) -> bool:
     return kinds == {"ac"} and not any(_NOT_LINEAR.match(card.text) for card in netlist.everything)
 
 
-def real_parts(netlist: Netlist, measures: Mapping[str, Statement]) -> Iterator[str]:
+def real_parts(netlist: Netlist, measures: Mapping[str, MeasureCard]) -> Iterator[str]:
     """Warnings about AC measurements of a complex waveform, or of a `let` that is one."""
     formulas = {let.name: let.formula for let in lets(netlist.commands)}
     for measure in measures.values():
@@ -93,7 +93,9 @@ def real_parts(netlist: Netlist, measures: Mapping[str, Statement]) -> Iterator[
             )
 
 
-def overwritten(top: Scope, links: Mapping[str, Link], settings: Collection[str]) -> Iterator[str]:
+def overwritten(
+    top: CircuitLevel, links: Mapping[str, Link], settings: Collection[str]
+) -> Iterator[str]:
     """Warnings about values that a sweep or a command replaces. Where it is certain, an error."""
     netlist, names = top.netlist, {link.param: name for name, link in links.items()}
     heat = next((name for name in links if name.lower() == TEMPERATURE), None)

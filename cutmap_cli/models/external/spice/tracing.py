@@ -19,12 +19,12 @@ from cutmap_cli.netlist.measurements import (
     MARGINS,
     OVER_A_WINDOW,
     WITH_SIGNAL,
+    MeasureCard,
     Measurement,
-    Statement,
     sides,
 )
 from cutmap_cli.netlist.numbers import number
-from cutmap_cli.netlist.scopes import Scope, names_in
+from cutmap_cli.netlist.scopes import CircuitLevel, names_in
 from cutmap_cli.netlist.spelling import PROBE
 from cutmap_cli.netlist.sweeps import Sample, analyses, sweep_of
 from cutmap_cli.netlist.targets import locate
@@ -68,7 +68,7 @@ def offered_names(netlist: Netlist) -> dict[str, tuple[Card, str]]:
     return found
 
 
-def traced(top: Scope, measures: dict[str, Statement], wanted: Sequence[Output]) -> Traced:
+def traced(top: CircuitLevel, measures: dict[str, MeasureCard], wanted: Sequence[Output]) -> Traced:
     """The free names of `top` vary. `wanted` are the outputs that ngspice does not print."""
     own = not_for_ngspice(top, measures)
     names = {output.name.lower() for output in wanted}
@@ -93,9 +93,9 @@ def traced(top: Scope, measures: dict[str, Statement], wanted: Sequence[Output])
     return Traced(netlist, traces, tracer.runs)
 
 
-def not_for_ngspice(top: Scope, measures: dict[str, Statement]) -> dict[str, Statement]:
+def not_for_ngspice(top: CircuitLevel, measures: dict[str, MeasureCard]) -> dict[str, MeasureCard]:
     """In an order in which each comes after those that it uses."""
-    own: dict[str, Statement] = {}
+    own: dict[str, MeasureCard] = {}
     cards = {name: m for name, m in measures.items() if m.card.name in MEASURE}
     uses = {name: names_in(m.text) & measures.keys() - {name} for name, m in cards.items()}
     chosen = {name for name, m in cards.items() if not _is_native(m, top, measures)}
@@ -110,7 +110,7 @@ def not_for_ngspice(top: Scope, measures: dict[str, Statement]) -> dict[str, Sta
     return own
 
 
-def _is_native(measure: Statement, top: Scope, measures: dict[str, Statement]) -> bool:
+def _is_native(measure: MeasureCard, top: CircuitLevel, measures: dict[str, MeasureCard]) -> bool:
     used = [measures[name] for name in names_in(measure.text) & measures.keys() - {measure.name}]
     if any(other.kind != measure.kind for other in used) or measure.kind == "noise":
         return False
@@ -154,13 +154,13 @@ def _is_value(text: str) -> bool:
 
 class _Tracer:
     def __init__(self, netlist: Netlist, free: Sequence[str]) -> None:
-        self._top = Scope(netlist, {name: variable(name) for name in free})
+        self._top = CircuitLevel(netlist, {name: variable(name) for name in free})
         self.edits = Edits(self._top)
         self.vectors: dict[str, str] = {}
         self.runs: dict[str, list[str]] = {}
         self._single: dict[tuple[str, float], str] = {}
 
-    def measurement(self, statement: Statement) -> Measurement:
+    def measurement(self, statement: MeasureCard) -> Measurement:
         card, clauses = statement.card, []
         if statement.rule not in (*WITH_SIGNAL, "param"):
             raise card.error(f"`{statement.rule}` is no rule of a measurement")

@@ -11,11 +11,11 @@ from cutmap_cli.models.external.spice.decks import RUNS, operating_point, with_p
 from cutmap_cli.models.external.spice.files import DATA_FILE
 from cutmap_cli.models.external.spice.mending import compatibility_mode, mended, without_mode
 from cutmap_cli.models.external.spice.tracing import not_for_ngspice
-from cutmap_cli.netlist.binding import Column, bind
+from cutmap_cli.netlist.binding import VariedName, bind
 from cutmap_cli.netlist.cards import ANALYSES, INCLUDES, Card, Netlist, printed
 from cutmap_cli.netlist.measurements import statements
 from cutmap_cli.netlist.numbers import written
-from cutmap_cli.netlist.scopes import Scope
+from cutmap_cli.netlist.scopes import CircuitLevel
 from cutmap_cli.problem.netlists import netlist_of, open_netlist
 from cutmap_cli.problem.problem import Problem
 
@@ -44,8 +44,8 @@ def netlist_text(
     settings = {c.name: (at or {}).get(c.name, c.middle) for c in problem.conditions}
     settings |= chosen.values if chosen else {}
     own = problem.parameters[: len(problem.stated_names)]
-    columns = [Column(p.name, p.nominal, p.unit) for p in own]
-    columns += [Column(name, value, exact=True) for name, value in settings.items()]
+    columns = [VariedName(p.name, p.nominal, p.unit) for p in own]
+    columns += [VariedName(name, value, exact=True) for name, value in settings.items()]
     bound = bind(source, columns, chosen.section if chosen else "")
     given = {**values, **settings}
     params = {link.param: written(given[name] * link.factor) for name, link in bound.links.items()}
@@ -77,7 +77,9 @@ def _with_values(netlist: Netlist, params: Mapping[str, str]) -> Netlist:
 def _runnable(netlist: Netlist, folder: Path) -> Netlist:
     """Data files are named from `folder`, and what `.meas` cannot take becomes a comment."""
     measures = statements(netlist)
-    foreign = {measure.card for measure in not_for_ngspice(Scope(netlist), measures).values()}
+    foreign = {
+        measure.card for measure in not_for_ngspice(CircuitLevel(netlist), measures).values()
+    }
     at_bias = [m.card for m in measures.values() if m.kind == "op" and m.card not in foreign]
     commands, prints = with_prints(netlist.commands, measures)
     script = [] if any(card.name in RUNS for card in commands) else _analyses(netlist)
@@ -107,7 +109,7 @@ def _runnable(netlist: Netlist, folder: Path) -> Netlist:
 
 def _analyses(netlist: Netlist) -> list[str]:
     """A command for each analysis: after a `run`, only the last one would be measured."""
-    top, script = Scope(netlist), ["save all"]
+    top, script = CircuitLevel(netlist), ["save all"]
     for card in netlist.top(*ANALYSES) or [Card(".op", netlist.place)]:
         words = (written(top.value(word)) if word[0] in "{'" else word for word in card.words)
         script.append(" ".join(words).lower().removeprefix("."))

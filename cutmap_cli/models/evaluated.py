@@ -6,7 +6,7 @@ from cutmap_cli.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
+class EvaluatedPart:
     """A part as built, the best setting found for it, and every row's margin there."""
 
     part: Floats
