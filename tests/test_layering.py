@@ -1,6 +1,7 @@
 """The package's imports follow the layers of docs/architecture.md."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -74,3 +75,14 @@ def test_the_check_sees_each_kind_of_fault(source):
 def test_the_public_api_is_whole():
     for name in cutmap_cli.__all__:
         assert getattr(cutmap_cli, name).__name__ == name
+
+
+def test_the_engine_has_no_import_cycle():
+    imports = {}
+    for file in (PACKAGE / "engine").rglob("*.py"):
+        module = ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts)
+        nodes = [n for n in ast.walk(ast.parse(file.read_bytes())) if isinstance(n, ast.ImportFrom)]
+        imports[module] = {n.module for n in nodes}
+        imports[module] |= {f"{n.module}.{alias.name}" for n in nodes for alias in n.names}
+    order = list(TopologicalSorter(imports).static_order())
+    assert order.index("cutmap_cli.engine.master") < order.index("cutmap_cli.engine.methods")
