@@ -68,7 +68,9 @@ class Search:
         self.solving.drive()
         end = conclude(self.solving, None)
         steps = tuple(self.solving.iterations)
-        return self.run.result(end.status, end.reason, end.design, end.fields, {"iterations": steps})
+        return self.run.result(
+            end.status, end.reason, end.design, end.fields, {"iterations": steps}
+        )
 
 
 def values(named):
